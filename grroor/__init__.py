@@ -1,0 +1,33 @@
+"""Multi-label feature selection by orthogonal regression."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from grroor.data import load_benchmark, read_dataset
+    from grroor.errors import InputError
+    from grroor.evaluation import evaluate_ranking
+    from grroor.selectors import GRROOR
+
+__version__ = version("grroor")
+__all__ = ["GRROOR", "InputError", "evaluate_ranking", "load_benchmark", "read_dataset"]
+
+# Loaded on first use, so that the command line starts without scikit-learn or numba.
+_HOMES = {
+    "GRROOR": "selectors",
+    "InputError": "errors",
+    "evaluate_ranking": "evaluation",
+    "load_benchmark": "data",
+    "read_dataset": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'grroor' has no attribute {name!r}")
+    return getattr(import_module(f"grroor.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the maths of GRROOR and the pieces that the baselines share."""

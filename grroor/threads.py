@@ -1,0 +1,74 @@
+"""Spread GIL-free kernels over threads.
+
+Plain threads are safe after a fork and under concurrent callers; numba's own threading
+layers give only one or the other. BLAS's thread limit governs them, so
+``threadpoolctl.threadpool_limits`` and ``OMP_NUM_THREADS`` bound the whole package.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    # Keyed by process, as a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, thread_name_prefix="grroor")
+
+
+class _Loan:
+    """BLAS's threads while they are lent to the kernels. The limit is process-wide."""
+
+    lock = threading.Lock()
+    restore = ExitStack()
+    borrowers = 0
+    threads = 1
+
+
+@contextmanager
+def serial_blas() -> Iterator[int]:
+    """Hold BLAS to one thread, and yield how many it had.
+
+    Idle BLAS threads spin, which starves kernels that run between small products.
+    """
+    with _Loan.lock:
+        if _Loan.borrowers == 0:
+            limits = [library.num_threads for library in _blas().lib_controllers]
+            _Loan.threads = min(limits, default=os.cpu_count() or 1)
+            _Loan.restore.enter_context(_blas().limit(limits=1))
+        _Loan.borrowers += 1
+    try:
+        yield _Loan.threads
+    finally:
+        with _Loan.lock:
+            _Loan.borrowers -= 1
+            if _Loan.borrowers == 0:
+                _Loan.restore.close()
+
+
+def map_blocks(work: Callable[[int, int], Result], length: int, block: int) -> list[Result]:
+    """Call ``work(start, stop)`` on each block of ``range(length)``, in parallel.
+
+    The blocks do not depend on the number of threads, so neither does the result.
+    """
+    starts = range(0, length, block)
+    stops = [min(start + block, length) for start in starts]
+    with serial_blas() as threads:
+        nested = threading.current_thread().name.startswith("grroor")
+        if threads == 1 or len(starts) == 1 or nested:
+            return list(map(work, starts, stops))
+        return list(_pool(os.getpid(), threads).map(work, starts, stops))

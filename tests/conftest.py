@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference_file():
+    """Find a file relative to the parent of GRROOR_DATA, or skip the test."""
+
+    def find(relative):
+        folder = os.environ.get("GRROOR_DATA")
+        path = Path(folder).resolve().parent / relative if folder else None
+        if path is None or not path.exists():
+            pytest.skip(f"needs {relative} in the parent folder of GRROOR_DATA")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def benchmark_split():
+    """Load a benchmark from GRROOR_DATA, or skip the test: tests never download."""
+
+    def load(name):
+        from grroor.data import benchmark_files, load_benchmark
+
+        folder = os.environ.get("GRROOR_DATA")
+        if not folder or not all((Path(folder) / file).exists() for file in benchmark_files(name)):
+            pytest.skip(f"needs the files of {name} in GRROOR_DATA")
+        return load_benchmark(name)
+
+    return load
