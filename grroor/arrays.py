@@ -1,5 +1,6 @@
 """Array types, and the checks and conversions that every layer needs."""
 
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,9 +22,7 @@ def to_dense(X: Matrix, purpose: str = "A dense copy of the features") -> Floats
     """Return X as an ndarray, refusing a copy that cannot fit in memory."""
     if not sparse.issparse(X):
         return np.asarray(X)
-    require_memory(
-        8 * X.shape[0] * X.shape[1], purpose, "use solver=grroor, which keeps sparse data sparse"
-    )
+    require_memory(8 * prod(X.shape), purpose, "use solver=grroor, which keeps sparse data sparse")
     return X.toarray()
 
 
@@ -36,6 +35,26 @@ def constant_columns(X: Matrix) -> Mask:
     """Mark the columns that hold a single value."""
     lowest, highest = column_range(X)
     return lowest == highest
+
+
+def squaring_factor(X: Matrix) -> float:
+    """Return a power of two by which X's squares neither overflow nor vanish; mostly 1."""
+    largest = max(abs(X.min()), abs(X.max()))
+    if largest == 0 or 1e-100 < largest < 1e100:
+        return 1.0
+    return 2.0 ** min(300 - int(np.frexp(largest)[1]), 1000)
+
+
+def compact(X: Matrix) -> Matrix:
+    """Return X as CSR if it is mostly zeros, where sparse products are the faster."""
+    if sparse.issparse(X):
+        return sparse.csr_array(X)
+    filled = X != 0
+    if np.count_nonzero(filled) > 0.12 * X.size:
+        return X
+    places = np.flatnonzero(filled)
+    row_starts = np.searchsorted(places, X.shape[1] * np.arange(len(X) + 1))
+    return sparse.csr_array((X.ravel()[places], places % X.shape[1], row_starts), shape=X.shape)
 
 
 def binary_labels(Y: ArrayLike) -> Labels:

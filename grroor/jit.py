@@ -21,3 +21,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that may reorder its sums, which lets them vectorise."""
     return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def inline_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small kernel that allocates nothing, merged into the loops that call it."""
+    return kernel(function, forceinline=True, _nrt=False)

@@ -1,0 +1,21 @@
+# Algorithm 1 as printed, but for R's negative eigenvalues. See grroor.yaml for the keys.
+name: grroor_paper
+_target_: grroor.selectors.grroor.GRROOR
+alpha: 1.0
+lam: 10.0
+eta: 10.0
+beta: 10.0
+n_components: null
+scale: null
+label_relevance: clipped
+score_by: theta
+init: random
+n_neighbors: 5
+sigma2: 1.0
+max_iter: 10
+tol: 0.0
+
+grid:
+  lam: [0.1, 10.0, 100.0]
+  eta: [0.1, 10.0, 100.0]
+  beta: [0.1, 10.0, 100.0]

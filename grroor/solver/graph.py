@@ -1,0 +1,58 @@
+"""The nearest-neighbour graph of the rows, and its Laplacian."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
+from grroor.cache import Arrays, cached
+from grroor.solver.neighbors import exact_neighbors
+
+
+class Neighbors(NamedTuple):
+    """Each row's nearest other rows, nearest first. ``note`` names any approximation."""
+
+    indices: Integers
+    squared_distances: Floats
+    note: str = ""
+
+
+def nearest_neighbors(X: Matrix, count: int) -> Neighbors:
+    """Find up to ``count`` Euclidean neighbours of each row, with ties to the lower index."""
+    count = min(count, X.shape[0] - 1)
+
+    def search() -> Arrays:
+        factor = squaring_factor(X)
+        rows = compact(X if factor == 1 else X * factor)
+        note = ""
+        indices, distances = exact_neighbors(rows, count, np.arange(X.shape[0]))
+        with np.errstate(over="ignore"):
+            distances = distances / factor / factor
+        return {"indices": indices, "distances": distances, "note": np.array(note)}
+
+    found = cached("neighbors", (X, count), search)
+    return Neighbors(found["indices"], found["distances"], str(found["note"]))
+
+
+def neighbor_graph(indices: Integers, weights: Floats) -> Matrix:
+    """Return the n x n CSR matrix with ``weights[i, h]`` at ``(i, indices[i, h])``."""
+    n_rows, count = indices.shape
+    entries = (np.repeat(np.arange(n_rows), count), indices.ravel())
+    return sparse.csr_array((np.ravel(weights), entries), shape=(n_rows, n_rows))
+
+
+def laplacian(affinity: Matrix) -> Matrix:
+    """Return diag(S 1) - S for a sparse symmetric S."""
+    return sparse.csr_array(sparse.diags_array(affinity.sum(axis=1)) - affinity)
+
+
+def heat_kernel_laplacian(neighbors: Neighbors, sigma2: float | None = None) -> Matrix:
+    """Join rows where either neighbours the other, with weight exp(-distance^2 / sigma2).
+
+    ``sigma2`` defaults to the mean squared neighbour distance.
+    """
+    if sigma2 is None:
+        sigma2 = float(neighbors.squared_distances.mean()) or 1.0
+    directed = neighbor_graph(neighbors.indices, np.exp(-neighbors.squared_distances / sigma2))
+    return laplacian(directed.maximum(directed.T))

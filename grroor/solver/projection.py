@@ -1,0 +1,81 @@
+"""The W step: minimise tr(W'JW - 2 W'M) over W'W = I, by generalised power iteration."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grroor.arrays import Floats
+from grroor.solver.features import FULL_GRAM_FEATURES, Features
+
+_POWER_STEPS = 5
+
+
+def polar(matrix: Floats) -> Floats:
+    """Return the nearest matrix with orthonormal columns."""
+    matrix = matrix / (np.abs(matrix).max() or 1.0)
+    values, vectors = np.linalg.eigh(matrix.T @ matrix)
+    if values[0] > 1e-5 * values[-1]:  # Well conditioned: the small Gram matrix is enough.
+        return matrix @ (vectors / np.sqrt(values) @ vectors.T)
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def update_projection(
+    features: Features,
+    gains: Floats,
+    relevance: Floats,
+    W: Floats,
+    max_iter: int = 10,
+    tol: float = 1e-6,
+) -> Floats:
+    """Improve W for the fit Z diag(gains) W to V, where ``relevance`` is Z'V.
+
+    J and M vanish outside the support of ``gains``. Those rows of W only ever get multiplied from
+    the right, so the iteration carries their triangular factor in their place.
+    """
+    support, others = np.flatnonzero(gains), np.flatnonzero(gains == 0)
+    size, weights = len(support), gains[support, None]
+    if size <= FULL_GRAM_FEATURES:
+        J = features.correlations(support, support) * weights * weights.T
+        times_J: Callable[[Floats], Floats] = J.__matmul__
+    else:
+
+        def times_J(rows: Floats) -> Floats:
+            return weights * features.gram_times(support, weights * rows)[support]
+
+    M = weights * relevance[support]
+    basis, triangle = np.linalg.qr(W[others])
+    stacked = np.vstack([W[support], triangle])
+
+    def slope_and_value(point: Floats) -> tuple[Floats, float]:
+        slope = M - times_J(point[:size])
+        return slope, -float(np.vdot(point[:size], slope + M))
+
+    shift = _top_eigenvalue(times_J, weights)
+    slope, value = slope_and_value(stacked)
+    for _ in range(max_iter):
+        trial = shift * stacked
+        trial[:size] += slope
+        trial = polar(trial)
+        trial_slope, trial_value = slope_and_value(trial)
+        progress = value - trial_value
+        if progress >= 0:
+            stacked, slope, value = trial, trial_slope, trial_value
+        else:  # The power method fell short of J's top eigenvalue.
+            shift *= 2
+        if abs(progress) <= tol * abs(value):
+            break
+
+    updated = np.empty_like(W)
+    updated[support], updated[others] = stacked[:size], basis @ stacked[size:]
+    return updated
+
+
+def _top_eigenvalue(times_J: Callable[[Floats], Floats], weights: Floats) -> float:
+    vector, estimate = weights / np.linalg.norm(weights), float(weights.max() ** 2)
+    for _ in range(_POWER_STEPS):
+        vector = times_J(vector) / estimate
+        length = float(np.linalg.norm(vector))
+        vector /= length or 1.0
+        estimate *= max(length, 1.0)
+    return estimate

@@ -1,0 +1,119 @@
+"""The theta step: minimise t'Qt - s't on the simplex, with Q = (X'HX) .* (WW') + lam A."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grroor.arrays import Floats, Integers
+from grroor.jit import kernel
+from grroor.solver.features import Features
+
+MAX_WORKING_SET = 4096
+_SMALLEST_INTAKE = 64
+
+
+@dataclass(frozen=True)
+class WeightProblem:
+    """The subproblem, for ``directions`` = diag(column lengths) W and ``relevance`` = Z'V."""
+
+    features: Features
+    directions: Floats
+    relevance: Floats
+    lam: float
+
+    def fit_gradient(self, theta: Floats) -> Floats:
+        """The gradient less its redundancy term, which is never negative: a lower bound."""
+        support = np.flatnonzero(theta)
+        fitted = self.features.gram_times(support, theta[support, None] * self.directions[support])
+        return 2 * np.einsum("ij,ij->i", self.directions, fitted - self.relevance)
+
+    def redundancy_gradient(self, rows: Integers, theta: Floats) -> Floats:
+        """The gradient of lam t'At in ``rows``."""
+        return 2 * self.lam * self.features.redundancy_times(rows, theta)
+
+    def gradient(self, theta: Floats) -> Floats:
+        """The whole gradient."""
+        return self.fit_gradient(theta) + self.redundancy_gradient(np.arange(len(theta)), theta)
+
+    def quadratic(self, rows: Integers) -> Floats:
+        """Q[rows][:, rows]."""
+        correlations = self.features.correlations(rows, rows)
+        directions = self.directions[rows]
+        Q = directions @ directions.T
+        Q += self.lam * correlations
+        Q *= correlations
+        return Q
+
+
+def update_weights(problem: WeightProblem, theta: Floats, tol: float = 1e-7) -> tuple[Floats, bool]:
+    """Solve on a working set that grows until no feature outside it would enter.
+
+    Returns the minimiser, and False if the working set reached its limit first.
+    """
+    features = problem.features
+    limit = len(theta) if features.has_gram else MAX_WORKING_SET
+    linear = 2 * np.einsum("ij,ij->i", problem.directions, problem.relevance)
+    working = np.flatnonzero(theta)
+    if len(working) > limit or (len(working) > 4 * _SMALLEST_INTAKE and np.ptp(theta) == 0):
+        # The uniform start says nothing of the support; the most relevant features do.
+        working = np.sort(np.argsort(-linear, kind="stable")[: min(_SMALLEST_INTAKE, limit)])
+        theta = np.zeros(len(theta))
+        theta[working] = 1 / len(working)
+    theta = theta.copy()
+
+    while True:
+        weights = theta[working]
+        level, slack = _pairwise_descent(problem.quadratic(working), linear[working], weights, tol)
+        theta[working] = weights / weights.sum()
+        if len(working) == len(theta):
+            return theta, True
+        gradient = problem.fit_gradient(theta)
+        gradient[working] = np.inf
+        doubtful = np.flatnonzero(gradient < level - slack)
+        gradient[doubtful] += problem.redundancy_gradient(doubtful, theta)
+        entering = doubtful[gradient[doubtful] < level - slack]
+        if len(working) == limit:
+            working = working[weights > 0]
+        room = limit - len(working)
+        if len(entering) == 0 or room <= limit // 50 * (limit < len(theta)):
+            return theta, len(entering) == 0
+        intake = min(room, max(_SMALLEST_INTAKE, len(working)))
+        steepest = np.argsort(gradient[entering], kind="stable")[:intake]
+        working = np.union1d(working, entering[steepest])
+
+
+@kernel
+def _pairwise_descent(Q: Floats, linear: Floats, theta: Floats, tol: float) -> tuple[float, float]:
+    """Move weight between pairs of features, in place, until the KKT gap is within tolerance.
+
+    Q : (m, m); linear, theta : (m,). Returns the gradient on the support, and the tolerance.
+    """
+    size = len(theta)
+    gradient = -linear
+    for row in range(size):
+        if theta[row] > 0:
+            for column in range(size):
+                gradient[column] += 2 * theta[row] * Q[row, column]
+    slack = tol * max(np.abs(linear).max(), np.abs(gradient).max())
+    diagonal = np.diag(Q).copy()
+    flattest = 1e-14 * diagonal.max() + 1e-300
+    lowest = 0.0
+    for _ in range(1000 * size):
+        taker = np.argmin(gradient)
+        lowest = gradient[taker]
+        # The giver is the feature whose exact step lowers the objective most.
+        giver, best_gain, best_curvature = -1, 0.0, 1.0
+        for other in range(size):
+            gap = gradient[other] - lowest
+            if gap > slack and theta[other] > 0:
+                curvature = max(diagonal[taker] + diagonal[other] - 2 * Q[taker, other], flattest)
+                if gap / curvature * gap > best_gain:
+                    giver, best_gain, best_curvature = other, gap / curvature * gap, curvature
+        if giver < 0:
+            break
+        moved = min((gradient[giver] - lowest) / (2 * best_curvature), theta[giver])
+        theta[giver] -= moved
+        theta[taker] += moved
+        for other in range(size):
+            gradient[other] += 2 * moved * (Q[taker, other] - Q[giver, other])
+    return lowest, slack
