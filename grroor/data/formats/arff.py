@@ -1,0 +1,148 @@
+"""ARFF, dense and sparse, with Mulan's or MEKA's way of marking labels."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from grroor.arrays import Matrix
+from grroor.data.formats.arff_header import (
+    QUOTED,
+    Header,
+    read_header,
+    split_items,
+    unquote,
+    without_comment,
+)
+from grroor.data.formats.mulan import xml_label_columns
+from grroor.data.formats.sparse_rows import SparseRows
+from grroor.data.formats.text import read_lines
+from grroor.data.labels import counted_columns
+from grroor.data.limits import check_shape
+from grroor.data.names import listed, quoted
+from grroor.data.options import ReadOptions
+from grroor.data.source import Source, Words, cell_place
+from grroor.errors import InputError
+
+_WEIGHT = re.compile(r".[,}]\s*\{\s*[\d.]+\s*\}$")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def read(path: Path, options: ReadOptions) -> list[Source]:
+    file = path.name
+    lines, notes = read_lines(path, options.encoding)
+    header = read_header(lines, file)
+    body = enumerate(map(without_comment, lines[header.n_lines :]), header.n_lines + 1)
+    rows = {number: line for number, line in body if line}
+    cells = _RowParser(file, header).matrix(rows)
+    for words in header.words.values():
+        if not words.declared:
+            words.numeric = [_NUMBER.fullmatch(value) is not None for value in words.values]
+    source = Source(file, header.names, cells, header.words, lines=list(rows), notes=notes)
+    source.unusable = dict.fromkeys(header.dates, "dates or times")
+    if options.xml:
+        source.labels = xml_label_columns(Path(options.xml), header.names, file)
+    elif (count := header.label_count) and options.labels is None:
+        source.labels = counted_columns(count, len(header.names), f"-C {count}", file)
+    return [source]
+
+
+class _Codes(dict[str, float]):
+    """Each spelling of a text column's values, with its position in ``words``."""
+
+    def __init__(self, words: Words) -> None:
+        super().__init__({"?": np.nan})
+        self.words = words
+        self.positions = {value: code for code, value in enumerate(words.values)}
+
+    def __missing__(self, token: str) -> float:
+        value = unquote(token)
+        if token.strip() == "?" or (value == "" and value not in self.positions):
+            return np.nan
+        if value not in self.positions and self.words.declared:
+            value = value.removesuffix(".0")  # Numeric exports write 1.0 for a declared 1.
+        elif value not in self.positions:
+            self.positions[value] = len(self.words.values)
+            self.words.values.append(value)
+        self[token] = self.positions[value]
+        return self[token]
+
+
+class _RowParser:
+    def __init__(self, file: str, header: Header) -> None:
+        self.file, self.header, self.width = file, header, len(header.names)
+        self.row = self.line = 0
+        self.converters: list[Callable[[str], float]] = [float] * self.width
+        for column, words in header.words.items():
+            self.converters[column] = _Codes(words).__getitem__
+
+    def matrix(self, rows: dict[int, str]) -> Matrix:
+        is_sparse = any(text.startswith("{") for text in rows.values())
+        check_shape(self.file, len(rows), self.width, dense=not is_sparse)
+        dense, stored = np.empty((0 if is_sparse else len(rows), self.width)), SparseRows()
+        strings = [column for column, words in self.header.words.items() if not words.declared]
+        for self.row, (self.line, text) in enumerate(rows.items()):
+            if text.endswith("}") and _WEIGHT.search(text[-40:]):
+                raise self._fault("the row has a weight, which is not supported: remove it")
+            columns, tokens = self._sparse(text) if text.startswith("{") else self._dense(text)
+            values = self._convert(columns, tokens)
+            if is_sparse:
+                # An omitted string has no first declared value to stand for.
+                omitted = [column for column in strings if column not in columns]
+                stored.append([*columns, *omitted], values + [np.nan] * len(omitted))
+            else:
+                dense[self.row] = values
+        return stored.to_columns(self.width) if is_sparse else dense
+
+    def _dense(self, text: str) -> tuple[Sequence[int], list[str]]:
+        tokens = split_items(text)
+        if len(tokens) == 1:  # Weka also separates by tabs or spaces.
+            tokens = re.findall(rf"{QUOTED}|\S+", text)
+        elif len(tokens) == self.width + 1 and not tokens[-1]:
+            tokens.pop()
+        if len(tokens) != self.width:
+            raise self._fault(
+                f"the row has {len(tokens)} values for {self.width} attributes: "
+                "complete it, and quote values that hold commas"
+            )
+        return range(self.width), tokens
+
+    def _sparse(self, text: str) -> tuple[Sequence[int], list[str]]:
+        if not text.endswith("}"):
+            raise self._fault("the sparse row is not closed: end it with }")
+        pairs = [pair for item in split_items(text[1:-1]) if (pair := item.split(None, 1))]
+        try:
+            columns, tokens = [int(pair[0]) for pair in pairs], [pair[1] for pair in pairs]
+        except (ValueError, IndexError):
+            raise self._fault("write a sparse row as {index value, index value}") from None
+        if columns and not 0 <= min(columns) <= max(columns) < self.width:
+            wrong = min(columns) if min(columns) < 0 else max(columns)
+            raise self._fault(f"there is no attribute {wrong}: use indices 0 to {self.width - 1}")
+        if len(set(columns)) < len(columns):
+            raise self._fault("an index comes twice: give each attribute one value")
+        return columns, tokens
+
+    def _convert(self, columns: Sequence[int], tokens: list[str]) -> list[float]:
+        converters = self.converters
+        try:
+            return [converters[at](token) for at, token in zip(columns, tokens, strict=True)]
+        except (ValueError, KeyError):  # Rows with missing values, quoted numbers or faults.
+            return [self._cell(*pair) for pair in zip(columns, tokens, strict=True)]
+
+    def _cell(self, column: int, token: str) -> float:
+        words = self.header.words.get(column)
+        try:
+            if words:
+                return self.converters[column](token)
+            return np.nan if unquote(token) in ("?", "") else float(unquote(token))
+        except (ValueError, KeyError):
+            place = cell_place(self.file, self.row, f"line {self.line}", self.header.names[column])
+            wanted = f"one of {listed(words.values)}" if words else "a number"
+            raise InputError(
+                f"{place}: {quoted(token.strip())} is not {wanted}: "
+                "correct it, or write ? for a missing value."
+            ) from None
+
+    def _fault(self, message: str) -> InputError:
+        return InputError(f"{self.file}, line {self.line}: {message}.")

@@ -1,0 +1,65 @@
+"""MATLAB files: version 7.3, which is HDF5, and the versions before it."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy import io, sparse
+
+from grroor.data.formats.damage import refusing_damage
+from grroor.data.formats.matrices import read_matrices
+from grroor.data.limits import check_bytes, check_shape
+from grroor.data.options import ReadOptions
+from grroor.data.source import Source
+
+
+def read(path: Path, options: ReadOptions) -> list[Source]:
+    with refusing_damage(path, "MATLAB"):
+        return (_read_hdf5 if h5py.is_hdf5(path) else _read_classic)(path, options)
+
+
+def _read_classic(path: Path, options: ReadOptions) -> list[Source]:
+    listing = {name: (shape, kind) for name, shape, kind in io.whosmat(path)}
+
+    def load(name: str) -> Any:
+        shape, kind = listing[name]
+        # The listing calls a sparse logical matrix just "logical".
+        dense = kind not in ("sparse", "logical")
+        check_shape(path.name, max(shape), min(shape), dense=dense)
+        return io.loadmat(path, variable_names=[name], spmatrix=False)[name]
+
+    return read_matrices(path.name, list(listing), load, options, rows_first=False)
+
+
+def _read_hdf5(path: Path, options: ReadOptions) -> list[Source]:
+    with h5py.File(path, "r") as store:
+        names = [name for name in store if not name.startswith("#")]
+        return read_matrices(
+            path.name, names, lambda name: _load(store[name], path.name), options, rows_first=False
+        )
+
+
+def _load(node: Any, file: str) -> Any:
+    if isinstance(node, h5py.Group):
+        return _load_sparse(node, file) if "MATLAB_sparse" in node.attrs else None
+    check_bytes(file, node.nbytes)
+    if node.attrs.get("MATLAB_empty"):  # Such a variable stores its shape in place of values.
+        return np.empty((0, 0))
+    value = node[()].T  # MATLAB stores columns first.
+    if h5py.check_ref_dtype(node.dtype):
+        return np.array(["".join(_load(node.file[cell], file).ravel()) for cell in value.ravel()])
+    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in value])
+    return value
+
+
+def _load_sparse(group: Any, file: str) -> Any:
+    shape = (int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1)
+    check_shape(file, max(shape), min(shape), dense=False)
+    if "data" not in group:
+        return sparse.csc_array(shape)
+    parts = tuple(_load(group[name], file) for name in ("data", "ir", "jc"))
+    matrix = sparse.csc_array(parts, shape=shape)
+    matrix.check_format()
+    return matrix

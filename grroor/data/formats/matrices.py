@@ -1,0 +1,140 @@
+"""Find the features and labels among the named matrices of a .mat or .npz file."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from grroor.arrays import Matrix, to_dense
+from grroor.data.limits import check_shape
+from grroor.data.names import listed, nearest, quoted, tidy
+from grroor.data.options import TRANSPOSES, ReadOptions
+from grroor.data.source import Source
+from grroor.errors import InputError
+
+_FEATURES = "x|data|features?|fea|inputs?"
+_LABELS = "y|targets?|labels?|gnd|outputs?"
+_TRAIN, _TEST = "train|training|tr|trn|app", "test|testing|te|ts|tst|t"
+
+Loader = Callable[[str], Any]
+
+
+def read_matrices(
+    file: str, variables: list[str], load: Loader, options: ReadOptions, *, rows_first: bool
+) -> list[Source]:
+    """Return the file's parts. ``rows_first`` says that the format has a usual orientation."""
+    chosen = _choose(file, variables, options)
+    matrices = [_numbers(load(name), name, file) for name in chosen]
+    flips = _orientation(file, chosen, matrices, options, rows_first)
+    matrices = [matrix.T if flips[at % 2] else matrix for at, matrix in enumerate(matrices)]
+    names = [
+        name
+        for kind, matrix in zip(("feature", "label"), matrices, strict=False)
+        for name in _column_names(file, kind, matrix.shape[1], variables, load)
+    ]
+    titles = [file] if len(chosen) == 2 else [f"{file} (training part)", f"{file} (test part)"]
+    return [
+        _source(title, names, X, Y)
+        for title, X, Y in zip(titles, matrices[::2], matrices[1::2], strict=True)
+    ]
+
+
+def _choose(file: str, variables: list[str], options: ReadOptions) -> Sequence[str]:
+    for name in options.variables:
+        if name not in variables:
+            raise InputError(
+                f"dataset.variables names {quoted(name)}, which {file} lacks: "
+                f"{nearest(name, variables)}."
+            )
+    if options.variables:
+        return options.variables
+
+    def named(*patterns: str) -> list[str]:
+        found = [_named(variables, pattern) for pattern in patterns]
+        return [names[0] for names in found] if all(len(names) == 1 for names in found) else []
+
+    whole = named(_FEATURES, _LABELS)
+    train, test = (
+        named(*(f"({part})({role})|({role})({part})" for role in (_FEATURES, _LABELS)))
+        for part in (_TRAIN, _TEST)
+    )
+    if train or whole:
+        return train + test if train and test else whole + test if whole else train
+    raise InputError(
+        f"{file} holds {listed(variables) or 'no variables'}, and it is unclear which are the "
+        "features and the labels: set dataset.variables=[X,Y] or [X,Y,X_test,Y_test]."
+    )
+
+
+def _named(variables: list[str], pattern: str) -> list[str]:
+    return [name for name in variables if re.fullmatch(pattern, name.lower().replace("_", ""))]
+
+
+def _numbers(value: Any, name: str, file: str) -> Matrix:
+    is_matrix = sparse.issparse(value) or isinstance(value, np.ndarray)
+    if not is_matrix or value.dtype.kind not in "biuf" or value.ndim not in (1, 2):
+        raise InputError(
+            f"{quoted(name)} in {file} is not a matrix of real numbers: "
+            "save it as one, or choose another with dataset.variables."
+        )
+    return value.reshape(-1, 1) if value.ndim == 1 else value
+
+
+def _orientation(
+    file: str, names: Sequence[str], matrices: list[Matrix], options: ReadOptions, rows_first: bool
+) -> tuple[bool, bool]:
+    def fits(flips: tuple[bool, bool]) -> bool:
+        shapes = [matrix.shape[:: -1 if flips[at % 2] else 1] for at, matrix in enumerate(matrices)]
+        same_rows = all(X[0] == Y[0] for X, Y in zip(shapes[::2], shapes[1::2], strict=True))
+        return same_rows and all(a[1] == b[1] for a, b in zip(shapes, shapes[2:], strict=False))
+
+    allowed = [options.transpose] if options.transpose else list(TRANSPOSES)
+    fitting = [name for name in allowed if fits(TRANSPOSES[name])]
+    if len(fitting) == 1 or (rows_first and "none" in fitting):
+        return TRANSPOSES[fitting[0]]
+    sizes = ", ".join(
+        f"{name} is {matrix.shape[0]} x {matrix.shape[1]}"
+        for name, matrix in zip(names, matrices, strict=True)
+    )
+    if fitting:
+        raise InputError(
+            f"In {file}, {sizes}, so the rows could run either way: set dataset.transpose to "
+            f"{' or '.join(fitting)}, naming what holds a row of the data in each column."
+        )
+    raise InputError(
+        f"In {file}, {sizes}, which do not fit together: "
+        "check dataset.variables and dataset.transpose."
+    )
+
+
+def _column_names(
+    file: str, kind: str, count: int, variables: list[str], load: Loader
+) -> list[str]:
+    check_shape(file, 1, count, dense=False)
+    for variable in _named(variables, f"{kind}names" + ("|targetnames" if kind == "label" else "")):
+        names = [tidy(_text(name)) for name in np.ravel(load(variable))]
+        if len(names) != count:
+            raise InputError(
+                f"{quoted(variable)} in {file} has {len(names)} names for {count} {kind}s: "
+                "correct or remove it."
+            )
+        return names
+    return [f"{kind}_{column}" for column in range(count)]
+
+
+def _text(name: Any) -> str:
+    if isinstance(name, np.ndarray):  # A MATLAB cell wraps each string in an array.
+        return "".join(map(_text, name.ravel()))
+    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
+
+
+def _source(file: str, names: list[str], X: Matrix, Y: Matrix) -> Source:
+    check_shape(file, X.shape[0], len(names), dense=not sparse.issparse(X))
+    if sparse.issparse(X):
+        cells = sparse.hstack([sparse.csc_array(part, dtype=float) for part in (X, Y)], "csc")
+        cells.sum_duplicates()
+    else:
+        cells = np.hstack([X, to_dense(Y)], dtype=float)
+    return Source(file, names, cells, labels=list(range(X.shape[1], len(names))))

@@ -1,0 +1,107 @@
+"""The one place where a text file is unpacked, decoded and cut into lines."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+from collections.abc import Callable
+from io import BufferedIOBase
+from pathlib import Path
+
+from grroor.data.formats.codepages import guess_code_page
+from grroor.data.formats.damage import refusing_damage
+from grroor.data.limits import check_bytes
+from grroor.errors import InputError
+
+_BLOCK = 1 << 24
+_PACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.GzipFile,
+    rb"BZh\d1AY": bz2.BZ2File,
+    rb"\xfd7zXZ": lzma.LZMAFile,
+}
+# UTF-32's mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def plain_name(path: Path) -> str:
+    """Return the file's name without the suffix of its compression."""
+    return re.sub(r"(?i)\.(gz|bz2|xz)$", "", path.name)
+
+
+def read_lines(path: Path, encoding: str | None) -> tuple[list[str], list[str]]:
+    """Return the file's lines, without their ends, and a note if the encoding was a guess."""
+    text, notes = _decode(_read_bytes(path), encoding, path.name)
+    # DOS tools end a file with Ctrl-Z, and files joined by `cat` keep their marks.
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise _not_text(path.name)
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    return text.removesuffix("\n").split("\n"), notes
+
+
+def guess_text_format(path: Path) -> str:
+    """Tell ARFF, LIBSVM and delimited text apart by how the file starts."""
+    with refusing_damage(path, "compressed"), _open(path) as file:
+        start = file.read(1 << 16).replace(b"\0", b"")
+    if re.search(rb"(?im)^\W*@(relation|attribute)\s", start):
+        return "arff"
+    is_libsvm = re.search(rb"(?m)^[-+\w,]*([ \t]+\d+:[-+.\deE]+)+\s*$", start)
+    return "libsvm" if is_libsvm else "csv"
+
+
+def _open(path: Path) -> BufferedIOBase:
+    with path.open("rb") as file:
+        start = file.read(8)
+    for signature, unpack in _PACKERS.items():
+        if re.match(signature, start):
+            return unpack(path)
+    return path.open("rb")
+
+
+def _read_bytes(path: Path) -> bytearray:
+    data = bytearray()
+    with refusing_damage(path, "compressed"), _open(path) as file:
+        while block := file.read(_BLOCK):
+            data += block
+            check_bytes(path.name, len(data))
+    return data
+
+
+def _decode(data: bytearray, encoding: str | None, file: str) -> tuple[str, list[str]]:
+    known = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
+    known = known or _unmarked_utf16(data)
+    try:
+        return data.decode(known or "utf-8"), []
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if known:
+        raise InputError(
+            f"{file}, line {line}: the text is not {known}: "
+            "correct dataset.encoding, or save the file again as UTF-8."
+        )
+    if b"\0" in data:
+        raise _not_text(file)
+    guess, note = guess_code_page(bytes(data), file, line)
+    return data.decode(guess), [note]
+
+
+def _unmarked_utf16(data: bytearray) -> str | None:
+    start = data[:2000]
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > max(len(high_bytes) / 2, 0.9 * start.count(0)):
+            return name
+    return None
+
+
+def _not_text(file: str) -> InputError:
+    return InputError(
+        f"{file} is not a text file: give it the suffix of its format, or set dataset.format."
+    )

@@ -1,0 +1,65 @@
+"""Find columns by name, and name them in messages."""
+
+import unicodedata
+from collections.abc import Sequence
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+
+from grroor.errors import InputError
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+def tidy(text: str) -> str:
+    """Remove the differences that a reader cannot see: spacing and the coding of accents."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def quoted(text: str) -> str:
+    """Quote the user's text for a one-line message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Quote the first few names and count the rest."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
+
+
+def nearest(name: str, names: Sequence[str]) -> str:
+    """Return a clause that offers the closest of ``names``."""
+    folded = {other.casefold(): other for other in names[:100_000]}
+    if close := get_close_matches(name.casefold(), folded, n=1, cutoff=0.5):
+        return f"the nearest is {quoted(folded[close[0]])}"
+    return f"it has {listed(names)}"
+
+
+def matches(patterns: Sequence[str], names: Sequence[str]) -> list[list[int]]:
+    """Return each pattern's columns: by exact name, else as a glob, else in any letter case."""
+    positions = {name: column for column, name in enumerate(names)} if patterns else {}
+    return [
+        [positions[pattern]] if pattern in positions else _glob(pattern, names)
+        for pattern in map(tidy, patterns)
+    ]
+
+
+def _glob(pattern: str, names: Sequence[str]) -> list[int]:
+    return [column for column, name in enumerate(names) if fnmatchcase(name, pattern)] or [
+        column for column, name in enumerate(names) if fnmatchcase(name.lower(), pattern.lower())
+    ]
+
+
+def find_columns(
+    patterns: Sequence[str], names: Sequence[str], option: str, file: str
+) -> list[int]:
+    """Return the columns that ``dataset.<option>`` names, refusing a name that matches none."""
+    found = matches(patterns, names)
+    for pattern, columns in zip(patterns, found, strict=True):
+        if not columns:
+            raise InputError(
+                f"dataset.{option} names {quoted(pattern)}, but {file} has no such column: "
+                f"{nearest(pattern, names)}."
+            )
+    return list(dict.fromkeys(column for columns in found for column in columns))

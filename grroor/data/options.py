@@ -1,0 +1,143 @@
+"""Settings that say what a file leaves unsaid. Each is the config key ``dataset.<name>``."""
+
+import codecs
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
+
+from grroor.errors import InputError
+
+LabelChoice = int | str | Sequence[str] | None
+
+FORMATS = ("arff", "csv", "xlsx", "parquet", "mat", "npz", "libsvm")
+# Whether X and Y hold one row of the data in each of their columns.
+TRANSPOSES = {
+    "none": (False, False),
+    "labels": (False, True),
+    "features": (True, False),
+    "both": (True, True),
+}
+# A command line makes it hard to type these characters, so they have names too.
+_MARKS = {
+    "comma": ",",
+    "point": ".",
+    "semicolon": ";",
+    "pipe": "|",
+    "space": " ",
+    "tab": "\t",
+    "\\t": "\t",
+}
+
+
+@dataclass
+class ReadOptions:
+    """How to read a file. Whatever is None is found from the file.
+
+    Attributes
+    ----------
+    labels : list of str, str or int
+        The label columns: names or globs, a count (positive for the first columns, negative
+        for the last), or one column of tags.
+    ignore : list of str
+        Names or globs of columns to leave out.
+    keep : list of str
+        Columns to keep although they look like identifiers, dates or free text.
+    nominal : list of str
+        Columns whose values are categories, even if they look like numbers.
+    missing : list of str
+        The spellings of a missing value in a table, besides an empty cell.
+    format : str
+        One of ``FORMATS``.
+    encoding, delimiter, decimal : str
+        A text file's character set, the mark between its cells, and its decimal mark.
+    header_row : int
+        The line or sheet row that holds the column names, from 1; 0 if there is none.
+    sheet : str or int
+        A worksheet's name, or its position from 1.
+    tag_separator : str
+        The mark between tags.
+    xml : path
+        The Mulan file that lists an ARFF file's labels.
+    variables : list of str
+        A .mat or .npz file's features and labels, then optionally those of its test part.
+    transpose : str
+        Which of those matrices hold a row of the data in each column: one of ``TRANSPOSES``.
+    n_features : int
+        The width of a LIBSVM file, whose last columns may be all zero.
+    """
+
+    labels: LabelChoice = None
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    nominal: Sequence[str] = ()
+    missing: Sequence[str] | None = None
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    sheet: str | int | None = None
+    tag_separator: str | None = None
+    xml: str | PathLike[str] | None = None
+    variables: Sequence[str] = ()
+    transpose: str | None = None
+    n_features: int | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.labels, Integral):
+            self.labels = int(self.labels)
+        elif self.labels is not None:
+            self.labels = _names(self.labels)
+        for name in ("ignore", "keep", "nominal", "variables"):
+            setattr(self, name, _names(getattr(self, name)))
+        if self.missing is not None:
+            self.missing = _names(self.missing)
+        for name in ("delimiter", "decimal", "tag_separator"):
+            if (mark := getattr(self, name)) is not None:
+                setattr(self, name, _MARKS.get(str(mark), str(mark)))
+        self._check()
+
+    @property
+    def label_patterns(self) -> Sequence[str]:
+        """The names or globs in ``labels``; none if it is a count."""
+        return self.labels if isinstance(self.labels, tuple) else ()
+
+    def _check(self) -> None:
+        rules = {
+            "labels": (self.labels not in (0, ()), "names, a glob or a count other than 0"),
+            "format": (self.format in (None, *FORMATS), f"one of {', '.join(FORMATS)}"),
+            "encoding": (_is_encoding(self.encoding), "an encoding such as utf-8 or cp1252"),
+            "delimiter": (
+                self.delimiter is None
+                or (len(self.delimiter) == 1 and self.delimiter not in '"\r\n'),
+                "comma, semicolon, tab, space, pipe or one character",
+            ),
+            "decimal": (self.decimal in (None, ".", ","), "point or comma"),
+            "header_row": (_at_least(self.header_row, 0), "a row number, or 0 for no header"),
+            "tag_separator": (self.tag_separator != "", "the mark between tags, such as pipe"),
+            "variables": (len(self.variables) in (0, 2, 4), "[X,Y] or [X,Y,X_test,Y_test]"),
+            "transpose": (self.transpose in (None, *TRANSPOSES), f"one of {', '.join(TRANSPOSES)}"),
+            "n_features": (_at_least(self.n_features, 1), "a positive whole number"),
+        }
+        for name, (valid, wanted) in rules.items():
+            if not valid:
+                raise InputError(f"dataset.{name} is {getattr(self, name)!r}: set it to {wanted}.")
+
+
+def _names(value: object) -> tuple[str, ...]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(map(str, value))
+    return () if value is None else (str(value),)
+
+
+def _at_least(value: object, lowest: int) -> bool:
+    return value is None or (isinstance(value, Integral) and int(value) >= lowest)
+
+
+def _is_encoding(name: str | None) -> bool:
+    try:
+        "".encode(codecs.lookup(str(name or "utf-8")).name)  # Encoding rules out zip, hex, ...
+    except LookupError:
+        return False
+    return True

@@ -1,0 +1,80 @@
+"""Seeded splits that give each part its share of every label."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from grroor.arrays import Integers, Labels
+from grroor.cache import Arrays, cached
+from grroor.data.table import Split, Table
+from grroor.errors import InputError
+
+# scikit-multilearn's stratifier is quadratic in the rows, so it gets this many at a time.
+_BLOCK_ROWS = 500
+
+
+def holdout(table: Table, test_size: float, seed: int) -> Split:
+    """Set aside the share ``test_size`` of the rows, by iterative stratification."""
+    n_rows = len(table.Y)
+    if not 0 < test_size < 1:
+        raise InputError(f"The test size is {test_size}: set it to a share between 0 and 1.")
+    if n_rows < 3:
+        raise InputError(f"{n_rows} rows are too few to split: rank on all rows, with no split.")
+    n_test = min(max(round(test_size * n_rows), 1), n_rows - 2)
+    parts = _assign(table.Y, [n_rows - n_test, n_test], seed)
+    return Split(table.take(parts == 0), table.take(parts == 1))
+
+
+def stratified_folds(Y: Labels, n_folds: int, seed: int) -> list[tuple[Integers, Integers]]:
+    """Return each fold's training rows and test rows, by iterative stratification."""
+    if not 2 <= n_folds <= len(Y):
+        raise InputError(f"Cannot make {n_folds} folds: use from 2 to the {len(Y)} rows there are.")
+    parts = _assign(Y, [len(Y[fold::n_folds]) for fold in range(n_folds)], seed)
+    return [(np.flatnonzero(parts != at), np.flatnonzero(parts == at)) for at in range(n_folds)]
+
+
+def _assign(Y: Labels, sizes: list[int], seed: int) -> Integers:
+    if seed < 0:
+        raise InputError(f"The seed is {seed}: set it to 0 or more.")
+    return cached("split", (Y, sizes, seed), lambda: _stratify(Y, sizes, seed))["parts"]
+
+
+def _stratify(Y: Labels, sizes: list[int], seed: int) -> Arrays:
+    from skmultilearn.model_selection import IterativeStratification
+
+    rng = np.random.default_rng(seed)
+    # Sorting by rarest label keeps a rare label's rows in one block, and has them dealt first.
+    Y = Y[:, np.argsort(Y.sum(axis=0), kind="stable")]
+    rarest = np.where(Y.any(axis=1), Y.argmax(axis=1), Y.shape[1])
+    order = np.lexsort((rng.random(len(Y)), rarest))
+    parts = np.empty(len(Y), dtype=np.int64)
+    stratifier = IterativeStratification(len(sizes), 1, [size / len(Y) for size in sizes])
+    with _global_seed(rng.integers(2**32)):
+        for rows in np.array_split(order, max(1, len(Y) // max(_BLOCK_ROWS, len(sizes)))):
+            for part, (_, chosen) in enumerate(stratifier.split(rows, Y[rows])):
+                parts[rows[chosen]] = part
+    _even_out(parts, sizes, np.lexsort((rng.random(len(Y)), -rarest, Y.sum(axis=1))))
+    return {"parts": parts}
+
+
+def _even_out(parts: Integers, sizes: list[int], least_labelled_first: Integers) -> None:
+    """Give each part its exact size: the stratifier balances labels, but may leave one empty."""
+    surplus = np.bincount(parts, minlength=len(sizes)) - sizes
+    moved = [
+        least_labelled_first[parts[least_labelled_first] == part][: surplus[part]]
+        for part in np.flatnonzero(surplus > 0)
+    ]
+    if moved:
+        parts[np.concatenate(moved)] = np.repeat(np.arange(len(sizes)), np.maximum(-surplus, 0))
+
+
+@contextmanager
+def _global_seed(seed: np.integer) -> Iterator[None]:
+    """Seed and restore NumPy's global generator, the only one that the stratifier uses."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
