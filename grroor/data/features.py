@@ -64,6 +64,8 @@ def _encoding(source: Source, column: int, nominal: bool) -> Encoding:
     if words is None and not nominal:
         return Encoding(name)
     values, _ = source.as_words(column)
+    if words and not (words.declared or nominal or np.isnan(words.as_numbers()).any()):
+        return Encoding(name)
     truths = {truth(value) for value in values}
     if truths <= {0, 1} or truths <= {-1, 1}:
         return Encoding(name, boolean=True)
@@ -109,31 +111,28 @@ def _needs_no_recoding(source: Source, column: int, encoding: Encoding) -> bool:
 
 def _recode(source: Source, column: int, encoding: Encoding) -> Iterator[Floats]:
     values, codes = source.as_words(column)
-    if not encoding.categories:
-        truths = np.array([truth(value) for value in values])
-        if not encoding.boolean:  # Numbers in the training file, but text in this one.
-            yield look_up(_numbers(source, column, truths), codes)
-            return
-        known = ~np.isnan(truths)
-        yield look_up(np.where(known, truths == 1, np.nan), codes)
-    else:
-        known = np.isin(values, encoding.categories)
+    truths = np.array([truth(value) for value in values])
+    if categories := set(encoding.categories):
+        known = np.array([value in categories for value in values], dtype=bool)
         # With one indicator, 0 stands for the other category, which an unseen value is not.
         unseen = np.nan if len(encoding.categories) == 2 else 0
+        texts = np.array(values, dtype=object)
         for category in encoding.indicated:
-            yield look_up(np.where(known, np.equal(values, category), unseen), codes)
+            yield look_up(np.where(known, texts == category, unseen), codes)
+    elif encoding.boolean:
+        known = ~np.isnan(truths)
+        yield look_up(np.where(known, truths == 1, np.nan), codes)
+    else:  # Numbers held as text.
+        numbers = source.words[column].as_numbers()
+        known = ~np.isnan(numbers)
+        if (look_up(known, codes) == 0).any():
+            raise not_a_number(source, column)
+        yield look_up(numbers, codes)
     if strange := np.unique(codes[look_up(known, codes) == 0]).astype(int).tolist():
         source.notes.append(
             f"{source.file} has values of {listed([encoding.column])} that the training file "
             f"lacks: {listed([values[code] for code in strange])}."
         )
-
-
-def _numbers(source: Source, column: int, truths: Floats) -> Floats:
-    words = source.words[column]
-    if words.declared and not np.isnan(truths).any():
-        return truths
-    raise not_a_number(source, column)
 
 
 def _refuse_infinities(source: Source, columns: list[int]) -> None:

@@ -51,6 +51,10 @@ def _text_reason(source: Source, column: int, words: Words, named: bool) -> str 
     if named and mostly_distinct:
         return "identifiers"
     if not words.declared:
+        if n_distinct == 0:
+            return "empty"
+        if not np.isnan(words.as_numbers()).any():
+            return None
         if 2 * sum(_DATE.fullmatch(value) is not None for value in words.values) > n_distinct:
             return "dates or times"
         _refuse_stray_words(source, column)
@@ -65,10 +69,10 @@ def _text_reason(source: Source, column: int, words: Words, named: bool) -> str 
 def _refuse_stray_words(source: Source, column: int) -> None:
     """Refuse a text column that is really one of numbers, naming the first cell at fault."""
     words, codes = source.words[column], source.column(column)
-    numeric = list(words.numeric) or [False] * len(words.values)
+    numeric = ~np.isnan(words.as_numbers())
     by_cell = look_up(numeric, codes)
-    mostly_numbers = any(numeric) and max(np.mean(numeric), np.nanmean(by_cell)) >= 0.5
-    if (mostly_numbers or _are_quantities(words.values)) and not all(numeric):
+    mostly_numbers = numeric.any() and max(numeric.mean(), np.nanmean(by_cell)) >= 0.5
+    if mostly_numbers or _are_quantities(words.values):
         raise not_a_number(source, column)
 
 
@@ -80,7 +84,7 @@ def _are_quantities(values: list[str]) -> bool:
 def not_a_number(source: Source, column: int) -> InputError:
     """Return the refusal of the first word in a column that should hold numbers."""
     words, codes = source.words[column], source.column(column)
-    row = int(np.argmax(look_up(list(words.numeric) or [False] * len(words.values), codes) == 0))
+    row = int(np.argmax(look_up(np.isnan(words.as_numbers()), codes) == 1))
     return InputError(
         f"{source.place(row, column)}: {quoted(words.values[int(codes[row])])} is not a number: "
         "correct it, list it in dataset.missing, or name the column in dataset.nominal or "

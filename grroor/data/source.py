@@ -1,15 +1,20 @@
 """What every format's reader returns: named columns, not yet features or labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from grroor.arrays import Floats, Matrix
 from grroor.data.names import quoted
 from grroor.errors import InputError
+
+MISSING_WORDS = ("?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass
@@ -18,7 +23,12 @@ class Words:
 
     values: list[str]
     declared: bool = False  # The file says that these are categories, in this order.
-    numeric: Sequence[bool] = ()  # Which values would pass as numbers.
+    numbers: Sequence[float] = ()  # Each value as a number, or NaN; found if not given.
+
+    def as_numbers(self) -> Floats:
+        """Return each value as a number, with NaN for a word."""
+        found = (float(value) if _NUMBER.fullmatch(value) else np.nan for value in self.values)
+        return np.array(self.numbers or list(found))
 
 
 @dataclass
@@ -85,6 +95,6 @@ def number_text(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-def look_up(meanings: Sequence[float] | Floats, codes: Floats) -> Floats:
+def look_up(meanings: ArrayLike, codes: Floats) -> Floats:
     """Replace each code by its meaning; missing cells stay missing."""
     return np.append(meanings, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]

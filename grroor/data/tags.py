@@ -10,11 +10,10 @@ from grroor.data.labels import missing_label, truth
 from grroor.data.limits import check_memory
 from grroor.data.names import listed, quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source, look_up
+from grroor.data.source import MISSING_WORDS, Source, look_up
 from grroor.errors import InputError
 
 _SEPARATORS = "|;,"
-_UNKNOWN = {"?", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A"}
 _NUMBER = re.compile(r"[-+.\deE]+")
 _LIST = re.compile(r"\[(.*)\]|\{(.*)\}")
 _LIST_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
@@ -27,7 +26,7 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
     values, codes = source.as_words(column)
     if any(mark in value and np.isnan(truth(value)) for value in values for mark in _SEPARATORS):
         return True
-    is_other = [np.isnan(truth(value)) and value not in _UNKNOWN for value in values]
+    is_other = [np.isnan(truth(value)) and value not in MISSING_WORDS for value in values]
     others = look_up(is_other, codes)[~np.isnan(codes)]
     if not others.any():
         return False
@@ -64,7 +63,7 @@ class Tags:
     def transform(self, source: Source, column: int) -> Labels:
         values, codes = source.as_words(column)
         check_memory(source.file, 2 * source.n_rows * len(self.names))
-        unknown = look_up([value in _UNKNOWN for value in values], codes) == 1
+        unknown = look_up([value in MISSING_WORDS for value in values], codes) == 1
         if not any(self.separator in value or _LIST.fullmatch(value) for value in values):
             unknown |= np.isnan(codes)  # With one class a row, an empty cell is no empty set.
         if unknown.any():

@@ -26,7 +26,6 @@ from grroor.data.source import Source, Words, cell_place
 from grroor.errors import InputError
 
 _WEIGHT = re.compile(r".[,}]\s*\{\s*[\d.]+\s*\}$")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read(path: Path, options: ReadOptions) -> list[Source]:
@@ -36,9 +35,6 @@ def read(path: Path, options: ReadOptions) -> list[Source]:
     body = enumerate(map(without_comment, lines[header.n_lines :]), header.n_lines + 1)
     rows = {number: line for number, line in body if line}
     cells = _RowParser(file, header).matrix(rows)
-    for words in header.words.values():
-        if not words.declared:
-            words.numeric = [_NUMBER.fullmatch(value) is not None for value in words.values]
     source = Source(file, header.names, cells, header.words, lines=list(rows), notes=notes)
     source.unusable = dict.fromkeys(header.dates, "dates or times")
     if options.xml:

@@ -1,0 +1,68 @@
+"""NumPy archives, read without unpickling."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from scipy import sparse
+
+from grroor.data.formats.damage import check_archive, refusing_damage
+from grroor.data.formats.matrices import read_matrices
+from grroor.data.limits import check_bytes, check_shape
+from grroor.data.names import quoted
+from grroor.data.options import ReadOptions
+from grroor.data.source import Source
+from grroor.errors import InputError
+
+_CSR_PARTS = ("data", "indices", "indptr", "shape")
+
+
+def read(path: Path, options: ReadOptions) -> list[Source]:
+    with refusing_damage(path, "NumPy .npz"):
+        check_archive(path)
+        with np.load(path, allow_pickle=False) as archive:
+            parts = _sparse_parts(archive.files)
+            used = {part for names in parts.values() for part in names}
+
+            def load(name: str) -> Any:
+                if name not in parts:
+                    return _array(archive, name, path.name)
+                return _csr(archive, parts[name], path.name)
+
+            names = [*parts, *(name for name in archive.files if name not in used)]
+            return read_matrices(path.name, names, load, options, rows_first=True)
+
+
+def _sparse_parts(names: list[str]) -> dict[str, list[str]]:
+    """Find CSR matrices saved as X_data, X_indices, ..., or with no prefix as SciPy does."""
+    prefixes = [name.removesuffix("indptr") for name in names if name.endswith("indptr")]
+    return {
+        prefix.rstrip("_") or "X": [prefix + part for part in _CSR_PARTS] for prefix in prefixes
+    }
+
+
+def _array(archive: Any, name: str, file: str) -> Any:
+    with archive.zip.open(f"{name}.npy") as member:
+        is_old = npy.read_magic(member) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(
+            member
+        )
+    if dtype.hasobject:
+        raise InputError(
+            f"{quoted(name)} in {file} is pickled, and a pickle can run code: save numbers as "
+            "float, names as str, and a sparse X as X_data, X_indices, X_indptr and X_shape."
+        )
+    check_bytes(file, math.prod(shape) * dtype.itemsize)
+    return archive[name]
+
+
+def _csr(archive: Any, names: list[str], file: str) -> Any:
+    if "format" in archive.files and _array(archive, "format", file).item() not in (b"csr", "csr"):
+        raise InputError(f"{file} holds a sparse matrix that is not CSR: save X.tocsr().")
+    *parts, shape = (_array(archive, name, file) for name in names)
+    check_shape(file, int(shape[0]), int(shape[1]), dense=False)
+    matrix = sparse.csr_array(tuple(parts), shape=tuple(shape))
+    matrix.check_format()
+    return matrix
