@@ -1,0 +1,1 @@
+"""Configured runs and sweeps: Hydra in, MLflow out."""

@@ -1,0 +1,76 @@
+"""Where runs are stored, and how to open the store safely."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+from filelock import FileLock
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_SQLITE = "sqlite:///"
+_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # MLflow's own default retries a lost server for minutes, on every call.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+}
+
+
+def tracking_uri() -> str:
+    """Return ``MLFLOW_TRACKING_URI``, else ``mlruns/mlflow.db`` under the working folder."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlruns/mlflow.db"
+    database = database_path(uri)
+    if database is None:
+        return uri
+    _, mark, options = uri.partition("?")
+    return _sqlite_uri(database) + mark + options
+
+
+def database_path(uri: str) -> Path | None:
+    """Return the file of a SQLite store, or None for any other store."""
+    if not uri.startswith(_SQLITE):
+        return None
+    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute()
+
+
+def configure_mlflow() -> None:
+    """Set MLflow's environment, where the user has not. It is read when MLflow is imported."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+
+def open_client(uri: str | None = None) -> "MlflowClient":
+    """Open the store at ``uri``, by default :func:`tracking_uri`, creating it if need be."""
+    configure_mlflow()
+    from mlflow import MlflowClient
+
+    uri = uri or tracking_uri()
+    database = database_path(uri)
+    if database is not None and not database.exists():
+        _create_database(database)
+    return MlflowClient(uri)
+
+
+def _sqlite_uri(database: Path) -> str:
+    return _SQLITE + database.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def _create_database(database: Path) -> None:
+    """Build it aside and under a lock: MLflow cannot repair a half-made database."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    folder = database.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{database}.lock"), tempfile.TemporaryDirectory(dir=folder) as scratch:
+        if not database.exists():
+            draft = Path(scratch) / database.name
+            SqlAlchemyStore(_sqlite_uri(draft), (folder / "artifacts").as_uri()).engine.dispose()
+            draft.replace(database)
