@@ -12,6 +12,7 @@ score_by: coefficients # coefficients | theta
 init: spectral # spectral | random
 n_neighbors: 5
 sigma2: null # heat-kernel width; null takes it from the data
+graph: auto # auto | exact | approximate; auto is exact up to 20,000 rows
 max_iter: 30
 tol: 1.0e-3
 

@@ -12,6 +12,7 @@ score_by: theta
 init: random
 n_neighbors: 5
 sigma2: 1.0
+graph: auto
 max_iter: 10
 tol: 0.0
 

@@ -157,7 +157,7 @@ def _subset(
         notes.append(f"Evaluated on a seeded sample of {max_rows:,} of {len(Y):,} {part} rows.")
         rows = np.sort(np.random.default_rng(seed).choice(len(Y), max_rows, replace=False))
         X, Y = X[rows], Y[rows]
-    columns = to_dense(X).astype(np.float64, copy=False)
+    columns = np.ascontiguousarray(to_dense(X), dtype=np.float64)
     if not np.isfinite(columns).all():
         feature = top[np.flatnonzero(~np.isfinite(columns).all(axis=0))[0]]
         raise InputError(

@@ -7,7 +7,8 @@ import numpy as np
 from grroor.arrays import Floats, Integers, Labels
 from grroor.jit import inline_kernel, kernel
 
-# Columns of a tally's sums. FIRST ranks tied labels by higher index; LAST puts each behind its ties.
+# Columns of a tally's sums. Among tied labels, FIRST leads with the higher index and LAST puts
+# each behind all the others.
 _MISORDERED, _DEPTH_FIRST, _DEPTH_LAST, _PRECISION_FIRST, _PRECISION_LAST = range(5)
 
 

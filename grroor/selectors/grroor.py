@@ -1,8 +1,8 @@
 """GRROOR: orthogonal regression with global redundancy and relevance optimisation."""
 
 from math import ceil
-from numbers import Integral, Real
-from typing import Any, ClassVar
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -10,12 +10,70 @@ from sklearn.utils._param_validation import Interval, RealNotInt
 
 from grroor.arrays import Floats, Labels, Mask, Matrix, compact, constant_columns
 from grroor.errors import InputError
+from grroor.memory import require_memory
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking, RankingSelector, one_of
 from grroor.threads import serial_blas
 
+if TYPE_CHECKING:
+    from grroor.solver.alternating import Problem
+
 
 class GRROOR(RankingSelector):
-    """Rank features by their weight in an orthogonal regression onto latent labels."""
+    """Rank features by their weight in an orthogonal regression onto latent labels.
+
+    Minimises, over orthonormal W, theta on the simplex, V and B::
+
+        |H(X diag(theta) W - V)|^2 + alpha |Y - VB|^2 + eta tr(V'LV)
+            + lam theta'A theta + beta tr(R B'B)
+
+    docs/method.md defines the terms, and says where the defaults depart from the paper and why.
+
+    Parameters
+    ----------
+    n_features_to_select : int, optional
+        How many features ``transform`` keeps; half by default. All are ranked either way.
+    alpha, lam, eta, beta : float
+        The weights of label reconstruction, feature redundancy, graph smoothness and label
+        relevance.
+    n_components : int or float, optional
+        c, the number of latent labels, or as a float its share of the labels. By default half
+        of them, within 2 to 40. It never exceeds the labels or the features that vary.
+    scale : float or None
+        Columns are given the length ``scale * |HY|``, so their units do not matter. A larger
+        value lets more features in. None keeps them as given.
+    label_relevance : {"floored", "clipped", "indefinite", "similarity"}
+        R's eigenvalues raised to 1, raised to 0, or left alone; or the label cosines as R.
+    score_by : {"coefficients", "theta"}
+        Score by ``theta_j |w_j|`` or by ``theta_j``. Zeros follow, nearest to entering first.
+    init : {"spectral", "random"}
+    n_neighbors : int
+        Neighbours per row in the graph.
+    sigma2 : float, optional
+        The heat kernel's width; by default the mean squared neighbour distance.
+    graph : {"auto", "exact", "approximate"}
+        The neighbour search; ``auto`` is exact up to 20,000 rows.
+    max_iter, tol
+        Stop after this many rounds, or when the objective's relative change is below ``tol``.
+    random_state : int, RandomState or None
+        Seeds ``init="random"``.
+
+    Attributes
+    ----------
+    order_, scores_, ranking_, notes_
+        See :class:`~grroor.selectors.base.RankingSelector`.
+    theta_ : ndarray of shape (n_features,)
+    W_ : ndarray of shape (n_features, n_components_)
+    objective_ : ndarray of shape (n_iter_,)
+        The objective after each round.
+    stop_reason_ : {"converged", "max_iter"}
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(200, 10))
+    >>> Y = np.column_stack([X[:, 3] > 0, X[:, 7] > 0, X[:, 3] + X[:, 7] > 0])
+    >>> GRROOR(n_features_to_select=2).fit(X, Y).get_support(indices=True)
+    array([3, 7])
+    """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **RankingSelector._parameter_constraints,
@@ -30,6 +88,7 @@ class GRROOR(RankingSelector):
         "init": [one_of("spectral", "random")],
         "n_neighbors": [COUNT],
         "sigma2": [POSITIVE, None],
+        "graph": [one_of("auto", "exact", "approximate")],
         "max_iter": [COUNT],
         "tol": [NON_NEGATIVE],
         "random_state": ["random_state"],
@@ -50,6 +109,7 @@ class GRROOR(RankingSelector):
         init: str = "spectral",
         n_neighbors: int = 5,
         sigma2: float | None = None,
+        graph: str = "auto",
         max_iter: int = 30,
         tol: float = 1e-3,
         random_state: int | np.random.RandomState | None = 0,
@@ -66,6 +126,7 @@ class GRROOR(RankingSelector):
         self.init = init
         self.n_neighbors = n_neighbors
         self.sigma2 = sigma2
+        self.graph = graph
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
@@ -75,40 +136,29 @@ class GRROOR(RankingSelector):
         return self.init == "random"
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver import alternating, graph, labels
-        from grroor.solver.features import Features
+        from grroor.solver import alternating
 
         X = compact(X)
         varying = ~constant_columns(X)
-        X = X if varying.all() else X[:, varying]
+        self.n_components_ = self._count_components(Y.shape[1], int(varying.sum()))
+        require_memory(
+            alternating.estimate_bytes(X, Y.shape[1], self.n_components_),
+            "Fitting GRROOR",
+            "lower solver.n_components, store a mostly zero table as sparse, or use fewer rows",
+        )
         with serial_blas():
-            features, targets = Features(X), labels.signed(Y)
-            lengths = features.lengths
-            if self.scale is not None:
-                spread = np.linalg.norm(targets - targets.mean(axis=0)) or 1.0
-                lengths = np.full(len(lengths), self.scale * spread)
-            import os
-
-            raw = self.scale is None or os.environ.get("RAWG")
-            neighbors = graph.nearest_neighbors(X if raw else features.values, self.n_neighbors)
-            problem = alternating.Problem(
-                features,
-                lengths,
-                targets,
-                graph.heat_kernel_laplacian(neighbors, self.sigma2),
-                labels.relevance_spectrum(targets, self.label_relevance),
-                self.alpha,
-                self.lam,
-                self.eta,
-                self.beta,
-            )
-            self.n_components_ = self._count_components(Y.shape[1], X.shape[1])
+            problem = self._pose(X if varying.all() else X[:, varying], Y)
             if self.is_random:
                 random = check_random_state(self.random_state)
                 start = alternating.random_start(problem, self.n_components_, random)
             else:
                 start = alternating.spectral_start(problem, self.n_components_)
             solution = alternating.solve(problem, start, self.max_iter, self.tol)
+        if not solution.exact:
+            self.notes_.append(
+                "The weights are approximate, as more features would enter than the working set "
+                "holds: lower solver.scale or solver.lam."
+            )
 
         self.W_ = _spread(solution.state.W, varying)
         self.theta_ = _spread(solution.state.theta, varying)
@@ -119,6 +169,29 @@ class GRROOR(RankingSelector):
         if self.score_by == "coefficients":
             scores = scores * np.linalg.norm(self.W_, axis=1)
         return Ranking(scores, np.lexsort((_spread(solution.gradient, varying), -scores)))
+
+    def _pose(self, X: Matrix, Y: Labels) -> "Problem":
+        from grroor.solver.alternating import Problem
+        from grroor.solver.features import Features
+        from grroor.solver.graph import heat_kernel_laplacian, nearest_neighbors
+        from grroor.solver.labels import relevance_spectrum, signed
+
+        features, targets = Features(X), signed(Y)
+        lengths = features.lengths
+        if self.scale is not None:
+            spread = np.linalg.norm(targets - targets.mean(axis=0)) or 1.0
+            X, lengths = features.values, np.full(len(lengths), self.scale * spread)
+        if not 1e-70 < lengths.max() < 1e70:
+            raise InputError(
+                f"The longest column has length {lengths.max():.3g}, whose powers leave the range "
+                "of floating point: set solver.scale=2 or preprocess=standardize."
+            )
+        neighbors = nearest_neighbors(X, self.n_neighbors, self.graph)
+        if neighbors.note:
+            self.notes_.append(f"{neighbors.note} solver.graph=exact finds them all.")
+        L = heat_kernel_laplacian(neighbors, self.sigma2)
+        R = relevance_spectrum(targets, self.label_relevance)
+        return Problem(features, lengths, targets, L, R, self.alpha, self.lam, self.eta, self.beta)
 
     def _count_components(self, n_labels: int, n_features: int) -> int:
         if self.n_components is None:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grroor.arrays import Floats, Matrix
-from grroor.solver.features import Features
+from grroor.solver.features import Features, fits_full_gram
 from grroor.solver.projection import polar, update_projection
-from grroor.solver.simplex import WeightProblem, update_weights
+from grroor.solver.simplex import MAX_WORKING_SET, WeightProblem, update_weights
 from grroor.solver.sylvester import (
     Spectrum,
     eigen,
@@ -60,6 +60,15 @@ class Solution:
     exact: bool
 
 
+def estimate_bytes(X: Matrix, n_labels: int, n_components: int) -> int:
+    """Estimate the memory that a fit takes on top of X."""
+    n_rows, n_features = X.shape
+    copies = (16 if isinstance(X, np.ndarray) else 60) * X.size
+    quadratic = 3 * (n_features if fits_full_gram(X) else min(n_features, MAX_WORKING_SET)) ** 2
+    blocks = 2 * n_rows * n_labels + 8 * (n_rows + n_features) * n_components + 4 * n_labels**2
+    return copies + 8 * (quadratic + blocks)
+
+
 def spectral_start(problem: Problem, n_components: int) -> State:
     """Start from the labels' principal directions."""
     Y, n_features = problem.Y, len(problem.lengths)
@@ -102,12 +111,12 @@ def solve(problem: Problem, start: State, max_iter: int, tol: float) -> Solution
             eigen(alpha * overlap), problem.R.times(problem.beta), alpha * explained
         )
 
-        fitted -= V
-        fitted += np.ones(len(V)) @ V / len(V)
+        centred = V - np.ones(len(V)) @ V / len(V)  # Nothing penalises V's mean: it can be huge.
+        fitted -= centred
         history.append(
             np.vdot(fitted, fitted)
             + alpha * (Y.size + np.vdot(B, overlap @ B - 2 * explained))
-            + np.vdot(V, smoothing @ V)
+            + np.vdot(centred, smoothing @ centred)
             + problem.lam * theta[support] @ features.redundancy_times(support, theta)
             + problem.beta * np.sum((B @ problem.R.vectors) ** 2 * problem.R.values)
         )

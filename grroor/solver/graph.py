@@ -9,6 +9,8 @@ from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
 from grroor.cache import Arrays, cached
 from grroor.solver.neighbors import exact_neighbors
 
+EXACT_ROWS = 20_000
+
 
 class Neighbors(NamedTuple):
     """Each row's nearest other rows, nearest first. ``note`` names any approximation."""
@@ -18,20 +20,33 @@ class Neighbors(NamedTuple):
     note: str = ""
 
 
-def nearest_neighbors(X: Matrix, count: int) -> Neighbors:
-    """Find up to ``count`` Euclidean neighbours of each row, with ties to the lower index."""
+def nearest_neighbors(X: Matrix, count: int, method: str = "auto") -> Neighbors:
+    """Find up to ``count`` Euclidean neighbours of each row, with ties to the lower index.
+
+    ``method`` is ``exact``, ``approximate``, or ``auto``: exact up to ``EXACT_ROWS`` rows.
+    """
     count = min(count, X.shape[0] - 1)
+    exact = method == "exact" or (method == "auto" and X.shape[0] <= EXACT_ROWS)
 
     def search() -> Arrays:
         factor = squaring_factor(X)
         rows = compact(X if factor == 1 else X * factor)
         note = ""
-        indices, distances = exact_neighbors(rows, count, np.arange(X.shape[0]))
+        if exact:
+            indices, distances = exact_neighbors(rows, count, np.arange(X.shape[0]))
+        else:
+            from grroor.solver.approximate import approximate_neighbors
+
+            indices, distances, recall = approximate_neighbors(rows, count)
+            note = (
+                f"The neighbour graph is approximate: it has {recall:.0%} of the true neighbours "
+                "of a sample of rows."
+            )
         with np.errstate(over="ignore"):
             distances = distances / factor / factor
         return {"indices": indices, "distances": distances, "note": np.array(note)}
 
-    found = cached("neighbors", (X, count), search)
+    found = cached("neighbors", (X, count, exact), search)
     return Neighbors(found["indices"], found["distances"], str(found["note"]))
 
 

@@ -1,0 +1,128 @@
+"""Leave-one-out ML-kNN on a growing subset, with each of several features added in turn."""
+
+import numpy as np
+
+from grroor.arrays import Floats, Integers, Labels
+from grroor.evaluation.mlknn import LabelSets, label_sets
+from grroor.jit import kernel
+from grroor.nearest import NOBODY, improve, offer, padded_length
+from grroor.threads import map_blocks
+
+_POOL_FACTOR = 4
+_BLOCK_ROWS = 256
+
+
+class LeaveOneOut:
+    """The distances between training rows under the features added so far.
+
+    Each row also keeps a sorted pool of its nearest rows. A further feature only adds to a
+    distance, so the pool mostly proves the new neighbours without a look at the other rows.
+    """
+
+    def __init__(self, Y: Labels, n_neighbors: int) -> None:
+        n_rows = len(Y)
+        self.Y, self.sets = Y, label_sets(Y)
+        self.n_neighbors = min(n_neighbors, n_rows - 1)
+        self.distances = np.zeros((n_rows, padded_length(n_rows)))
+        self.distances[:, n_rows:] = np.inf
+        np.fill_diagonal(self.distances, np.inf)
+        self.pools = np.empty((n_rows, min(_POOL_FACTOR * n_neighbors, n_rows - 1)), np.int32)
+        self.add(np.zeros(n_rows))
+
+    def add(self, column: Floats) -> None:
+        """Add a feature to the subset."""
+        map_blocks(
+            lambda start, stop: _add_column(self.distances, self.pools, column, start, stop),
+            len(self.Y),
+            _BLOCK_ROWS,
+        )
+
+    def neighbors(self, columns: Floats) -> Integers:
+        """Return every row's neighbours, (candidates, n, count), with each row of ``columns``."""
+        found = np.empty((*columns.shape, self.n_neighbors), dtype=np.uint32)
+        map_blocks(
+            lambda start, stop: _try_columns(
+                self.distances, self.pools, columns, start, stop, found
+            ),
+            len(self.Y),
+            _BLOCK_ROWS,
+        )
+        return found
+
+    def histograms(self, found: Integers) -> Integers:
+        """Count the rows by (candidate, label, is true, votes)."""
+        counts = np.zeros((len(found), self.Y.shape[1], 2, found.shape[2] + 1), dtype=np.int32)
+        map_blocks(
+            lambda index, _: _count_votes(found[index], self.Y, self.sets, counts[index]),
+            len(found),
+            1,
+        )
+        positives = self.Y.sum(axis=0)
+        counts[..., 0] = np.column_stack([len(self.Y) - positives, positives]) - counts.sum(axis=-1)
+        return counts
+
+
+@kernel
+def _add_column(distances: Floats, pools: Integers, column: Floats, start: int, stop: int) -> None:
+    """distances : (n, padded n); pools : (n, pool size); column : (n,)."""
+    pooled = np.empty(pools.shape[1])
+    for row in range(start, stop):
+        value = column[row]
+        for other in range(len(column)):
+            distances[row, other] += (column[other] - value) ** 2
+        pools[row], pooled[:] = NOBODY, np.inf
+        improve(pools[row], pooled, distances[row])
+
+
+@kernel
+def _try_columns(
+    distances: Floats, pools: Integers, columns: Floats, start: int, stop: int, found: Integers
+) -> None:
+    """columns : (candidates, n); found : (candidates, n, count)."""
+    n_candidates, n_rows, count = found.shape
+    nearest, nearest_distances = np.empty(count, dtype=np.int32), np.empty(count)
+    trial = np.full(distances.shape[1], np.inf)
+    last = count - 1
+    for row in range(start, stop):
+        current, pool = distances[row], pools[row]
+        for candidate in range(n_candidates):
+            value = columns[candidate, row]
+            proven = False
+            for place in range(len(pool)):
+                other = np.uint32(pool[place])
+                distance = current[other] + (columns[candidate, other] - value) ** 2
+                if place < count:
+                    offer(nearest, nearest_distances, place, other, distance)
+                elif (current[other], other) > (nearest_distances[last], nearest[last]):
+                    proven = True
+                    break
+                elif (distance, other) < (nearest_distances[last], nearest[last]):
+                    offer(nearest, nearest_distances, last, other, distance)
+            if not proven:
+                for other in range(n_rows):
+                    trial[other] = current[other] + (columns[candidate, other] - value) ** 2
+                for place in range(count):
+                    trial[np.uint32(nearest[place])] = np.inf
+                improve(nearest, nearest_distances, trial)
+            for place in range(count):
+                found[candidate, row, place] = nearest[place]
+
+
+@kernel
+def _count_votes(found: Integers, Y: Labels, sets: LabelSets, histogram: Integers) -> None:
+    """found : (n, count); histogram : (k, 2, count + 1). Labels with no vote are not counted."""
+    votes = np.zeros(Y.shape[1], dtype=np.uint32)
+    voted = np.empty(Y.shape[1] + 1, dtype=np.uint32)
+    for row in range(len(found)):
+        n_voted = 0
+        for place in range(found.shape[1]):
+            neighbor = found[row, place]
+            for entry in range(sets.starts[neighbor], sets.starts[neighbor + 1]):
+                label = sets.labels[entry]
+                voted[n_voted] = label
+                n_voted += votes[label] == 0
+                votes[label] += 1
+        for place in range(n_voted):
+            label = voted[place]
+            histogram[label, np.uint8(Y[row, label]), votes[label]] += 1
+            votes[label] = 0
