@@ -5,7 +5,7 @@ from dataclasses import replace
 from scipy import sparse
 
 from grroor.arrays import Labels, to_dense
-from grroor.data.features import Encoding, choose_encodings, feature_matrix, feature_names
+from grroor.data.features import choose_encodings, feature_matrix, feature_names
 from grroor.data.labels import binary_columns, label_columns
 from grroor.data.names import find_columns, listed, nearest, quoted
 from grroor.data.options import ReadOptions
@@ -33,7 +33,7 @@ class Schema:
         if unchosen := sorted(set(train.labels) - set(chosen)):
             # As features, the file's other labels would give the answers away.
             train.unusable |= dict.fromkeys(unchosen, "labels that dataset.labels does not name")
-        self.encodings: list[Encoding] = choose_encodings(train, columns, options)
+        self.encodings = choose_encodings(train, columns, options)
 
     def text_columns(self) -> list[str]:
         """Name the columns that a test file must read as text, whatever they look like there."""
@@ -47,7 +47,7 @@ class Schema:
             self.Y,
             feature_names(self.encodings, self.train.file),
             self.tags.names if self.tags else self.label_columns,
-            self.train.notes,
+            list(dict.fromkeys(self.train.notes)),
         )
         if test is None:
             return Split(train)
@@ -59,14 +59,15 @@ class Schema:
         return Split(train, replace(train, X=X, Y=Y, notes=[]))
 
     def _labels(self, source: Source) -> Labels:
-        if self.tags and self.label_columns[0] in source.positions:
+        if self.tags:
             return self.tags.transform(source, source.positions[self.label_columns[0]])
         return binary_columns(source, [source.positions.get(name) for name in self.label_columns])
 
     def _match_columns(self, test: Source) -> None:
         extra = [name for name in test.names if name not in self.train.positions]
+        may_omit = test.omits_zero_columns and self.train.omits_zero_columns
         for name in [encoding.column for encoding in self.encodings] + self.label_columns:
-            if name not in test.positions and not test.omits_zero_columns:
+            if name not in test.positions and not may_omit:
                 raise InputError(
                     f"{test.file} lacks the column {quoted(name)} of {self.train.file} "
                     f"({nearest(name, extra or test.names)}): give both the same names."

@@ -1,37 +1,19 @@
 """Turn a file's other columns into a matrix of numbers, the same way for train and test."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from grroor.arrays import Floats, Matrix
-from grroor.data.labels import truth
+from grroor.data.encodings import Encoding
 from grroor.data.limits import check_shape
 from grroor.data.names import find_columns, listed
 from grroor.data.options import ReadOptions
-from grroor.data.screening import not_a_number, reason_to_leave_out
-from grroor.data.source import Source, look_up
+from grroor.data.screening import doubt_about, reason_to_leave_out
+from grroor.data.source import Source
 from grroor.errors import InputError
-
-
-@dataclass
-class Encoding:
-    """How one column becomes features: as it is, as true/false, or as indicators."""
-
-    column: str
-    categories: Sequence[str] = ()
-    boolean: bool = False
-
-    @property
-    def indicated(self) -> Sequence[str]:
-        return self.categories[1:] if len(self.categories) == 2 else self.categories
-
-    @property
-    def names(self) -> list[str]:
-        return [f"{self.column}={category}" for category in self.indicated] or [self.column]
 
 
 def choose_encodings(source: Source, labels: list[int], options: ReadOptions) -> list[Encoding]:
@@ -40,36 +22,28 @@ def choose_encodings(source: Source, labels: list[int], options: ReadOptions) ->
         set(find_columns(getattr(options, option), source.names, option, source.file))
         for option in ("ignore", "keep", "nominal")
     )
-    encodings, left_out = [], defaultdict(list)
+    encodings, left_out, doubts = [], defaultdict(list), defaultdict(list)
     for column in sorted(set(range(len(source.names))) - set(labels)):
         reason = "named in dataset.ignore" if column in ignored else source.unusable.get(column)
         if not reason and column not in kept and column not in nominal:
             reason = reason_to_leave_out(source, column)
+            if not reason and (doubt := doubt_about(source, column)):
+                doubts[doubt].append(source.names[column])
         if reason:
             left_out[reason].append(source.names[column])
         else:
-            encodings.append(_encoding(source, column, column in nominal))
+            encodings.append(Encoding.fit(source, column, nominal=column in nominal))
     reasons = [f"Left out as {reason}: {listed(names)}." for reason, names in left_out.items()]
     if not encodings:
         advice = "correct dataset.labels, or name columns in dataset.keep"
         raise InputError(" ".join([f"{source.file} has no feature columns: {advice}.", *reasons]))
-    source.notes += reasons
+    source.notes += reasons + [
+        f"Kept, but may be {doubt}: {listed(names)}. If so, set dataset.ignore."
+        for doubt, names in doubts.items()
+    ]
     if expanded := [encoding.column for encoding in encodings if encoding.categories]:
         source.notes.append(f"Nominal columns became indicators: {listed(expanded)}.")
     return encodings
-
-
-def _encoding(source: Source, column: int, nominal: bool) -> Encoding:
-    name, words = source.names[column], source.words.get(column)
-    if words is None and not nominal:
-        return Encoding(name)
-    values, _ = source.as_words(column)
-    if words and not (words.declared or nominal or np.isnan(words.as_numbers()).any()):
-        return Encoding(name)
-    truths = {truth(value) for value in values}
-    if truths <= {0, 1} or truths <= {-1, 1}:
-        return Encoding(name, boolean=True)
-    return Encoding(name, sorted(values) if words and not words.declared else values)
 
 
 def feature_names(encodings: list[Encoding], file: str) -> list[str]:
@@ -89,50 +63,17 @@ def feature_matrix(source: Source, encodings: list[Encoding]) -> Matrix:
     for start, encoding in zip(starts.tolist(), encodings, strict=False):
         if (column := source.positions.get(encoding.column)) is None:
             continue  # A format that omits all-zero columns.
-        if _needs_no_recoding(source, column, encoding):
-            copied[start] = column
-        else:
+        if encoding.changes(source, column):
             recoded.append((start, column, encoding))
+        else:
+            copied[start] = column
     _refuse_infinities(source, list(copied.values()))
     computed = (
         pair
         for start, column, encoding in recoded
-        for pair in enumerate(_recode(source, column, encoding), start)
+        for pair in enumerate(encoding.transform(source, column), start)
     )
     return (_sparse_matrix if is_sparse else _dense_matrix)(source, starts[-1], copied, computed)
-
-
-def _needs_no_recoding(source: Source, column: int, encoding: Encoding) -> bool:
-    words = source.words.get(column)
-    if encoding.categories or encoding.boolean:
-        return encoding.boolean and words is not None and words.values == ["0", "1"]
-    return words is None
-
-
-def _recode(source: Source, column: int, encoding: Encoding) -> Iterator[Floats]:
-    values, codes = source.as_words(column)
-    truths = np.array([truth(value) for value in values])
-    if categories := set(encoding.categories):
-        known = np.array([value in categories for value in values], dtype=bool)
-        # With one indicator, 0 stands for the other category, which an unseen value is not.
-        unseen = np.nan if len(encoding.categories) == 2 else 0
-        texts = np.array(values, dtype=object)
-        for category in encoding.indicated:
-            yield look_up(np.where(known, texts == category, unseen), codes)
-    elif encoding.boolean:
-        known = ~np.isnan(truths)
-        yield look_up(np.where(known, truths == 1, np.nan), codes)
-    else:  # Numbers held as text.
-        numbers = source.words[column].as_numbers()
-        known = ~np.isnan(numbers)
-        if (look_up(known, codes) == 0).any():
-            raise not_a_number(source, column)
-        yield look_up(numbers, codes)
-    if strange := np.unique(codes[look_up(known, codes) == 0]).astype(int).tolist():
-        source.notes.append(
-            f"{source.file} has values of {listed([encoding.column])} that the training file "
-            f"lacks: {listed([values[code] for code in strange])}."
-        )
 
 
 def _refuse_infinities(source: Source, columns: list[int]) -> None:

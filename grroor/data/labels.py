@@ -9,7 +9,7 @@ from grroor.arrays import Floats, Labels
 from grroor.data.limits import check_memory
 from grroor.data.names import find_columns, listed, quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source, look_up
+from grroor.data.source import MISSING_WORDS, Source, look_up
 from grroor.errors import InputError
 
 _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí")
@@ -67,7 +67,7 @@ def _truths(source: Source, column: int) -> Floats:
     truths = look_up([truth(value) for value in values], codes)
     if np.isnan(truths).any():
         row = int(np.isnan(truths).argmax())
-        if np.isnan(codes[row]):
+        if np.isnan(codes[row]) or values[int(codes[row])] in MISSING_WORDS:
             raise missing_label(source, row, column)
         value = quoted(values[int(codes[row])])
         raise InputError(f"{source.place(row, column)}: {value} is not a label value: {_HINT}.")

@@ -8,7 +8,7 @@ MAX_COLUMNS = 10_000_000
 MAX_BYTES = 16_000_000_000
 MAX_CATEGORIES = 1_000
 
-_BYTES_PER_NAME = 200
+_BYTES_PER_NAME = 600
 
 
 def check_shape(file: str, n_rows: int, n_columns: int, *, dense: bool) -> None:

@@ -86,6 +86,8 @@ def _read(path: Path, test_path: Path | None, options: ReadOptions) -> Split:
         nominal=[glob.escape(name) for name in schema.text_columns()],
         xml=None,
     )
+    if train.decimal == "," and path.suffixes[-1:] == test_path.suffixes[-1:]:
+        test_options.decimal = ","  # The test file alone may not show that 1.234 is thousands.
     test, *second_test = read_sources(test_path, test_options)
     if own_test or second_test:
         raise InputError(

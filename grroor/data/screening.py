@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from grroor.arrays import Floats
+from grroor.data.labels import truth
 from grroor.data.limits import MAX_CATEGORIES
 from grroor.data.names import quoted
 from grroor.data.source import Source, Words, look_up
 from grroor.errors import InputError
 
 _IDENTIFIER = re.compile(
-    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|key|row([\W_]?(id|no|number))?|no\.?|nr\.?|#)"
+    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row([\W_]?(id|no|number))?|no\.?|nr\.?|#)"
     r"|.*[a-z](Id|ID)"
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -22,6 +23,7 @@ _DAY = (
     rf"|\d\d?(st|nd|rd|th|\.)?[- ]{_MONTH},?[- ]\d{{2,4}}|{_MONTH} \d\d?(st|nd|rd|th)?,? \d{{4}}"
 )
 _DATE = re.compile(rf"(?:[a-z]+,? )?(?:{_DAY})(?:,?[t ]{_TIME})?|{_TIME}", re.IGNORECASE)
+_SERIAL_DATES = (32874, 51136)  # 1990 to 2040.
 _QUANTITY = re.compile(r"[<>~≤≥]?\s?[-+]?\d[\d.,]*\s?([^\d\s]{0,8})")
 
 
@@ -37,8 +39,22 @@ def reason_to_leave_out(source: Source, column: int) -> str | None:
     return None
 
 
+def doubt_about(source: Source, column: int) -> str | None:
+    """Say what else a numeric feature might be, where its values alone cannot settle it."""
+    if column in source.words or sparse.issparse(source.cells) or source.n_rows < 10:
+        return None
+    cells = source.column(column)
+    if cells[0] in (0, 1) and cells[-1] >= len(cells) - 1 and (np.diff(cells) == 1).all():
+        return "row numbers"
+    low, high = _SERIAL_DATES
+    if low <= cells[0] <= high and low <= np.nanmin(cells) < np.nanmax(cells) <= high:
+        return None if (cells % 1 > 0).any() else "dates as a spreadsheet's day numbers"
+    return None
+
+
 def _are_serial_numbers(cells: Floats) -> bool:
-    return bool((cells == np.round(cells)).all()) and len(np.unique(cells)) > max(2, len(cells) / 2)
+    is_whole = bool((cells == np.round(cells)).all())
+    return is_whole and len(np.unique(cells)) > max(2, 0.8 * len(cells))
 
 
 def _text_reason(source: Source, column: int, words: Words, named: bool) -> str | None:
@@ -58,6 +74,8 @@ def _text_reason(source: Source, column: int, words: Words, named: bool) -> str 
         if 2 * sum(_DATE.fullmatch(value) is not None for value in words.values) > n_distinct:
             return "dates or times"
         _refuse_stray_words(source, column)
+        if n_distinct == 1 and np.isnan(truth(words.values[0])):
+            return "having a single value"
         if mostly_distinct and np.mean([value.count(" ") for value in words.values]) >= 3:
             return "free text"
     all_distinct = n_distinct == len(present) >= 5 and not words.declared

@@ -44,6 +44,7 @@ class Source:
     lines: Sequence[int] = ()
     line_unit: str = "line"
     omits_zero_columns: bool = False
+    decimal: str | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

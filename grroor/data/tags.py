@@ -45,6 +45,7 @@ class Tags:
 
     separator: str
     names: list[str]
+    allows_empty: bool  # With one class a row, an empty cell is a gap and no empty set.
 
     @classmethod
     def fit(cls, source: Source, column: int, options: ReadOptions) -> "Tags":
@@ -58,14 +59,15 @@ class Tags:
         if is_measure and not options.tag_separator:
             raise InputError(f"{where} holds measurements, not labels: correct dataset.labels.")
         source.notes.append(f"{where} gives {len(names):,} labels: {listed(names)}.")
-        return cls(separator, names)
+        listing = any(separator in value or _LIST.fullmatch(value) for value in values)
+        return cls(separator, names, listing or options.tag_separator is not None)
 
     def transform(self, source: Source, column: int) -> Labels:
         values, codes = source.as_words(column)
         check_memory(source.file, 2 * source.n_rows * len(self.names))
         unknown = look_up([value in MISSING_WORDS for value in values], codes) == 1
-        if not any(self.separator in value or _LIST.fullmatch(value) for value in values):
-            unknown |= np.isnan(codes)  # With one class a row, an empty cell is no empty set.
+        if not self.allows_empty:
+            unknown |= np.isnan(codes)
         if unknown.any():
             raise missing_label(source, int(unknown.argmax()), column)
         positions = {name: label for label, name in enumerate(self.names)}

@@ -23,6 +23,11 @@ _ALPHABETS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gbk", 
 def guess_code_page(data: bytes, file: str, line: int) -> tuple[str, str]:
     """Return the encoding, and a note that shows the user a word to check it by."""
     words = [word for word in dict.fromkeys(_WORD.findall(data)) if not word.isascii()][:2000]
+    if words[0].decode(errors="ignore").encode() == words[0]:
+        raise InputError(
+            f"{file}, line {line}: the file starts as UTF-8 but this line is not: "
+            "retype its accented letters, or set dataset.encoding."
+        )
     crowded = 2 * sum(_CROWDED.search(word) is not None for word in words) > len(words)
     guess = _other_alphabet(b" ".join(words)) if crowded else _western(words)
     try:

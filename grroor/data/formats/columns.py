@@ -73,6 +73,9 @@ def fill_columns(
             if matching(cells := known_cells(column), r"\.").any():
                 numeric[column] = TextColumn.of(cells)
     decimal = options.decimal or choose_decimal(source, numeric, shows_point, favours_commas)
+    source.decimal = decimal
+    if decimal == "," and not options.decimal:
+        source.notes.append(f"{source.file} was read with decimal commas.")
     for column, text in numeric.items():
         source.cells[:, column] = as_numbers(source, column, text, decimal)
     for column in texts.keys() - numeric.keys():

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from grroor.data.formats.grid import read_grid
-from grroor.data.formats.header import Row
+from grroor.data.formats.header import Row, is_number
 from grroor.data.formats.text import read_lines
 from grroor.data.options import ReadOptions
 from grroor.data.source import Source
@@ -70,11 +70,8 @@ def _detect_delimiter(lines: list[str], file: str) -> str:
 
     scores = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] == 0 and '"' in "".join(lines[:1]):  # Let the reading report the quote.
-        best = ","
-    is_spaced = regular_rows(" ") > scores[best] and not _in_header(best, lines)
-    return " " if is_spaced else best
-
-
-def _in_header(delimiter: str, lines: list[str]) -> bool:
-    return delimiter in next((line for line in lines if line.strip()), "")
+    if regular_rows(" ") <= scores[best]:
+        return best
+    # Spaces separate the cells only if the other mark first appears among the data.
+    first = next((line for line in lines[:_LINES_SAMPLED] if best in line), None)
+    return " " if first is None or any(map(is_number, first.split())) else best

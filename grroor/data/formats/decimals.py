@@ -13,6 +13,7 @@ from grroor.data.source import Source, look_up
 from grroor.errors import InputError
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 @dataclass
@@ -33,7 +34,8 @@ class TextColumn:
         ]
         values = list(positions)
         codes = look_up(merged, to_floats(spelled.indices))
-        return cls(values, codes, parse_numbers(pa.array(values, pa.large_string())))
+        narrow = [value if value.isascii() else value.translate(_FULL_WIDTH) for value in values]
+        return cls(values, codes, parse_numbers(pa.array(narrow, pa.large_string())))
 
     def is_numeric(self, blanks: set[str]) -> bool:
         words = np.flatnonzero(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))

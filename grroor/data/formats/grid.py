@@ -97,7 +97,7 @@ class _Body:
     def _data(self, rows: Iterator[Row]) -> Iterator[list[str]]:
         remarks: list[Row] = []  # A footnote if no data follows, else a faulty row.
         for number, cells in rows:
-            if cells == self.header:
+            if cells == self.header and not all(map(is_number, cells)):
                 continue
             if self._is_remark(cells):
                 if not cells[0].lstrip().startswith("#"):

@@ -49,9 +49,14 @@ def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> 
     widths = Counter(count for count in counts if count > 1) or Counter([1])
     width = max(widths, key=lambda count: (widths[count], count))
     wide = [at for at, count in enumerate(counts) if count >= min(width, max(2, width / 2))]
-    named = next((at for at in wide if names_labels(rows[at][1], options)), None)
-    if named is not None and not _looks_like_data(rows[named][1], options, named=True):
-        return named
+    below_full_row = False
+    for at in wide:
+        cells, has_values = rows[at][1], _has_values(rows[at][1])
+        if has_values and below_full_row:  # The data has begun, and a glob might match it.
+            break
+        if names_labels(cells, options):
+            return at
+        below_full_row |= counts[at] >= width > 2
     # A title has fewer cells than the header below it; a row of data has numbers.
     at = wide[0]
     for below in wide[1:]:
@@ -59,7 +64,7 @@ def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> 
             break
         at = below
     number, cells = rows[at]
-    if _looks_like_data(cells, options, named=False):
+    if _looks_like_data(cells, options):
         raise InputError(
             f"{file}, {unit} {number} starts with {quoted(cells[filled(cells)[0]])} and looks like "
             f"data, not names: set dataset.header_row to 0 if there is no header, or to its {unit}."
@@ -75,10 +80,8 @@ def _has_values(cells: list[str]) -> bool:
     )
 
 
-def _looks_like_data(cells: list[str], options: ReadOptions, *, named: bool) -> bool:
+def _looks_like_data(cells: list[str], options: ReadOptions) -> bool:
     names = [name for name in column_names(cells) if name]
-    if named:
-        return all(map(is_number, names)) and len(set(names)) < len(names)
     if len(names) > 2 and names == [str(at) for at in range(len(names))]:  # pandas' default.
         return False
     if isinstance(count := options.labels, int):

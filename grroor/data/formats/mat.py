@@ -1,5 +1,6 @@
 """MATLAB files: version 7.3, which is HDF5, and the versions before it."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def _read_classic(path: Path, options: ReadOptions) -> list[Source]:
         shape, kind = listing[name]
         # The listing calls a sparse logical matrix just "logical".
         dense = kind not in ("sparse", "logical")
-        check_shape(path.name, max(shape), min(shape), dense=dense)
+        check_shape(path.name, shape[0], math.prod(shape[1:]), dense=dense)
         return io.loadmat(path, variable_names=[name], spmatrix=False)[name]
 
     return read_matrices(path.name, list(listing), load, options, rows_first=False)
@@ -56,7 +57,7 @@ def _load(node: Any, file: str) -> Any:
 
 def _load_sparse(group: Any, file: str) -> Any:
     shape = (int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1)
-    check_shape(file, max(shape), min(shape), dense=False)
+    check_shape(file, *shape, dense=False)
     if "data" not in group:
         return sparse.csc_array(shape)
     parts = tuple(_load(group[name], file) for name in ("data", "ir", "jc"))

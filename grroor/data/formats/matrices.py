@@ -27,7 +27,7 @@ def read_matrices(
     """Return the file's parts. ``rows_first`` says that the format has a usual orientation."""
     chosen = _choose(file, variables, options)
     matrices = [_numbers(load(name), name, file) for name in chosen]
-    flips = _orientation(file, chosen, matrices, options, rows_first)
+    flips, notes = _orientation(file, chosen, matrices, options, rows_first)
     matrices = [matrix.T if flips[at % 2] else matrix for at, matrix in enumerate(matrices)]
     names = [
         name
@@ -36,7 +36,7 @@ def read_matrices(
     ]
     titles = [file] if len(chosen) == 2 else [f"{file} (training part)", f"{file} (test part)"]
     return [
-        _source(title, names, X, Y)
+        _source(title, names, X, Y, notes)
         for title, X, Y in zip(titles, matrices[::2], matrices[1::2], strict=True)
     ]
 
@@ -84,7 +84,7 @@ def _numbers(value: Any, name: str, file: str) -> Matrix:
 
 def _orientation(
     file: str, names: Sequence[str], matrices: list[Matrix], options: ReadOptions, rows_first: bool
-) -> tuple[bool, bool]:
+) -> tuple[tuple[bool, bool], list[str]]:
     def fits(flips: tuple[bool, bool]) -> bool:
         shapes = [matrix.shape[:: -1 if flips[at % 2] else 1] for at, matrix in enumerate(matrices)]
         same_rows = all(X[0] == Y[0] for X, Y in zip(shapes[::2], shapes[1::2], strict=True))
@@ -93,7 +93,15 @@ def _orientation(
     allowed = [options.transpose] if options.transpose else list(TRANSPOSES)
     fitting = [name for name in allowed if fits(TRANSPOSES[name])]
     if len(fitting) == 1 or (rows_first and "none" in fitting):
-        return TRANSPOSES[fitting[0]]
+        return TRANSPOSES[fitting[0]], []
+    n_rows = max(matrices[1].shape)
+    # Where shapes fit both ways, data sets have more rows than labels.
+    tall = [name for name in fitting if matrices[1].shape[TRANSPOSES[name][1]] == n_rows]
+    if len(tall) == 1:
+        note = (
+            f"{file} was read as {n_rows:,} rows: set dataset.transpose if they run the other way."
+        )
+        return TRANSPOSES[tall[0]], [note]
     sizes = ", ".join(
         f"{name} is {matrix.shape[0]} x {matrix.shape[1]}"
         for name, matrix in zip(names, matrices, strict=True)
@@ -130,11 +138,11 @@ def _text(name: Any) -> str:
     return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
 
 
-def _source(file: str, names: list[str], X: Matrix, Y: Matrix) -> Source:
+def _source(file: str, names: list[str], X: Matrix, Y: Matrix, notes: list[str]) -> Source:
     check_shape(file, X.shape[0], len(names), dense=not sparse.issparse(X))
     if sparse.issparse(X):
         cells = sparse.hstack([sparse.csc_array(part, dtype=float) for part in (X, Y)], "csc")
         cells.sum_duplicates()
     else:
         cells = np.hstack([X, to_dense(Y)], dtype=float)
-    return Source(file, names, cells, labels=list(range(X.shape[1], len(names))))
+    return Source(file, names, cells, labels=list(range(X.shape[1], len(names))), notes=list(notes))

@@ -41,7 +41,7 @@ def read_lines(path: Path, encoding: str | None) -> tuple[list[str], list[str]]:
     # DOS tools end a file with Ctrl-Z, and files joined by `cat` keep their marks.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
-        raise _not_text(path.name)
+        raise _not_text(path.name, text.count("\n", 0, text.index("\0")) + 1)
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
     return text.removesuffix("\n").split("\n"), notes
@@ -88,7 +88,7 @@ def _decode(data: bytearray, encoding: str | None, file: str) -> tuple[str, list
             "correct dataset.encoding, or save the file again as UTF-8."
         )
     if b"\0" in data:
-        raise _not_text(file)
+        raise _not_text(file, data.count(b"\n", 0, data.index(0)) + 1)
     guess, note = guess_code_page(bytes(data), file, line)
     return data.decode(guess), [note]
 
@@ -101,7 +101,8 @@ def _unmarked_utf16(data: bytearray) -> str | None:
     return None
 
 
-def _not_text(file: str) -> InputError:
+def _not_text(file: str, line: int) -> InputError:
     return InputError(
-        f"{file} is not a text file: give it the suffix of its format, or set dataset.format."
+        f"{file}, line {line} has a NUL byte, which text does not: remove it or, "
+        "if this is a binary file, give it the suffix of its format or set dataset.format."
     )
