@@ -1,0 +1,66 @@
+# docs/configuration.md describes every key.
+defaults:
+  - _self_
+  - preprocess: none # before dataset, so that a data set can choose another
+  - dataset: digits
+  - split: holdout
+  - solver: grroor
+  - refine: none # a wrapper stage behind the solver
+  - evaluation: mlknn
+  - sweep: null # which settings to try
+  - study: null # which data sets and solvers to try them on
+  - override hydra/help: grroor
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+
+seed: 0
+repeats: 1 # fit a random method with this many seeds, counting from `seed`
+select_on: validation # validation | test: what picks a sweep's winner
+
+preprocess:
+  keep: 0.95 # pca: components, as a share of the columns
+
+split:
+  test_size: 0.3 # holdout, for data with no test part of its own
+  n_folds: 5 # folds
+  seed: 0
+
+evaluation:
+  max_features: 50
+  convention: paper # paper | sklearn
+  n_neighbors: 10 # ML-kNN
+  smoothing: 1.0 # ML-kNN
+  max_rows: 20000 # a larger part is sampled; null never samples
+
+tuning:
+  folds: 3 # of the training part, for val_acr
+  classifier: mlknn # picks winners, whichever classifier then judges them
+  budget: null # at most this many points of each grid; null tries all
+  seed: 0 # for the folds, and for the points within the budget
+
+sweep:
+  grids: [] # each maps solver keys to lists of values
+  solver_grid: false # also try the solver's default point and its own `grid`
+  jobs: null # how many launcher jobs share the points; null chooses
+
+output:
+  top: 10 # features to print
+  reduced: null # write the data reduced to this many features
+  figures: null # null draws them for a single run, but not in a sweep
+
+tracking:
+  experiment: grroor
+
+cache:
+  folder: ${oc.env:GRROOR_CACHE,null} # null is the user's cache folder
+  gigabytes: 2.0 # 0 turns the cache off
+
+hydra:
+  output_subdir: null # each run writes its own config.yaml
+  job:
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+    subdir: .

@@ -1,0 +1,2 @@
+name: digits
+source: benchmark

@@ -1,0 +1,2 @@
+name: emotions
+source: benchmark

@@ -1,0 +1,2 @@
+name: entertainment
+source: benchmark

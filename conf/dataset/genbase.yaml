@@ -1,0 +1,2 @@
+name: genbase
+source: benchmark

@@ -1,0 +1,2 @@
+name: image
+source: benchmark

@@ -1,0 +1,2 @@
+name: science
+source: benchmark

@@ -1,0 +1,2 @@
+name: social
+source: benchmark

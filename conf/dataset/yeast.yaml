@@ -1,0 +1,2 @@
+name: yeast
+source: benchmark

@@ -1,0 +1,2 @@
+# One logistic regression per label.
+classifier: binary_relevance

@@ -1,0 +1,2 @@
+# The ranking is then of principal components, not of the original features.
+name: pca

@@ -1,0 +1,2 @@
+# Rank on all rows, with no test metrics.
+name: none

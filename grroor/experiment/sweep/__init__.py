@@ -1,0 +1,1 @@
+"""Sweeps: plan the points, share them among workers, pick the winners."""

@@ -1,0 +1,103 @@
+"""A contest: the settings of one method that compete on one data set, all else being equal."""
+
+import json
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+from grroor.cache import content_key
+from grroor.experiment import tags
+from grroor.experiment.methods import build_selector, method_settings, solver_version
+from grroor.experiment.overrides import format_value, key_of
+from grroor.experiment.schema import Config, Settings
+from grroor.experiment.tasks import Outcome, Task
+from grroor.experiment.versions import code_version
+
+_SCORING_CODE = ("grroor.data.preprocessing", "grroor.data.splits", "grroor.evaluation.curves")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A config, and the overrides that give it."""
+
+    config: Config
+    overrides: list[str]
+
+    def changed(self, settings: Settings) -> "Candidate":
+        """Return this candidate with other solver settings, checked. Hydra takes far longer."""
+        nodes = deepcopy({"solver": self.config.solver, "refine": self.config.refine})
+        for key, value in settings.items():
+            *path, name = key.split(".")
+            reduce(dict.__getitem__, path, nodes)[name] = value
+        config = self.config.model_copy(update=nodes)
+        build_selector(config, config.seed)
+        kept = [each for each in self.overrides if key_of(each) not in settings]
+        added = [f"{key}={format_value(value)}" for key, value in settings.items()]
+        return Candidate(config, kept + added)
+
+
+@dataclass
+class Contest:
+    """``dataset_hash`` stays empty if the data cannot be read."""
+
+    base: Candidate
+    candidates: list[Candidate] = field(default_factory=list)
+    dataset_hash: str = ""
+
+    @property
+    def criterion(self) -> str:
+        """The metric that picks the winner."""
+        return "val_acr" if self.base.config.select_on == "validation" else "acr"
+
+    def identity(self) -> str:
+        """Hash all that makes two contests the same, whichever command planned them."""
+        rivals = [method_settings(candidate.config) for candidate in self.candidates]
+        return content_key(self.point(self.base).key, self.base.config.decisive(), rivals)
+
+    @cached_property
+    def points(self) -> list[Task]:
+        """The runs that decide the contest: none, if there is nothing to decide."""
+        if len(self.candidates) < 2 or not self.dataset_hash:
+            return []
+        return [self.point(candidate) for candidate in self.candidates]
+
+    def point(self, candidate: Candidate) -> Task:
+        """Return the run that scores a candidate: with one seed, and the tuning classifier."""
+        config = candidate.config
+        evaluation = config.evaluation.model_copy(update={"classifier": config.tuning.classifier})
+        config = config.model_copy(update={"evaluation": evaluation, "repeats": 1})
+        return self._task(tags.POINT, Candidate(config, candidate.overrides))
+
+    def final(self, outcomes: dict[str, Outcome]) -> Task | None:
+        """Return the winner's run, or None if every point failed. Ties go to the earlier point."""
+        if not self.points:
+            return self._task(tags.BEST, (self.candidates or [self.base])[0])
+        scored = [
+            (outcome.metrics[self.criterion], place)
+            for place, point in enumerate(self.points)
+            if (outcome := outcomes[point.key]).error is None
+        ]
+        if not scored:
+            return None
+        _, place = min(scored)
+        metrics = outcomes[self.points[place].key].metrics
+        tuned = {name: value for name, value in metrics.items() if "val_" in name}
+        return self._task(tags.BEST, self.candidates[place], tuned)
+
+    def _task(self, role: str, candidate: Candidate, tuned: Settings | None = None) -> Task:
+        config = candidate.config
+        settings = config.decisive()
+        # The data's hash stands for its paths, and a point does not depend on its rivals.
+        settings["dataset"] = config.dataset.name
+        del settings["tuning"]["budget"]
+        code = (solver_version(config), code_version(*_SCORING_CODE))
+        rivals = [point.key for point in self.points] if role == tags.BEST else None
+        text = json.dumps(settings, sort_keys=True)
+        return Task(
+            role=role,
+            config=config,
+            overrides=candidate.overrides,
+            key=content_key(tags.FORMAT_VERSION, self.dataset_hash, text, code, rivals)[:32],
+            dataset_hash=self.dataset_hash,
+            tuned=tuned,
+        )

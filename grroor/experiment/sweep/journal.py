@@ -1,0 +1,49 @@
+"""The folder through which a sweep hands tasks to its jobs, and hears back.
+
+It does not depend on MLflow, so a sweep outlives its tracking server. Removing it stops the jobs.
+"""
+
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from grroor.experiment.tasks import Outcome, Task
+
+
+class Job(BaseModel):
+    """The tasks of one launcher job, and what it needs to know of the sweep."""
+
+    tasks: list[Task]
+    tracking_uri: str
+    output: Path
+    owner: str
+    threads: int | None
+
+
+class Journal:
+    """Job ``n`` reads ``n.json``, and appends a line to ``n.log`` as each task starts and ends."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def assign(self, number: int, job: Job) -> None:
+        self._path(number, "json").write_text(job.model_dump_json(), "utf-8")
+
+    def job(self, number: int) -> Job:
+        return Job.model_validate_json(self._path(number, "json").read_bytes())
+
+    def report(self, number: int, outcome: Outcome) -> None:
+        with self._path(number, "log").open("a", encoding="utf-8") as file:
+            file.write(f"{outcome.model_dump_json()}\n")
+
+    def count_ended(self) -> int:
+        return sum(path.read_bytes().count(b"\n") // 2 for path in self.folder.glob("*.log"))
+
+    def outcomes(self) -> dict[str, Outcome]:
+        """Return each task's last word. A line that a kill cut short does not count."""
+        logs = (path.read_bytes() for path in self.folder.glob("*.log"))
+        lines = (line for log in logs for line in log.split(b"\n")[:-1])
+        return {outcome.key: outcome for outcome in map(Outcome.model_validate_json, lines)}
+
+    def _path(self, number: int, suffix: str) -> Path:
+        return self.folder / f"{number}.{suffix}"

@@ -1,0 +1,121 @@
+"""A sweep's parent run: its plan, and its winners."""
+
+import json
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from grroor.cache import content_key
+from grroor.experiment import owners, tags
+from grroor.experiment.experiments import ABANDONED, close_abandoned, close_children, search
+from grroor.experiment.methods import method_settings
+from grroor.experiment.overrides import Axis
+from grroor.experiment.records import Record
+from grroor.experiment.sweep.contests import Contest
+from grroor.experiment.tasks import Outcome, Task, common_tags, program
+from grroor.experiment.tracker import Tracker
+
+
+@dataclass(frozen=True)
+class Winner:
+    """A contest's finished best run. ``folder`` is relative to the sweep's output folder."""
+
+    contest: Contest
+    task: Task
+    outcome: Outcome
+    folder: Path
+
+
+def winner_folders(contests: list[Contest]) -> list[Path]:
+    """Name a folder for each winner: the sweep's own, if there is only one."""
+    if len(contests) == 1:
+        return [Path()]
+    names: list[str] = []
+    for contest in contests:
+        config = contest.base.config
+        stem = re.sub(r"[^a-z0-9_]+", "-", f"{config.dataset.name[:80]}-{config.method}".lower())
+        name, copy = stem, 1
+        while name in names:
+            copy += 1
+            name = f"{stem}-{copy}"
+        names.append(name)
+    return list(map(Path, names))
+
+
+def parent_record(contests: list[Contest], typed: list[Axis], output: Path) -> Record:
+    """Return the parent's record, named by what the command asks for."""
+    configs = [contest.base.config for contest in contests]
+    arguments = [axis.text for axis in typed]
+    shown = [axis.text for axis in typed if not axis.key.startswith(("hydra", "tracking", "cache"))]
+    return Record(
+        experiment=configs[0].tracking.experiment,
+        name=" ".join(["sweep:", *shown]),
+        folder=output,
+        tags=common_tags(tags.SWEEP)
+        | {
+            tags.SELECT_ON: ",".join(sorted({config.select_on for config in configs})),
+            tags.COMMAND: shlex.join([*program(), "-m", *arguments]),
+        },
+    )
+
+
+def resume(record: Record, identity: object, tracker: Tracker) -> None:
+    """Close what dead processes left running, and take over this sweep's earlier parent."""
+    client, experiment = tracker.client, tracker.experiment_id(record.experiment)
+    record.tags[tags.KEY] = key = content_key(identity)[:32]
+    close_abandoned(client, experiment)
+    for run in search(client, experiment, {tags.KEY: key}):
+        if run.info.status != "RUNNING" or not owners.is_alive(run.data.tags[tags.OWNER]):
+            record.run_id = run.info.run_id
+            close_children(client, experiment, run.info.run_id, ABANDONED)
+            if tags.ERROR in run.data.tags:
+                client.delete_tag(run.info.run_id, tags.ERROR)
+            return
+
+
+def write_plan(record: Record, contests: list[Contest], n_points: list[int]) -> Path:
+    """Write what the sweep sets out to do, so that a report can name what is missing."""
+    plan = [
+        {
+            "dataset": (config := contest.base.config).dataset.name,
+            "method": config.method,
+            "preprocess": config.preprocess.name,
+            "classifier": config.evaluation.classifier,
+            "points": count,
+        }
+        for contest, count in zip(contests, n_points, strict=True)
+    ]
+    return _write(record, tags.PLAN_FILE, plan)
+
+
+def add_winners(record: Record, winners: list[Winner], *, settled: bool) -> None:
+    """Give the parent each winner's settings, metrics and ranking."""
+    listed = []
+    for winner in winners:
+        task, outcome, prefix = winner.task, winner.outcome, winner.folder
+        record.artifacts.append((prefix / tags.RANKING_FILE).as_posix())
+        metrics = outcome.metrics.items()
+        record.add_metrics({(prefix / name).as_posix(): value for name, value in metrics})
+        # MLflow cannot change a parameter, and a retried point may yet win.
+        if settled and not prefix.name:
+            record.params = task.run_params()
+        listed.append(
+            {
+                "dataset": task.config.dataset.name,
+                "method": task.config.method,
+                "select_on": task.config.select_on,
+                "run_id": outcome.run_id,
+                "settings": method_settings(task.config),
+                "metrics": outcome.metrics,
+                "command": task.command,
+            }
+        )
+    _write(record, tags.WINNERS_FILE, listed)
+
+
+def _write(record: Record, name: str, content: object) -> Path:
+    assert record.folder is not None
+    (record.folder / name).write_text(json.dumps(content, indent=1), "utf-8")
+    record.artifacts.append(name)
+    return record.folder / name
