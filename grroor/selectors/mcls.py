@@ -1,0 +1,100 @@
+"""MCLS: the manifold-based constraint Laplacian score (Huang, Jiang and Sun, 2018)."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from grroor.arrays import Floats, Labels, Matrix, to_dense
+from grroor.memory import require_memory
+from grroor.selectors.base import COUNT, POSITIVE, Ranking, RankingSelector
+from grroor.selectors.families import squarable
+from grroor.solver.ridge import unit_rows
+
+if TYPE_CHECKING:
+    from grroor.solver.graph import Neighbors
+
+
+class MCLS(RankingSelector):
+    """Score each feature on a graph of the rows that are close in both features and labels.
+
+    The labels are first made real-valued along the features' manifold. The score is one minus
+    the Laplacian score on that graph, times the feature's variation between neighbours over
+    its variation between all other pairs.
+
+    Parameters
+    ----------
+    n_features_to_select : int, optional
+        How many features ``transform`` keeps; half of them by default.
+    n_neighbors : int, default=5
+    tol : float, default=1e-6
+        The root-mean-square step at which the real-valued labels count as solved.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_multilabel_classification
+    >>> X, Y = make_multilabel_classification(random_state=0)
+    >>> MCLS(n_features_to_select=5).fit_transform(X, Y).shape
+    (100, 5)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **RankingSelector._parameter_constraints,
+        "n_neighbors": [COUNT],
+        "tol": [POSITIVE],
+    }
+
+    def __init__(
+        self, n_features_to_select: int | None = None, *, n_neighbors: int = 5, tol: float = 1e-6
+    ) -> None:
+        self.n_features_to_select = n_features_to_select
+        self.n_neighbors = n_neighbors
+        self.tol = tol
+
+    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
+        from grroor.solver.graph import laplacian, nearest_neighbors, neighbor_graph
+        from grroor.solver.label_manifold import real_valued_labels, reconstruction_weights
+        from grroor.solver.labels import signed
+
+        require_memory(40.0 * len(Y) * (X.shape[1] + Y.shape[1]), "MCLS", "use solver=scls")
+        X = to_dense(squarable(X, self.notes_))
+        by_features = nearest_neighbors(X, self.n_neighbors + 1)
+        nearest = by_features.indices[:, : self.n_neighbors]
+        labels, converged = real_valued_labels(
+            reconstruction_weights(X, nearest), signed(Y), self.tol
+        )
+        if not converged:
+            self.notes_.append("The real-valued labels had not fully converged.")
+        by_labels = nearest_neighbors(unit_rows(labels), self.n_neighbors + 1)
+        self.notes_ += filter(None, dict.fromkeys([by_features.note, by_labels.note]))
+        affinity = _adaptive_graph(by_features).multiply(_adaptive_graph(by_labels))
+        links = neighbor_graph(nearest, np.ones(nearest.shape))
+        local_share = _local_variation(X, laplacian(links.maximum(links.T)))
+        return Ranking(_smoothness(unit_rows(X), affinity) * local_share)
+
+
+def _adaptive_graph(neighbors: "Neighbors") -> Matrix:
+    """Weigh each neighbour by how much nearer it is than the last one."""
+    from grroor.solver.graph import neighbor_graph
+
+    margins = neighbors.squared_distances[:, -1:] - neighbors.squared_distances
+    weights = margins / (margins.sum(axis=1, keepdims=True) + np.spacing(1))
+    directed = neighbor_graph(neighbors.indices, weights)
+    return (directed + directed.T) / 2
+
+
+def _smoothness(X: Floats, affinity: Matrix) -> Floats:
+    """Return one minus each column's Laplacian score."""
+    degrees = affinity.sum(axis=1)
+    centred = X - degrees @ X / (degrees.sum() or 1.0)
+    spread = degrees @ centred**2
+    return np.sum(centred * (affinity @ centred), axis=0) / np.where(spread < 1e-12, 1e4, spread)
+
+
+def _local_variation(X: Floats, graph: Matrix) -> Floats:
+    """Return each column's squared differences along the graph's edges over those off them."""
+    centred = X - X.mean(axis=0)
+    along = np.sum(centred * (graph @ centred), axis=0)
+    total = len(X) * np.sum(centred**2, axis=0)
+    return np.divide(
+        along, total - along, out=np.zeros_like(along), where=along < total * (1 - 1e-12)
+    )

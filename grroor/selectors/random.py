@@ -1,0 +1,44 @@
+"""A random ranking: the floor that any selector should clear."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from grroor.arrays import Labels, Matrix
+from grroor.selectors.base import Ranking, RankingSelector
+
+
+class RandomRanking(RankingSelector):
+    """Shuffle the features that vary, without looking at the labels.
+
+    Parameters
+    ----------
+    n_features_to_select : int, optional
+        How many features ``transform`` keeps; half of them by default.
+    random_state : int, RandomState or None, default=0
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_multilabel_classification
+    >>> X, Y = make_multilabel_classification(random_state=0)
+    >>> RandomRanking(n_features_to_select=5).fit_transform(X, Y).shape
+    (100, 5)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **RankingSelector._parameter_constraints,
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        n_features_to_select: int | None = None,
+        *,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.n_features_to_select = n_features_to_select
+        self.random_state = random_state
+
+    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
+        return Ranking(check_random_state(self.random_state).uniform(size=X.shape[1]))

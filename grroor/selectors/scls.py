@@ -1,0 +1,49 @@
+"""SCLS: a scalable criterion for large label sets (Lee and Kim, 2017)."""
+
+import numpy as np
+
+from grroor.arrays import Floats, Integers, Labels, Matrix
+from grroor.selectors.base import Ranking
+from grroor.selectors.families import GreedyBinnedSelector
+
+
+class SCLS(GreedyBinnedSelector):
+    """Add the most relevant feature, discounted by the share of it that is already known.
+
+    With S the features so far, each step maximises::
+
+        sum_l I(f; y_l) * (1 - sum_{s in S} I(f; s) / H(f))
+
+    Parameters
+    ----------
+    n_features_to_select : int, optional
+        How many features ``transform`` keeps; half of them by default.
+    n_bins : int, default=3
+    binning : {"frequency", "width"}, default="frequency"
+        Bins of equal frequency or of equal width.
+    max_steps : int, default=2000
+        Features chosen one by one. The rest follow in order of the last criterion.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_multilabel_classification
+    >>> X, Y = make_multilabel_classification(random_state=0)
+    >>> SCLS(n_features_to_select=5).fit_transform(X, Y).shape
+    (100, 5)
+    """
+
+    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
+        from grroor.solver.information import Variables
+
+        features = self._binned(X)
+        relevance = features.information_table(Variables(Y.T)).sum(axis=1)
+        varying = features.entropies > 0
+        criterion = np.where(varying, relevance, -np.inf)
+        discount = relevance / np.where(varying, features.entropies, 1.0)
+
+        def rescore(taken: int, remaining: Integers) -> Floats:
+            shared = features.information(remaining, features, taken)
+            criterion[remaining] -= discount[remaining] * shared
+            return criterion[remaining]
+
+        return self._select(criterion, rescore)
