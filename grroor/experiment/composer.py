@@ -19,6 +19,7 @@ from hydra.errors import HydraException, MissingConfigException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
+from yaml import YAMLError
 
 from grroor.errors import InputError
 from grroor.experiment.schema import Config, parse_config
@@ -86,7 +87,8 @@ def resolve(composed: DictConfig) -> Config:
     keys = [str(key) for key in composed if key != "hydra"]
     with one_line_errors():
         node = OmegaConf.masked_copy(composed, keys)
-        return parse_config(OmegaConf.to_container(node, resolve=True, throw_on_missing=True))
+        settings = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+    return parse_config(settings)
 
 
 @contextmanager
@@ -94,7 +96,7 @@ def one_line_errors() -> Iterator[None]:
     """Raise Hydra's and OmegaConf's errors as InputErrors."""
     try:
         yield
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, OmegaConfBaseException, ValueError, YAMLError) as error:
         raise InputError(_explain(error)) from None
 
 

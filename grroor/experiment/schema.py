@@ -141,7 +141,7 @@ class Config(Section):
 
 def parse_config(settings: Any) -> Config:
     """Check a resolved config, and name the first fault in one line."""
-    dataset = settings["dataset"]
+    dataset = settings.get("dataset") or {}
     if dataset.get("source") == "file":
         if dataset["path"] is None:
             raise InputError("dataset=file needs a file: add dataset.path=FILE.")

@@ -66,8 +66,10 @@ class _Sweep:
             plan = parent.write_plan(record, self._contests, self._count_points())
             with tracker.tolerating_failure():
                 tracker.client.log_artifact(record.run_id, str(plan))
-            self._search()
-            self._run_points()
+            if any(self._spaces):
+                self._search()
+            else:
+                self._run_points()
             self._run_winners()
             parent.add_winners(record, self.winners, settled=not ledger.failures)
             if ledger.failures:

@@ -1,0 +1,135 @@
+"""Time the paper's grid on Yeast: memory, Hydra's and MLflow's shares, and the winner.
+
+    python benchmarks/sweep.py                 # all 3,645 points
+    python benchmarks/sweep.py --points 200    # a seeded spread of them
+    python benchmarks/sweep.py --keep DIR      # then, from DIR: python -m grroor.experiment.ui
+
+The sweep runs twice from an empty store and cache: as a command with joblib workers, for its time
+and memory; then serially in this process, where its parts can be timed.
+"""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, chdir, redirect_stdout, suppress
+from pathlib import Path
+from statistics import median
+from typing import Any
+from unittest.mock import patch
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from grroor.experiment import cli, store, tags
+from grroor.experiment.runner import Run
+from grroor.experiment.sweep import launching, planning
+from grroor.experiment.tracker import Tracker
+
+SWEEP = ["-m", "sweep=paper", "select_on=test", "dataset=yeast", "solver=grroor_paper"]
+PLACES = ["hydra.sweep.dir=sweep", "cache.folder=cache"]
+# Nested calls count towards the innermost part alone.
+PARTS = {
+    "fit and evaluation": [(Run, "_measure")],
+    "MLflow": [(Tracker, "begin"), (Tracker, "complete")],
+    "Hydra and planning": [(planning, "plan_contests"), (launching.Launcher, "_start")],
+    "the rest": [(launching, "run_job"), (cli, "main")],
+}
+
+
+def run_parallel(arguments: list[str], workers: int) -> tuple[float, list[float]]:
+    """Return the command's seconds, and the megabytes of all its processes each second."""
+    joblib = ["hydra/launcher=joblib", f"hydra.launcher.n_jobs={workers}"]
+    command = [sys.executable, Path(__file__).parents[1] / "run.py", *arguments, *joblib]
+    start, megabytes = time.perf_counter(), []
+    process = psutil.Popen(command, stdout=sys.stderr)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            megabytes.append(sum(each.memory_info().rss for each in family) / 1e6)
+        time.sleep(1)
+    if process.returncode:
+        raise SystemExit("The parallel sweep failed.")
+    return time.perf_counter() - start, megabytes
+
+
+def run_serial(arguments: list[str]) -> Counter[str]:
+    """Return the seconds spent in each of ``PARTS``, on one thread."""
+    seconds: Counter[str] = Counter()
+    callers = [""]
+
+    def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapper(*args: Any, **kwargs: Any) -> Any:
+            callers.append(part)
+            start = time.perf_counter()
+            try:
+                return function(*args, **kwargs)
+            finally:
+                elapsed = time.perf_counter() - start
+                seconds[callers.pop()] += elapsed
+                seconds[callers[-1]] -= elapsed
+
+        return wrapper
+
+    with ExitStack() as stack, threadpool_limits(1), redirect_stdout(sys.stderr):
+        for part, functions in PARTS.items():
+            for owner, name in functions:
+                stack.enter_context(patch.object(owner, name, timed(part, getattr(owner, name))))
+        if cli.main(arguments):
+            raise SystemExit("The serial sweep failed.")
+    return seconds
+
+
+def read(name: str) -> dict[str, Any]:
+    return json.loads(Path("sweep", name).read_text())[0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--points", type=int, help="try only this many points of the grid")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--keep", type=Path, help="a new folder for the parallel sweep's store")
+    parser.add_argument("--no-serial", action="store_true", help="skip the serial sweep")
+    options = parser.parse_args()
+    if options.keep and options.keep.exists():
+        parser.error(f"{options.keep} exists: name a new folder, as finished points are not rerun")
+    arguments = [*SWEEP, *PLACES, f"tuning.budget={options.points or 'null'}"]
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+    if data := os.environ.get("GRROOR_DATA"):
+        os.environ["GRROOR_DATA"] = str(Path(data).expanduser().absolute())
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch, "parallel")
+        folder.mkdir(parents=True)
+        with chdir(folder):
+            seconds, megabytes = run_parallel(arguments, options.workers)
+            n_points, winner = read(tags.PLAN_FILE)["points"], read(tags.WINNERS_FILE)
+        size = -(-len(megabytes) // 5)
+        fifths = [median(megabytes[at : at + size]) for at in range(0, len(megabytes), size)]
+        print(f"{n_points:,} points on {options.workers} workers: {seconds:.0f} s")
+        print(f"Memory in each fifth of that time: {', '.join(f'{mb:.0f}' for mb in fifths)} MB")
+        print(f"Winner, with ACR {winner['metrics']['acr']:.4f}: {winner['command']}", flush=True)
+        if options.no_serial:
+            return
+        with chdir(scratch):
+            store.open_client()
+            parts = run_serial(arguments)
+            same = read(tags.WINNERS_FILE)["settings"] == winner["settings"]
+    total = sum(parts[part] for part in PARTS)
+    print(f"Serially: {total:.0f} s, and {'the same' if same else 'ANOTHER'} winner")
+    for part in PARTS:
+        print(
+            f"  {part:20}{1000 * parts[part] / n_points:6.1f} ms a point{parts[part] / total:6.0%}"
+        )
+    if not same:
+        raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    main()
