@@ -14,6 +14,7 @@ import hydra
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import HydraContext, RunMode
@@ -74,7 +75,8 @@ def open_composer(arguments: argparse.Namespace) -> Iterator[Composer]:
     if arguments.config_dir:
         if not Path(arguments.config_dir).is_dir():
             raise InputError(f"--config-dir is {arguments.config_dir!r}: set it to a folder.")
-        search_path.append("command-line", f"file://{Path(arguments.config_dir).absolute()}")
+        folder = f"file://{Path(arguments.config_dir).absolute()}"
+        search_path.prepend("command-line", folder, SearchPathQuery(provider="schema"))
     try:
         engine = Hydra.create_main_hydra2("grroor", search_path)
         yield Composer(engine, arguments.config_name or "config")

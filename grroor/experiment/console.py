@@ -1,5 +1,6 @@
 """The terminal: messages, progress, and the exit status."""
 
+import os
 import re
 import signal
 import sys
@@ -65,13 +66,18 @@ def progress(label: str, total: int, count: Callable[[], int]) -> Iterator[None]
 
 
 def exit_status(command: Callable[[], int]) -> int:
-    """Run a command. Bad input and interruptions end in one line, without a traceback."""
+    """Run a command. Errors and interruptions end in one line."""
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
         return command()
-    except (InputError, OSError) as error:
+    except InputError as error:
         say(f"Error: {describe(error)}")
         return REFUSED
+    except Exception as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        say(f"Error: {describe(error)} (HYDRA_FULL_ERROR=1 shows where)")
+        return FAILED
     except KeyboardInterrupt as error:
         say(" ".join([describe(error), *getattr(error, "__notes__", [])]))
         return INTERRUPTED

@@ -1,9 +1,8 @@
 """Build the selector that a config describes."""
 
 import re
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
-
-from hydra.utils import get_class
 
 from grroor.errors import InputError
 from grroor.experiment.schema import Config, Settings, flatten
@@ -15,6 +14,8 @@ if TYPE_CHECKING:
 
 def build_selector(config: Config, seed: int) -> "RankingSelector":
     """Return the unfitted selector, with its wrapper stage and its parameters checked."""
+    if not {"name", "_target_"} <= config.solver.keys():
+        raise InputError("The solver's config lacks `name` or `_target_`: give it both.")
     selector = _build(config.solver, "solver", seed)
     if "_target_" in config.refine:
         return _build(config.refine, "refine", seed, selector)
@@ -30,23 +31,27 @@ def method_settings(config: Config) -> Settings:
 def solver_version(config: Config) -> str:
     """Return a hash of the selector's code."""
     targets = [value for key, value in method_settings(config).items() if key.endswith("_target_")]
-    return code_version(*(get_class(target).__module__ for target in targets))
+    return code_version(*(resolve_name(target).__module__ for target in targets))
 
 
 def _build(node: Settings, key: str, seed: int, *wrapped: Any) -> "RankingSelector":
     arguments = {
-        name: _build(value, f"{key}.{name}", seed) if isinstance(value, dict) else value
+        name: _build(value, f"{key}.{name}", seed) if _is_selector(value) else value
         for name, value in node.items()
         if name not in ("name", "_target_", "grid")
     }
     try:
-        selector = get_class(node.get("_target_", ""))(*wrapped, **arguments)
+        selector = resolve_name(node["_target_"])(*wrapped, **arguments)
         if hasattr(selector, "random_state"):
             selector.random_state = seed
         selector.check_parameters()
-    except (ImportError, TypeError, ValueError) as error:
+    except (AttributeError, ImportError, TypeError, ValueError) as error:
         raise InputError(_explain(error, key)) from None
     return selector
+
+
+def _is_selector(value: object) -> bool:
+    return isinstance(value, dict) and "_target_" in value
 
 
 def _explain(error: Exception, key: str) -> str:

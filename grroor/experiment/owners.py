@@ -7,24 +7,25 @@ import psutil
 
 def this_process() -> str:
     """Return this process's host, id and start time."""
-    return _describe(psutil.Process())
+    process = psutil.Process()
+    return f"{socket.gethostname()} {process.pid} {_started(process):.0f}"
 
 
 def is_alive(owner: str) -> bool | None:
-    """Return whether the process still runs, or None if it is on another host."""
-    host, _, process = owner.partition(" ")
+    """Return whether the process still runs, or None if that cannot be seen from here."""
+    host, *process = owner.split(" ")
     if host != socket.gethostname():
         return None
+    process_id, started = map(int, process)
     try:
-        found = psutil.Process(int(process.partition(" ")[0]))
-        return _describe(found) == owner and found.status() != psutil.STATUS_ZOMBIE
+        found = psutil.Process(process_id)
+        return abs(_started(found) - started) <= 2 and found.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:
         return None
 
 
-def _describe(process: psutil.Process) -> str:
+def _started(process: psutil.Process) -> float:
     # Counted from boot, so that setting the clock does not make a living process look dead.
-    started = process.create_time() - psutil.boot_time()
-    return f"{socket.gethostname()} {process.pid} {started:.0f}"
+    return process.create_time() - psutil.boot_time()

@@ -51,7 +51,7 @@ class SyntheticData(Section):
 
 
 class FileData(Section):
-    """Its other keys are the reader's options, which the reader checks."""
+    """Its other keys are the reader's options, which ``ReadOptions`` checks."""
 
     model_config = ConfigDict(extra="allow")
     source: Literal["file"]
@@ -59,6 +59,11 @@ class FileData(Section):
     path: File
     test_path: File | None
     xml: File | None
+
+    def model_post_init(self, _: object) -> None:
+        from grroor.data import ReadOptions
+
+        ReadOptions(**(self.model_extra or {}))
 
 
 class Splitting(Section):
@@ -151,6 +156,8 @@ def parse_config(settings: Any) -> Config:
         return Config.model_validate(settings)
     except ValidationError as error:
         fault = error.errors()[0]
+    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+        raise cause
     path = fault["loc"]
     if path[0] == "dataset":  # pydantic adds the source after it.
         path = path[:1] + path[2:]

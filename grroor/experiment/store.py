@@ -55,7 +55,7 @@ def open_client(uri: str | None = None) -> "MlflowClient":
     uri = uri or tracking_uri()
     database = database_path(uri)
     if database is not None and not database.exists():
-        _create_database(database)
+        create_database(database)
     return MlflowClient(uri)
 
 
@@ -63,8 +63,9 @@ def _sqlite_uri(database: Path) -> str:
     return _SQLITE + database.as_posix().replace("%", "%25").replace("?", "%3F")
 
 
-def _create_database(database: Path) -> None:
+def create_database(database: Path) -> None:
     """Build it aside and under a lock: MLflow cannot repair a half-made database."""
+    configure_mlflow()
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     folder = database.parent

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic import BaseModel, Field
@@ -17,14 +18,19 @@ from grroor.experiment.versions import git_commit
 TEST_SELECTION_NOTE = (
     "select_on=test: the test part chose the settings, so its metrics are optimistic."
 )
+_CONFIG_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn")
 _NOT_RERUN = ("hydra", "sweep", "study", "tuning", "select_on")
 _NOT_NAMED = (*_NOT_RERUN, "output", "tracking", "cache")
 _IN_NAME_ALREADY = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
 
 
 def program() -> list[str]:
-    """Return the words that start this program."""
-    return ["python", sys.argv[0]] if Path(sys.argv[0]).name == "run.py" else ["grroor"]
+    """Return the words that start this program, with any flags that say where its configs are."""
+    words = ["python", sys.argv[0]] if Path(sys.argv[0]).name == "run.py" else ["grroor"]
+    for word, following in pairwise([*sys.argv[1:], ""]):
+        if word.partition("=")[0] in _CONFIG_FLAGS:
+            words += [word] if "=" in word else [word, following]
+    return words
 
 
 class Task(BaseModel):

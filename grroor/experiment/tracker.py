@@ -1,5 +1,6 @@
 """Write records to MLflow, or to disk when MLflow cannot take them."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _LONGEST_VALUE = 5000
 _LONGEST_NAME = 250
+# After a failure, runs go straight to disk for this long, as each try may wait for a timeout.
+_PAUSE_SECONDS = 60
 _CAUSE_FILE = "cause.txt"
 
 
@@ -25,17 +28,18 @@ class Tracker:
     def __init__(self, uri: str, output: Path) -> None:
         self.uri = uri
         self.output = output
-        self._experiments: dict[str, str] = {}
+        self.experiment_ids: dict[str, str] = {}
         self._failure: str | None = None
+        self._retry_at = 0.0
 
     @cached_property
     def client(self) -> "MlflowClient":
         return open_client(self.uri)
 
     def experiment_id(self, name: str) -> str:
-        if name not in self._experiments:
-            self._experiments[name] = experiment_id(self.client, self.uri, name)
-        return self._experiments[name]
+        if name not in self.experiment_ids:
+            self.experiment_ids[name] = experiment_id(self.client, self.uri, name)
+        return self.experiment_ids[name]
 
     @contextmanager
     def tolerating_failure(self) -> Iterator[None]:
@@ -43,14 +47,14 @@ class Tracker:
         try:
             yield
         except Exception as error:  # MLflow passes on its drivers' errors, of any class.
-            self._failure = describe(error)
+            self._failure, self._retry_at = describe(error), time.monotonic() + _PAUSE_SECONDS
 
     @contextmanager
     def track(self, record: Record) -> Iterator[None]:
         """Show the run as running during the block, then log it with the way it ended."""
         record.tags[tags.OWNER] = owners.this_process()
         try:
-            if self._failure is None:
+            if time.monotonic() >= self._retry_at:
                 with self.tolerating_failure():
                     self.begin(record)
             yield

@@ -52,9 +52,12 @@ def _upload(folder: Path) -> int:
 def _log(tracker: Tracker, record: Record) -> None:
     """Complete the run that was begun, or make a new one if this store lacks it."""
     query = f"attributes.run_id = '{record.run_id}'"
-    if not tracker.client.search_runs([tracker.experiment_id(record.experiment)], query):
+    found = tracker.client.search_runs([tracker.experiment_id(record.experiment)], query)
+    if not found:
         record.run_id = None
         tracker.begin(record)
+    elif tags.ERROR in found[0].data.tags:  # It was taken for abandoned.
+        tracker.client.delete_tag(found[0].info.run_id, tags.ERROR)
     tracker.complete(record)
 
 

@@ -13,18 +13,20 @@ _CHECKOUT = Path(__file__).resolve().parents[2]
 
 @cache
 def code_version(*modules: str) -> str:
-    """Hash these modules and all that they import from their own packages or from grroor.
+    """Hash the code behind these modules. Comments, docstrings and layout do not count."""
+    code = map(_code, sorted(modules_behind(*modules)))
+    return hashlib.sha256("\n".join(code).encode()).hexdigest()[:16]
 
-    Comments, docstrings and layout do not count.
-    """
+
+def modules_behind(*modules: str) -> set[str]:
+    """Return these modules, and all that they import from their own packages or from grroor."""
     packages = {"grroor", *(module.partition(".")[0] for module in modules)}
     found: set[str] = set()
     waiting = set(modules)
     while waiting:
         found |= waiting
         waiting = {each for module in waiting for each in _imports(module, packages)} - found
-    code = (_code(module) for module in sorted(found))
-    return hashlib.sha256("\n".join(code).encode()).hexdigest()[:16]
+    return found
 
 
 @cache

@@ -3,8 +3,11 @@
 It does not depend on MLflow, so a sweep outlives its tracking server. Removing it stops the jobs.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from filelock import FileLock
 from pydantic import BaseModel
 
 from grroor.experiment.tasks import Outcome, Task
@@ -15,6 +18,7 @@ class Job(BaseModel):
 
     tasks: list[Task]
     tracking_uri: str
+    experiment_ids: dict[str, str]
     output: Path
     owner: str
     threads: int | None
@@ -29,8 +33,19 @@ class Journal:
     def assign(self, number: int, job: Job) -> None:
         self._path(number, "json").write_text(job.model_dump_json(), "utf-8")
 
-    def job(self, number: int) -> Job:
-        return Job.model_validate_json(self._path(number, "json").read_bytes())
+    @contextmanager
+    def take(self, number: int) -> Iterator[Job]:
+        """Read a job, and hold its lock until the block ends or the process dies."""
+        with FileLock(self._path(number, "lock")):
+            yield Job.model_validate_json(self._path(number, "json").read_bytes())
+
+    def settle(self) -> None:
+        """Withdraw the jobs that have not begun, and wait for those that have."""
+        for path in self.folder.glob("*.json"):
+            path.unlink()
+        for path in list(self.folder.glob("*.lock")):
+            with FileLock(path):
+                pass
 
     def report(self, number: int, outcome: Outcome) -> None:
         with self._path(number, "log").open("a", encoding="utf-8") as file:

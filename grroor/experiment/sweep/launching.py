@@ -67,6 +67,7 @@ class Launcher:
                         number * len(tasks) // n_jobs : (number + 1) * len(tasks) // n_jobs
                     ],
                     tracking_uri=tracker.uri,
+                    experiment_ids=tracker.experiment_ids,
                     output=tracker.output,
                     owner=owners.this_process(),
                     threads=self._count_threads(),
@@ -76,6 +77,7 @@ class Launcher:
                 self._start(n_jobs, partial(run_job, journal.folder))
             except Exception as error:  # Each launcher has errors of its own for a dead worker.
                 cause = describe(error)[:400]
+                journal.settle()
             outcomes = journal.outcomes()
             self._journal, self._ended = None, self._ended + len(outcomes)
         return outcomes, cause

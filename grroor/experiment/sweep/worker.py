@@ -20,9 +20,9 @@ from grroor.experiment.tracker import Tracker
 def run_job(folder: Path, _: DictConfig) -> None:
     """Make each run of this job, going on past failures, for as long as the sweep is there."""
     journal, number = Journal(folder), HydraConfig.get().job.num
-    job = journal.job(number)
-    tracker, datasets = Tracker(job.tracking_uri, job.output), LastDataset()
-    with threadpool_limits(job.threads):
+    with journal.take(number) as job, threadpool_limits(job.threads):
+        tracker, datasets = Tracker(job.tracking_uri, job.output), LastDataset()
+        tracker.experiment_ids = job.experiment_ids
         for task in job.tasks:
             if not folder.exists() or owners.is_alive(job.owner) is False:
                 return

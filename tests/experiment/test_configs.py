@@ -1,0 +1,107 @@
+import pytest
+
+from grroor.data import BENCHMARKS, ReadOptions
+from grroor.experiment import composer
+from grroor.experiment.methods import build_selector, solver_version
+from grroor.experiment.overrides import parse_axes
+from grroor.experiment.sweep import planning
+
+OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in composer.CONF.glob("*/*.yaml"))
+
+
+@pytest.fixture
+def hydra():
+    with composer.open_composer(composer.parse_arguments([])) as opened:
+        yield opened
+
+
+def plan(hydra, *overrides):
+    typed = parse_axes(list(overrides))
+    axes = planning.all_axes(hydra.compose([a.choices[0] for a in typed]), typed, searching=False)
+    return planning.plan_contests(hydra, axes, searching=False)
+
+
+def settings(contest, *names):
+    return [tuple(each.config.solver[name] for name in names) for each in contest.candidates]
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_every_config_composes_and_builds_its_selector(hydra, option):
+    extra = ["dataset.path=my.csv"] * (option == "dataset=file")
+    config = composer.resolve(hydra.compose([option, *extra]))
+    assert hasattr(build_selector(config, 0), "fit")
+    assert len(solver_version(config)) == 16
+    group, name = option.split("=")
+    if group in ("solver", "refine", "split", "preprocess"):
+        assert config.decisive()[group]["name"] == name
+
+
+def test_every_benchmark_and_reader_option_has_a_key(hydra):
+    assert {f"dataset={name}" for name in BENCHMARKS} <= set(OPTIONS)
+    assert set(hydra.compose(["dataset=file"]).dataset) >= set(vars(ReadOptions()))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "method"),
+    [
+        (["dataset=yeast"], "none"),
+        (["dataset=file"], "standardize"),
+        (["preprocess=none", "dataset=file"], "none"),
+    ],
+)
+def test_only_own_files_are_standardised_by_default(hydra, overrides, method):
+    assert hydra.compose(overrides).preprocess.name == method
+
+
+def test_the_papers_grid_has_c_as_a_count_or_a_fraction(hydra):
+    (contest,) = plan(hydra, "sweep=paper", "solver=grroor_paper")
+    assert len(contest.candidates) == 9 * 9 * 9 * 5
+    assert {repr(c) for (c,) in settings(contest, "n_components")} == {
+        "2",
+        "0.25",
+        "0.5",
+        "0.75",
+        "1.0",
+    }
+
+
+def test_the_sensitivity_planes_hold_one_weight_at_100(hydra):
+    (contest,) = plan(hydra, "sweep=sensitivity")
+    weights = settings(contest, "lam", "eta", "beta")
+    assert len(weights) == 9**3 - 8**3
+    assert all(100 in point for point in weights)
+
+
+def test_the_command_line_pins_or_replaces_an_axis_of_the_grid(hydra):
+    (contest,) = plan(hydra, "sweep=paper", "solver.lam=3", "solver.eta=4,5", "solver.beta=6")
+    assert set(settings(contest, "lam", "eta", "beta")) == {(3, 4, 6), (3, 5, 6)}
+    assert len(contest.candidates) == 2 * 5
+
+
+def test_a_linked_setting_follows_each_point(hydra):
+    (contest,) = plan(hydra, "solver.lam=3,4", "solver.eta=${solver.lam}")
+    assert settings(contest, "lam", "eta") == [(3, 3), (4, 4)]
+
+
+def test_a_budget_keeps_the_default_and_spreads_the_rest(hydra):
+    (default,) = plan(hydra)
+    (contest,) = plan(hydra, "sweep=paper", "tuning.budget=6")
+    assert contest.candidates[0].config.solver == default.base.config.solver
+    assert len(set(settings(contest, "lam"))) == len(contest.candidates) == 6
+    (again,) = plan(hydra, "sweep=paper", "tuning.budget=6")
+    (other,) = plan(hydra, "sweep=paper", "tuning.budget=6", "tuning.seed=1")
+    assert settings(again, "lam", "eta") == settings(contest, "lam", "eta")
+    assert settings(other, "lam", "eta") != settings(contest, "lam", "eta")
+
+
+def test_the_study_runs_every_solver_within_one_budget(hydra):
+    contests = plan(hydra, "study=paper", "dataset=yeast", "tuning.budget=null")
+    planned = {f"solver={contest.base.config.method}" for contest in contests}
+    assert planned == {option for option in OPTIONS if option.startswith("solver=")}
+    contests = plan(hydra, "study=paper", "solver=grroor,random")
+    assert [len(contest.candidates) for contest in contests] == [6, 1] * 10
+
+
+def test_seeds_never_compete(hydra):
+    contests = plan(hydra, "seed=0,1", "solver.lam=1,2")
+    assert [(each.base.config.seed, len(each.candidates)) for each in contests] == [(0, 2), (1, 2)]
