@@ -41,17 +41,18 @@ def _assign(Y: Labels, sizes: list[int], seed: int) -> Integers:
 
 
 def _stratify(Y: Labels, sizes: list[int], seed: int) -> Arrays:
-    from skmultilearn.model_selection import IterativeStratification
+    from grroor.data.stratifier import RarestFirst  # Loads scikit-learn, which is slow.
 
     rng = np.random.default_rng(seed)
-    # Sorting by rarest label keeps a rare label's rows in one block, and has them dealt first.
+    # Sorting by rarest label keeps a rare label's rows in one block.
     Y = Y[:, np.argsort(Y.sum(axis=0), kind="stable")]
     rarest = np.where(Y.any(axis=1), Y.argmax(axis=1), Y.shape[1])
     order = np.lexsort((rng.random(len(Y)), rarest))
     parts = np.empty(len(Y), dtype=np.int64)
-    stratifier = IterativeStratification(len(sizes), 1, [size / len(Y) for size in sizes])
+    stratifier = RarestFirst(len(sizes), 1, [size / len(Y) for size in sizes])
     with _global_seed(rng.integers(2**32)):
-        for rows in np.array_split(order, max(1, len(Y) // max(_BLOCK_ROWS, len(sizes)))):
+        for block in np.array_split(order, max(1, len(Y) // max(_BLOCK_ROWS, len(sizes)))):
+            rows = rng.permutation(block)
             for part, (_, chosen) in enumerate(stratifier.split(rows, Y[rows])):
                 parts[rows[chosen]] = part
     _even_out(parts, sizes, np.lexsort((rng.random(len(Y)), -rarest, Y.sum(axis=1))))

@@ -22,6 +22,12 @@ def test_folds_share_out_rare_labels_across_blocks():
         assert Y[test].any(axis=0).all()
 
 
+def test_a_holdout_keeps_the_share_of_labels_that_occur_together(benchmark_split):
+    table = benchmark_split("yeast").train
+    shares = holdout(table, 0.3, seed=0).test.Y.sum(axis=0) / table.Y.sum(axis=0)
+    assert np.abs(shares - 0.3).max() < 0.03
+
+
 def test_the_seed_alone_decides_and_the_global_generator_is_restored():
     table = numbered(np.random.default_rng(0).random((100, 4)) < 0.3)
     before = np.random.get_state()[1].copy()  # noqa: NPY002
