@@ -8,10 +8,17 @@ if TYPE_CHECKING:
     from grroor.data import load_benchmark, read_dataset
     from grroor.errors import InputError
     from grroor.evaluation import evaluate_ranking
-    from grroor.selectors import GRROOR
+    from grroor.selectors import GRROOR, recommended_selector
 
 __version__ = version("grroor")
-__all__ = ["GRROOR", "InputError", "evaluate_ranking", "load_benchmark", "read_dataset"]
+__all__ = [
+    "GRROOR",
+    "InputError",
+    "evaluate_ranking",
+    "load_benchmark",
+    "read_dataset",
+    "recommended_selector",
+]
 
 # Loaded on first use, so that the command line starts without scikit-learn or numba.
 _HOMES = {
@@ -20,6 +27,7 @@ _HOMES = {
     "evaluate_ranking": "evaluation",
     "load_benchmark": "data",
     "read_dataset": "data",
+    "recommended_selector": "selectors",
 }
 
 

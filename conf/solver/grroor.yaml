@@ -8,7 +8,8 @@ beta: 10.0 # label relevance
 n_components: null # c: a count, a fraction of the labels, or null for half of them within 2..40
 scale: 2.0 # column length in units of |HY|; null keeps the columns as given
 label_relevance: floored # floored | clipped | indefinite | similarity
-score_by: coefficients # coefficients | theta
+score_by: coefficients # coefficients | theta | forward
+ridge: 0.3 # the penalty of score_by=forward
 init: spectral # spectral | random
 n_neighbors: 5
 sigma2: null # heat-kernel width; null takes it from the data

@@ -9,6 +9,7 @@ n_components: null
 scale: null
 label_relevance: clipped
 score_by: theta
+ridge: 0.3
 init: random
 n_neighbors: 5
 sigma2: 1.0

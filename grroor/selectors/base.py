@@ -14,7 +14,16 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from grroor.arrays import Floats, Integers, Labels, Mask, Matrix, binary_labels, constant_columns
+from grroor.arrays import (
+    Floats,
+    Integers,
+    Labels,
+    Mask,
+    Matrix,
+    binary_labels,
+    constant_columns,
+    to_dense,
+)
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -32,6 +41,11 @@ class Ranking(NamedTuple):
 
     scores: Floats
     order: Integers | None = None
+
+
+def countdown(order: Integers) -> Floats:
+    """Return scores for a method that only orders: d for the first feature, 1 for the last."""
+    return len(order) - np.argsort(order).astype(np.float64)
 
 
 class RankingSelector(SelectorMixin, BaseEstimator):
@@ -123,8 +137,9 @@ class RankingSelector(SelectorMixin, BaseEstimator):
 
 
 def _label_matrix(targets: Matrix) -> Labels:
-    if targets.ndim == 2:
+    if targets.ndim == 2 and targets.shape[1] > 1:
         return binary_labels(targets)
+    targets = to_dense(targets).ravel()
     check_classification_targets(targets)
     classes, codes = np.unique(targets, return_inverse=True)
     indicators = codes[:, None] == np.arange(len(classes))

@@ -11,11 +11,23 @@ from sklearn.utils._param_validation import Interval, RealNotInt
 from grroor.arrays import Floats, Labels, Mask, Matrix, compact, constant_columns
 from grroor.errors import InputError
 from grroor.memory import require_memory
-from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking, RankingSelector, one_of
+from grroor.selectors.base import (
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    Ranking,
+    RankingSelector,
+    countdown,
+    one_of,
+)
+from grroor.solver.forward import GrowingFit
+from grroor.solver.greedy import forward_order
 from grroor.threads import serial_blas
 
 if TYPE_CHECKING:
     from grroor.solver.alternating import Problem
+
+_FORWARD_STEPS = 200
 
 
 class GRROOR(RankingSelector):
@@ -43,8 +55,11 @@ class GRROOR(RankingSelector):
         value lets more features in. None keeps them as given.
     label_relevance : {"floored", "clipped", "indefinite", "similarity"}
         R's eigenvalues raised to 1, raised to 0, or left alone; or the label cosines as R.
-    score_by : {"coefficients", "theta"}
-        Score by ``theta_j |w_j|`` or by ``theta_j``. Zeros follow, nearest to entering first.
+    score_by : {"coefficients", "theta", "forward"}
+        Score by ``theta_j |w_j|`` or by ``theta_j``; zeros follow, nearest to entering first.
+        ``forward`` adds one feature at a time to a ridge regression of the fitted V.
+    ridge : float
+        That regression's penalty, on columns of unit length.
     init : {"spectral", "random"}
     n_neighbors : int
         Neighbours per row in the graph.
@@ -84,7 +99,8 @@ class GRROOR(RankingSelector):
         "n_components": [COUNT, Interval(RealNotInt, 0, 1, closed="right"), None],
         "scale": [POSITIVE, None],
         "label_relevance": [one_of("floored", "clipped", "indefinite", "similarity")],
-        "score_by": [one_of("coefficients", "theta")],
+        "score_by": [one_of("coefficients", "theta", "forward")],
+        "ridge": [NON_NEGATIVE],
         "init": [one_of("spectral", "random")],
         "n_neighbors": [COUNT],
         "sigma2": [POSITIVE, None],
@@ -106,6 +122,7 @@ class GRROOR(RankingSelector):
         scale: float | None = 2.0,
         label_relevance: str = "floored",
         score_by: str = "coefficients",
+        ridge: float = 0.3,
         init: str = "spectral",
         n_neighbors: int = 5,
         sigma2: float | None = None,
@@ -123,6 +140,7 @@ class GRROOR(RankingSelector):
         self.scale = scale
         self.label_relevance = label_relevance
         self.score_by = score_by
+        self.ridge = ridge
         self.init = init
         self.n_neighbors = n_neighbors
         self.sigma2 = sigma2
@@ -165,6 +183,11 @@ class GRROOR(RankingSelector):
         self.objective_ = solution.objective
         self.n_iter_ = len(solution.objective)
         self.stop_reason_ = solution.stop_reason
+        if self.score_by == "forward":
+            with serial_blas():
+                fit = GrowingFit(problem.features, solution.state.V, _FORWARD_STEPS, self.ridge)
+                order = forward_order(fit.first_gains, fit.add, _FORWARD_STEPS)
+            return Ranking(_spread(countdown(order), varying))
         scores = self.theta_
         if self.score_by == "coefficients":
             scores = scores * np.linalg.norm(self.W_, axis=1)

@@ -13,12 +13,14 @@ from grroor import InputError, evaluate_ranking
 from tests.problems import random_problem
 
 
-def literal_mlknn(X, Y, X_test, count=10, smoothing=1.0):
+def literal_mlknn(X, Y, X_test=None, count=10, smoothing=1.0):
+    """The posteriors of the test rows, or else of each training row left out."""
+
     def votes(distances):
         return Y[np.argsort(distances, axis=1, kind="stable")[:, :count]].sum(axis=1)
 
     train = votes(cdist(X, X, "sqeuclidean") + np.diag(np.full(len(X), np.inf)))
-    test = votes(cdist(X_test, X, "sqeuclidean"))
+    test = train if X_test is None else votes(cdist(X_test, X, "sqeuclidean"))
     scores = np.empty(test.shape)
     for label, truth in enumerate(Y.T.astype(bool)):
         prior = (smoothing + truth.sum()) / (2 * smoothing + len(Y))

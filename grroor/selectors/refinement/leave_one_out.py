@@ -1,9 +1,9 @@
-"""Leave-one-out ML-kNN on a growing subset, with each of several features added in turn."""
+"""Each training row's nearest other rows, under many feature subsets."""
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Labels
-from grroor.evaluation.mlknn import LabelSets, label_sets
+from grroor.arrays import Floats, Integers
+from grroor.evaluation.nested import Columns, as_columns, nested_neighbors
 from grroor.jit import kernel
 from grroor.nearest import NOBODY, improve, offer, padded_length
 from grroor.threads import map_blocks
@@ -12,17 +12,22 @@ _POOL_FACTOR = 4
 _BLOCK_ROWS = 256
 
 
-class LeaveOneOut:
+def prefix_neighbors(X: Floats, n_neighbors: int) -> Integers:
+    """Return every row's neighbours under each prefix of the columns: (prefixes, n, count)."""
+    found = np.empty((X.shape[1], len(X), n_neighbors), dtype=np.uint32)
+    _search_prefixes(as_columns(X), np.ascontiguousarray(X), found)
+    return found
+
+
+class GrowingSubset:
     """The distances between training rows under the features added so far.
 
     Each row also keeps a sorted pool of its nearest rows. A further feature only adds to a
     distance, so the pool mostly proves the new neighbours without a look at the other rows.
     """
 
-    def __init__(self, Y: Labels, n_neighbors: int) -> None:
-        n_rows = len(Y)
-        self.Y, self.sets = Y, label_sets(Y)
-        self.n_neighbors = min(n_neighbors, n_rows - 1)
+    def __init__(self, n_rows: int, n_neighbors: int) -> None:
+        self.n_neighbors = n_neighbors
         self.distances = np.zeros((n_rows, padded_length(n_rows)))
         self.distances[:, n_rows:] = np.inf
         np.fill_diagonal(self.distances, np.inf)
@@ -33,7 +38,7 @@ class LeaveOneOut:
         """Add a feature to the subset."""
         map_blocks(
             lambda start, stop: _add_column(self.distances, self.pools, column, start, stop),
-            len(self.Y),
+            len(self.pools),
             _BLOCK_ROWS,
         )
 
@@ -44,22 +49,20 @@ class LeaveOneOut:
             lambda start, stop: _try_columns(
                 self.distances, self.pools, columns, start, stop, found
             ),
-            len(self.Y),
+            len(self.pools),
             _BLOCK_ROWS,
         )
         return found
 
-    def histograms(self, found: Integers) -> Integers:
-        """Count the rows by (candidate, label, is true, votes)."""
-        counts = np.zeros((len(found), self.Y.shape[1], 2, found.shape[2] + 1), dtype=np.int32)
-        map_blocks(
-            lambda index, _: _count_votes(found[index], self.Y, self.sets, counts[index]),
-            len(found),
-            1,
-        )
-        positives = self.Y.sum(axis=0)
-        counts[..., 0] = np.column_stack([len(self.Y) - positives, positives]) - counts.sum(axis=-1)
-        return counts
+
+@kernel
+def _search_prefixes(columns: Columns, X: Floats, found: Integers) -> None:
+    of_row = np.empty((found.shape[0], found.shape[2]), dtype=np.uint32)
+    for row in range(len(X)):
+        nested_neighbors(columns, X[row], row, of_row)
+        for size in range(found.shape[0]):
+            for place in range(found.shape[2]):
+                found[size, row, place] = of_row[size, place]
 
 
 @kernel
@@ -106,23 +109,3 @@ def _try_columns(
                 improve(nearest, nearest_distances, trial)
             for place in range(count):
                 found[candidate, row, place] = nearest[place]
-
-
-@kernel
-def _count_votes(found: Integers, Y: Labels, sets: LabelSets, histogram: Integers) -> None:
-    """found : (n, count); histogram : (k, 2, count + 1). Labels with no vote are not counted."""
-    votes = np.zeros(Y.shape[1], dtype=np.uint32)
-    voted = np.empty(Y.shape[1] + 1, dtype=np.uint32)
-    for row in range(len(found)):
-        n_voted = 0
-        for place in range(found.shape[1]):
-            neighbor = found[row, place]
-            for entry in range(sets.starts[neighbor], sets.starts[neighbor + 1]):
-                label = sets.labels[entry]
-                voted[n_voted] = label
-                n_voted += votes[label] == 0
-                votes[label] += 1
-        for place in range(n_voted):
-            label = voted[place]
-            histogram[label, np.uint8(Y[row, label]), votes[label]] += 1
-            votes[label] = 0

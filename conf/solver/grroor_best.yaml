@@ -1,0 +1,27 @@
+# The recommended configuration: GRROOR, then a wrapper stage. See docs/method.md.
+name: grroor_best
+_target_: grroor.selectors.refiner.MLkNNRefiner
+selector: # the keys of grroor.yaml
+  _target_: grroor.selectors.grroor.GRROOR
+  alpha: 1.0
+  lam: 1.0
+  eta: 0.3
+  beta: 10.0
+  n_components: 0.75
+  scale: 2.0
+  label_relevance: floored
+  score_by: forward
+  ridge: 0.3
+  init: spectral
+  n_neighbors: 5
+  sigma2: null
+  graph: auto
+  max_iter: 5
+  tol: 1.0e-3
+n_refined: 50 # subset sizes to optimise for
+n_shuffles: 240 # orders tried; time is in proportion
+window: 15 # candidates per step of the closing greedy pass
+denoise: 0.6 # 0 marks the classifier against the labels as they are
+n_neighbors: 10
+max_rows: 5000
+shuffle_seed: 0

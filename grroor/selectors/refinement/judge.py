@@ -1,0 +1,79 @@
+"""Score a feature subset by how well leave-one-out ML-kNN predicts on it."""
+
+import numpy as np
+
+from grroor.arrays import Floats, Integers, Labels
+from grroor.evaluation.mlknn import LabelSets, count_votes, label_sets, posteriors
+from grroor.jit import kernel, summing_kernel
+from grroor.threads import map_blocks
+
+_LEADING_LABELS = 8
+_SQUARED_ERROR_WEIGHT = 0.3
+_MISTAKE_WEIGHT = 0.15
+
+
+class Judge:
+    """ML-kNN learns from the labels Y, and is marked against the probabilities ``targets``.
+
+    A subset's merit, summed over the rows, is the targets' mean reciprocal rank, which follows
+    average precision, less small multiples of the squared error and of the expected mistakes.
+    """
+
+    def __init__(self, Y: Labels, targets: Floats) -> None:
+        self.Y, self.sets = Y, label_sets(Y)
+        self.targets = np.ascontiguousarray(targets, dtype=np.float32)
+        self.leading = np.argsort(-targets, axis=1, kind="stable")[:, :_LEADING_LABELS].copy()
+        shares = np.take_along_axis(targets, self.leading, axis=1)
+        self.shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
+
+    def merits(self, neighbors: Integers) -> Floats:
+        """Return the merit of each subset, given its neighbours: (subsets, n, count)."""
+        return np.concatenate(
+            map_blocks(lambda start, stop: self._merits(neighbors[start:stop]), len(neighbors), 10)
+        )
+
+    def _merits(self, neighbors: Integers) -> Floats:
+        n_subsets, _, count = neighbors.shape
+        votes = np.empty((n_subsets, *self.Y.shape), dtype=np.uint8)
+        histograms = np.zeros((n_subsets, self.Y.shape[1], 2, count + 1), dtype=np.int32)
+        _collect_votes(neighbors, self.Y, self.sets, votes, histograms)
+        table = posteriors(histograms, 1.0).astype(np.float32)
+        return _mark(votes, table, self.targets, self.leading, self.shares)
+
+
+@kernel
+def _collect_votes(
+    neighbors: Integers, Y: Labels, sets: LabelSets, votes: Integers, histograms: Integers
+) -> None:
+    """votes : (subsets, n, k); histograms : (subsets, k, 2, count + 1)."""
+    for subset in range(len(neighbors)):
+        for row in range(len(Y)):
+            count_votes(neighbors[subset, row], sets, votes[subset, row])
+            for label in range(Y.shape[1]):
+                histograms[subset, label, np.uint8(Y[row, label]), votes[subset, row, label]] += 1
+
+
+@summing_kernel
+def _mark(
+    votes: Integers, table: Floats, targets: Floats, leading: Integers, shares: Floats
+) -> Floats:
+    """table : (subsets, k, count + 1); targets : (n, k); leading, shares : (n, few)."""
+    n_subsets, n_rows, n_labels = votes.shape
+    merits = np.zeros(n_subsets)
+    scores = np.empty(n_labels, dtype=np.float32)
+    for subset in range(n_subsets):
+        for row in range(n_rows):
+            for label in range(n_labels):
+                scores[label] = table[subset, label, votes[subset, row, label]]
+            error = mistakes = np.float32(0)
+            for label in range(n_labels):
+                score, target = scores[label], targets[row, label]
+                error += (score - target) * (score - target)
+                mistakes += np.float32(1) - target if score >= 0.5 else target
+            merits[subset] -= _SQUARED_ERROR_WEIGHT * error + _MISTAKE_WEIGHT * mistakes
+            for place in range(leading.shape[1]):
+                score, rank = scores[leading[row, place]], np.int32(0)
+                for label in range(n_labels):
+                    rank = np.int32(rank + (scores[label] >= score))
+                merits[subset] += shares[row, place] / rank
+    return merits

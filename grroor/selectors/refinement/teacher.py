@@ -1,0 +1,63 @@
+"""Label probabilities from all features: a steadier target than each row's own labels."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import strtri
+
+from grroor.arrays import Floats, Labels, Matrix, compact, constant_columns, to_dense
+from grroor.solver.features import Features
+from grroor.threads import map_blocks
+
+# Columns keep this power of their spread: 0 standardises them, 1 leaves them as given.
+_SPREAD_POWERS = (0.0, 0.5, 1.0)
+_PENALTIES = (0.5, 0.15, 1.5)
+
+
+def leave_one_out_probabilities(X: Matrix, Y: Labels) -> Floats:
+    """Predict each row's labels from the other rows, by kernel ridge regression on cosines.
+
+    The column scaling, and then the penalty, are those with the least leave-one-out error.
+    """
+    varying = ~constant_columns(X)
+    targets = (Y - Y.mean(axis=0)).astype(np.float32)
+    if not varying.any():
+        return Y - targets
+    features = Features(compact(X)[:, varying])
+
+    def attempt(settings: list[tuple[float, float]]) -> list[Floats]:
+        def fit(index: int, _: int) -> Floats:
+            power, penalty = settings[index]
+            return leave_one_out_residuals(_similarities(features, power), targets, penalty)
+
+        return map_blocks(fit, len(settings), 1)
+
+    residuals = attempt([(power, _PENALTIES[0]) for power in _SPREAD_POWERS])
+    power = _SPREAD_POWERS[np.argmin(list(map(np.linalg.norm, residuals)))]
+    residuals += attempt([(power, penalty) for penalty in _PENALTIES[1:]])
+    return np.clip(Y - min(residuals, key=np.linalg.norm), 0, 1).astype(np.float64)
+
+
+def leave_one_out_residuals(similarities: Floats, targets: Floats, penalty: float) -> Floats:
+    """Return (G targets)_i / G_ii for G = (similarities + penalty I)^-1, overwriting the first."""
+    similarities.flat[:: len(targets) + 1] += penalty
+    factor = cholesky(similarities.T, overwrite_a=True, check_finite=False)
+    root = strtri(factor, overwrite_c=True)[0]
+    return root @ (root.T @ targets) / np.einsum("ij,ij->i", root, root)[:, None]
+
+
+def _similarities(features: Features, power: float) -> Floats:
+    """Return exp(cosine - 1) between the centred rows, in single precision."""
+    weights = (features.lengths / features.lengths.max()) ** power
+    rows = (features.values @ sparse.diags_array(weights)).astype(np.float32)
+    if features.n_features <= 2 * features.n_rows:
+        rows = to_dense(rows)
+    products = to_dense(rows @ rows.T)
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    squares = products.diagonal()
+    lengths = np.sqrt(np.maximum(squares, 1e-2 * squares.mean()))
+    products /= lengths
+    products /= lengths[:, None]
+    products -= 1
+    return np.exp(products, out=products)

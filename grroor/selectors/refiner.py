@@ -1,0 +1,154 @@
+"""A wrapper stage for any selector, and the recommended configuration."""
+
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils._param_validation import Interval
+
+from grroor.arrays import Floats, Integers, Labels, Matrix, squaring_factor, to_dense
+from grroor.memory import require_memory
+from grroor.selectors.base import COUNT, Ranking, RankingSelector, countdown
+from grroor.selectors.grroor import GRROOR
+from grroor.threads import serial_blas
+
+
+class MLkNNRefiner(RankingSelector):
+    """Reorder the head of another selector's ranking by leave-one-out ML-kNN.
+
+    This is a wrapper method: it runs the classifier, on the training rows alone. docs/method.md
+    describes its two searches. Its scores count down along the order.
+
+    Parameters
+    ----------
+    selector : RankingSelector, optional
+        Gives the first ranking; ``GRROOR()`` by default.
+    n_features_to_select : int, optional
+        How many features ``transform`` keeps; half by default.
+    n_refined : int
+        The subset sizes to optimise for. Twice as many features are candidates.
+    n_shuffles : int
+        Orders tried to estimate each candidate's effect. Time is in proportion; 0 skips this.
+    window : int
+        Candidates tried at each step of the closing greedy pass; 1 skips it.
+    denoise : float
+        How far the labels that mark the classifier move towards a prediction from all features.
+    n_neighbors : int
+        ML-kNN's neighbours.
+    max_rows : int
+        A taller table is refined on a sample of this many rows, and a note says so.
+    shuffle_seed : int
+        Fixes the shuffles and the sample, so that the same input gives the same ranking.
+
+    Attributes
+    ----------
+    selector_ : RankingSelector
+        The fitted first stage.
+
+    Examples
+    --------
+    >>> from grroor.selectors import RandomRanking
+    >>> X = np.random.default_rng(0).normal(size=(200, 6))
+    >>> refiner = MLkNNRefiner(RandomRanking(), n_features_to_select=2, n_shuffles=30)
+    >>> refiner.fit(X, X[:, [1, 4]] > 0).get_support(indices=True)
+    array([1, 4])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **RankingSelector._parameter_constraints,
+        "selector": [RankingSelector, None],
+        "n_refined": [COUNT],
+        "n_shuffles": [Interval(Integral, 0, None, closed="left")],
+        "window": [COUNT],
+        "denoise": [Interval(Real, 0, 1, closed="both")],
+        "n_neighbors": [Interval(Integral, 1, 255, closed="both")],
+        "max_rows": [Interval(Integral, 2, None, closed="left")],
+        "shuffle_seed": [Interval(Integral, 0, None, closed="left")],
+    }
+
+    def __init__(
+        self,
+        selector: RankingSelector | None = None,
+        n_features_to_select: int | None = None,
+        *,
+        n_refined: int = 50,
+        n_shuffles: int = 240,
+        window: int = 15,
+        denoise: float = 0.6,
+        n_neighbors: int = 10,
+        max_rows: int = 5000,
+        shuffle_seed: int = 0,
+    ) -> None:
+        self.selector = selector
+        self.n_features_to_select = n_features_to_select
+        self.n_refined = n_refined
+        self.n_shuffles = n_shuffles
+        self.window = window
+        self.denoise = denoise
+        self.n_neighbors = n_neighbors
+        self.max_rows = max_rows
+        self.shuffle_seed = shuffle_seed
+
+    @property
+    def is_random(self) -> bool:
+        return self.selector is not None and self.selector.is_random
+
+    def check_parameters(self) -> None:
+        super().check_parameters()
+        if self.selector is not None:
+            self.selector.check_parameters()
+
+    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
+        n_rows, n_sizes = min(len(Y), self.max_rows), min(self.n_refined, X.shape[1])
+        require_memory(
+            n_rows * (24 * n_rows + 64 * Y.shape[1]) + 48 * self.n_shuffles * n_sizes**2,
+            "The wrapper stage",
+            "lower its max_rows or n_refined",
+        )
+        first = clone(GRROOR() if self.selector is None else self.selector)
+        self.selector_ = first.fit(X, Y)
+        self.notes_ += first.notes_
+        if hasattr(first, "objective_"):
+            self.objective_, self.n_iter_ = first.objective_, first.n_iter_
+
+        random = np.random.default_rng(self.shuffle_seed)
+        if n_rows < len(Y):
+            self.notes_.append(f"Refined on a seeded sample of {n_rows:,} of {len(Y):,} rows.")
+            rows = np.sort(random.choice(len(Y), n_rows, replace=False))
+            X, Y = X[rows], Y[rows]
+        order = first.order_.copy()
+        head = order[: 2 * n_sizes]
+        with serial_blas():
+            head[:] = head[self._search(to_dense(X[:, head]), self._targets(X, Y), Y, random)]
+        return Ranking(countdown(order), order)
+
+    def _targets(self, X: Matrix, Y: Labels) -> Floats:
+        from grroor.selectors.refinement.teacher import leave_one_out_probabilities
+
+        if self.denoise == 0:
+            return Y.astype(np.float64)
+        return Y + self.denoise * (leave_one_out_probabilities(X, Y) - Y)
+
+    def _search(
+        self, candidates: Floats, targets: Floats, Y: Labels, random: np.random.Generator
+    ) -> Integers:
+        from grroor.selectors.refinement.judge import Judge
+        from grroor.selectors.refinement.search import order_by_effect, order_greedily
+
+        candidates = candidates * squaring_factor(candidates)
+        task = (
+            Judge(Y, targets),
+            min(self.n_refined, candidates.shape[1]),
+            min(self.n_neighbors, len(Y) - 1),
+        )
+        order = order_by_effect(candidates, *task, self.n_shuffles, random)
+        if self.window > 1:
+            order = order[order_greedily(candidates[:, order], *task, self.window)]
+        return order
+
+
+def recommended_selector(n_features_to_select: int | None = None) -> MLkNNRefiner:
+    """Return the selector of ``solver=grroor_best``: GRROOR, then the wrapper stage."""
+    first = GRROOR(eta=0.3, n_components=0.75, max_iter=5, score_by="forward")
+    return MLkNNRefiner(first, n_features_to_select)

@@ -1,0 +1,100 @@
+"""What every selector owes scikit-learn, and awkward tables."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from grroor import GRROOR, InputError, selectors
+from tests.problems import random_problem
+
+SPECIAL = {"RankingSelector", "MLkNNRefiner", "recommended_selector"}
+SELECTORS = {name: getattr(selectors, name)() for name in selectors.__all__ if name not in SPECIAL}
+SELECTORS["recommended"] = selectors.recommended_selector().set_params(n_shuffles=6, n_refined=4)
+
+
+@pytest.fixture(params=SELECTORS)
+def selector(request):
+    return clone(SELECTORS[request.param])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_scikit_learns_checks(selector):
+    check_estimator(selector)
+
+
+def awkward_tables():
+    X, Y = random_problem(0, n=40, d=8, k=4)
+    yield "one label", X, Y[:, :1]
+    yield "one feature", X[:, :1], Y
+    yield "two rows", X[:2], np.array([[0, 1], [1, 0]])
+    yield "labels never and always true", X, np.column_stack([Y, 0 * Y[:, 0], 0 * Y[:, 0] + 1])
+    yield "no label varies", X, 0 * Y
+    yield "constant columns", np.column_stack([0 * X[:, 0] + 0.1, X, 0 * X[:, 0]]), Y
+    yield "only constant columns", 0 * X + 3, Y
+    yield "duplicate columns", np.column_stack([X, X]), Y
+    yield "duplicate rows", np.tile(X[:4], (10, 1)), Y
+    yield "far more columns than rows", *random_problem(0, n=8, d=300)
+    yield "more labels than rows", *random_problem(0, n=8, k=30)
+    yield "huge values", X * 1e150, Y
+    yield "tiny values", X * 1e-150, Y
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_awkward_tables_get_a_whole_ranking(selector, layout):
+    for name, X, Y in awkward_tables():
+        selector.fit(layout(X), Y)
+        assert sorted(selector.order_) == list(range(X.shape[1])), name
+        assert np.isfinite(selector.scores_).all(), name
+        assert np.all(np.diff(selector.scores_[selector.order_]) <= 0), name
+        assert list(selector.ranking_[selector.order_]) == list(range(1, X.shape[1] + 1)), name
+        constant = np.ptp(X, axis=0)[selector.order_] == 0
+        assert list(constant) == sorted(constant), name
+
+
+def test_label_codings_agree():
+    X, Y = random_problem(0)
+    expected = GRROOR().fit(X, Y).scores_
+    for coded in (2 * Y - 1, Y > 0, Y.astype(float), sparse.csr_array(Y), pd.DataFrame(Y > 0)):
+        np.testing.assert_array_equal(GRROOR().fit(X, coded).scores_, expected)
+
+
+@pytest.mark.parametrize("shape", [(-1,), (-1, 1)])
+def test_a_class_vector_is_one_label_per_class(shape):
+    X, _ = random_problem(0)
+    codes = X[:, :3].argmax(axis=1)
+    expected = GRROOR().fit(X, np.eye(3)[codes]).scores_
+    for classes in (codes, np.array(["a", "b", "c"])[codes]):
+        np.testing.assert_array_equal(GRROOR().fit(X, classes.reshape(shape)).scores_, expected)
+
+
+def test_labels_in_mixed_codings_are_refused():
+    X, Y = random_problem(0)
+    Y[3, 1] = -1
+    with pytest.raises(InputError, match="code all labels"):
+        GRROOR().fit(X, Y)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_missing_and_infinite_features_are_refused(value):
+    X, Y = random_problem(0)
+    X[0, 0] = value
+    with pytest.raises(ValueError, match=r"NaN|infinity"):
+        GRROOR().fit(X, Y)
+
+
+def test_feature_names_grid_search_and_pickle():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 6)), columns=list("abcdef"))
+    pipeline = make_pipeline(GRROOR(), KNeighborsClassifier())
+    search = GridSearchCV(pipeline, {"grroor__n_features_to_select": [1, 2, 6]}, cv=3)
+    fitted = search.fit(X, X[["b", "e"]] > 0).best_estimator_[0]
+    restored = pickle.loads(pickle.dumps(fitted)).set_output(transform="pandas")
+    pd.testing.assert_frame_equal(restored.transform(X), X[["b", "e"]])

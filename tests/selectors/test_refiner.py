@@ -1,0 +1,131 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from omegaconf import OmegaConf
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
+from threadpoolctl import threadpool_limits
+
+from grroor import evaluate_ranking, recommended_selector
+from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
+from grroor.selectors.refinement.judge import Judge
+from grroor.selectors.refinement.leave_one_out import GrowingSubset, prefix_neighbors
+from grroor.selectors.refinement.search import fit_effects
+from grroor.selectors.refinement.teacher import leave_one_out_probabilities, leave_one_out_residuals
+from grroor.solver.features import Features
+from grroor.solver.forward import GrowingFit
+from tests.evaluation.test_curves import literal_mlknn
+from tests.problems import random_problem
+from tests.solver.test_graph import brute_force
+
+
+@pytest.mark.parametrize("density", [0.1, 1.0])
+def test_both_searches_find_the_brute_force_neighbours(density):
+    X = random_problem(0, n=300, d=7, density=density)[0].round()
+    prefixes, subset = prefix_neighbors(X, 10), GrowingSubset(300, 10)
+    for size in range(4):
+        np.testing.assert_array_equal(prefixes[size], brute_force(X[:, : size + 1], 10)[0])
+        for extra, found in enumerate(subset.neighbors(X.T[size:].copy()), start=size):
+            np.testing.assert_array_equal(found, brute_force(X[:, [*range(size), extra]], 10)[0])
+        subset.add(X[:, size].copy())
+
+
+def test_merit_matches_its_formula():
+    X, Y = random_problem(0)
+    targets = np.random.default_rng(0).random(Y.shape)
+    scores = literal_mlknn(X, Y)
+    ranks = (scores[:, None, :] >= scores[:, :, None]).sum(axis=2)
+    expected = (
+        np.sum(targets / targets.sum(axis=1, keepdims=True) / ranks)
+        - 0.3 * np.sum((scores - targets) ** 2)
+        - 0.15 * np.sum(np.abs((scores >= 0.5) - targets))
+    )
+    merit = Judge(Y, targets).merits(prefix_neighbors(X, 10))[-1]
+    assert merit == pytest.approx(expected, abs=1e-4)
+
+
+def test_leave_one_out_residuals_match_refitting():
+    X, Y = random_problem(0, n=25)
+    K = np.exp(-cdist(X, X) / 5)
+    model = KernelRidge(alpha=0.5, kernel="precomputed")
+    expected = Y - cross_val_predict(model, K, Y, cv=LeaveOneOut())
+    found = leave_one_out_residuals(K.astype(np.float32), Y.astype(np.float32), 0.5)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_the_teacher_learns_signal_but_not_a_rows_own_noise(layout):
+    X, Y = random_problem(0, n=400, d=6, k=2)
+    Y[:, 0], Y[:, 1] = X[:, 0] > 0, np.random.default_rng(1).random(400) < 0.5
+    predicted = leave_one_out_probabilities(layout(X), Y)
+    assert np.corrcoef(predicted[:, 0], Y[:, 0])[0, 1] > 0.8
+    assert np.corrcoef(predicted[:, 1], Y[:, 1])[0, 1] < 0.2
+
+
+def test_effects_are_recovered_from_noisy_merits():
+    random = np.random.default_rng(0)
+    effects = random.permutation(12).astype(float)
+    shuffles = np.array([random.permutation(12)[:8] for _ in range(400)])
+    merits = effects[shuffles].cumsum(axis=1) + random.normal(size=shuffles.shape)
+    np.testing.assert_array_equal(
+        np.argsort(fit_effects(shuffles, merits, 12)), np.argsort(effects)
+    )
+
+
+def test_forward_gains_match_ridge_regression():
+    X, Y = random_problem(0, d=5)
+    features = Features(X)
+
+    def loss(columns):
+        Z = features.values[:, columns]
+        model = Ridge(alpha=0.3).fit(Z, Y)
+        return np.sum((Y - model.predict(Z)) ** 2) + 0.3 * np.sum(model.coef_**2)
+
+    fit = GrowingFit(features, Y.astype(float), 5, ridge=0.3)
+    fit.add(3, np.array([0, 1, 2, 4]))
+    expected = [loss([3, 1]) - loss([3, 1, other]) for other in (0, 2, 4)]
+    np.testing.assert_allclose(fit.add(1, np.array([0, 2, 4])), expected)
+
+
+def test_it_finds_what_a_linear_selector_cannot():
+    X = np.random.default_rng(0).normal(size=(700, 16))
+    Y = np.column_stack([np.abs(X[:, 5]) > 1, np.abs(X[:, 9]) < 0.5, X[:, 2] > 0])
+    split = X[:400], Y[:400], X[400:], Y[400:]
+    refiner = MLkNNRefiner(ForwardLS(), n_shuffles=60).fit(*split[:2])
+    assert set(refiner.order_[:3]) == {2, 5, 9}
+    before, after = (
+        evaluate_ranking(stage.order_, *split).curves["hamming_loss"][2]
+        for stage in (refiner.selector_, refiner)
+    )
+    assert after < before / 2
+
+
+def test_only_the_head_moves_and_threads_do_not_matter():
+    X, Y = random_problem(0, n=100, d=30)
+    refiner = MLkNNRefiner(RandomRanking(), n_refined=5, n_shuffles=20, max_rows=80)
+    with threadpool_limits(1):
+        order = refiner.fit(X, Y).order_
+    with threadpool_limits(2):
+        np.testing.assert_array_equal(refiner.fit(X, Y).order_, order)
+    np.testing.assert_array_equal(order[10:], refiner.selector_.order_[10:])
+    assert list(order[:10]) != list(refiner.selector_.order_[:10])
+    assert refiner.notes_ == ["Refined on a seeded sample of 80 of 100 rows."]
+
+
+def test_with_both_searches_off_the_order_stands():
+    refiner = MLkNNRefiner(n_shuffles=0, window=1, denoise=0).fit(*random_problem(0))
+    np.testing.assert_array_equal(refiner.order_, refiner.selector_.order_)
+
+
+def test_the_config_is_the_recommended_selector():
+    config = OmegaConf.load(Path(__file__).parents[2] / "conf/solver/grroor_best.yaml")
+    inner = {f"selector__{key}": value for key, value in config.pop("selector").items()}
+    given = {
+        key: value for key, value in {**config, **inner}.items() if not key.endswith(("_", "name"))
+    }
+    parameters = recommended_selector().get_params()
+    assert given == {key: parameters[key] for key in given}
