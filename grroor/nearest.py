@@ -21,8 +21,7 @@ def padded_length(length: int) -> int:
     return -(-length // CHUNK) * CHUNK
 
 
-@intrinsic
-def _below(_: Any, values: Any, start: Any, bound: Any) -> Any:
+def _below_in_ir(_: Any, values: Any, start: Any, bound: Any) -> Any:
     """Return a bit per entry of values[start : start + CHUNK] that is below ``bound``.
 
     Written as vector IR because the compiler does not find this form from a loop.
@@ -38,6 +37,10 @@ def _below(_: Any, values: Any, start: Any, bound: Any) -> Any:
         return builder.zext(builder.bitcast(flags, ir.IntType(CHUNK)), ir.IntType(64))
 
     return types.int64(types.float64[::1], types.int64, types.float64), generate
+
+
+_below: Any = intrinsic(_below_in_ir)
+_lowest_bit: Any = trailing_zeros
 
 
 @inline_kernel
@@ -67,7 +70,7 @@ def improve(nearest: Integers, distances: Floats, candidates: Floats) -> None:
     for start in range(0, len(candidates), CHUNK):
         hits = _below(candidates, start, inclusive if start < worst_index else worst)
         while hits:
-            index = start + trailing_zeros(hits)
+            index = start + _lowest_bit(hits)
             hits &= hits - 1
             distance = candidates[np.uint64(index)]
             if distance < worst or (distance == worst and index < worst_index):

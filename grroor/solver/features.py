@@ -4,6 +4,7 @@ Z'Z holds the correlations: scaled, they are the Gram matrix X'HX, and squared, 
 matrix A. Sparse data is centred implicitly, and a wide table never gets a d x d matrix.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -31,8 +32,10 @@ class Features:
         self.is_sparse = sparse.issparse(X)
         lowest, highest = column_range(X)
         sizes = np.maximum(-lowest, highest)  # Dividing by these first keeps the squares finite.
+        normalize: Callable[[Matrix, Floats], tuple[Matrix, Floats, Floats]]
         normalize = _normalize_sparse if self.is_sparse else _normalize_dense
-        self.values, self.offsets, lengths = normalize(X, sizes)
+        values, self.offsets, lengths = normalize(X, sizes)
+        self.values: Matrix = values
         self.lengths = lengths * sizes
         self.has_gram = fits_full_gram(X)
 

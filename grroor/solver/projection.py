@@ -45,7 +45,7 @@ def update_projection(
 
     M = weights * relevance[support]
     basis, triangle = np.linalg.qr(W[others])
-    stacked = np.vstack([W[support], triangle])
+    stacked: Floats = np.vstack([W[support], triangle])
 
     def slope_and_value(point: Floats) -> tuple[Floats, float]:
         slope = M - times_J(point[:size])
@@ -54,7 +54,7 @@ def update_projection(
     shift = _top_eigenvalue(times_J, weights)
     slope, value = slope_and_value(stacked)
     for _ in range(max_iter):
-        trial = shift * stacked
+        trial: Floats = shift * stacked
         trial[:size] += slope
         trial = polar(trial)
         trial_slope, trial_value = slope_and_value(trial)

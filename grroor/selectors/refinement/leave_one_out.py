@@ -102,8 +102,8 @@ def _try_columns(
                 elif (distance, other) < (nearest_distances[last], nearest[last]):
                     offer(nearest, nearest_distances, last, other, distance)
             if not proven:
-                for other in range(n_rows):
-                    trial[other] = current[other] + (columns[candidate, other] - value) ** 2
+                for each in range(n_rows):
+                    trial[each] = current[each] + (columns[candidate, each] - value) ** 2
                 for place in range(count):
                     trial[np.uint32(nearest[place])] = np.inf
                 improve(nearest, nearest_distances, trial)
