@@ -1,0 +1,1 @@
+"""Read an MLflow experiment, and write its tables, statistics and figures."""

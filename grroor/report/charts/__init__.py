@@ -1,0 +1,1 @@
+"""The figures, drawn from plain numbers and names."""

@@ -1,0 +1,58 @@
+"""Heat maps of a sweep's criterion."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from grroor.arrays import Floats
+from grroor.report.charts.canvas import Panel
+from grroor.report.text import shortened
+
+_MOST_PRINTED_COLUMNS = 5
+
+
+class Plane(NamedTuple):
+    """The criterion over two settings; NaN where no point was tried."""
+
+    title: str
+    caption: str
+    x_name: str
+    columns: list[str]
+    y_name: str
+    rows: list[str]
+    values: Floats
+
+
+def draw_planes(planes: list[Plane]) -> Figure:
+    """Draw the planes three to a row, each on its own colour scale."""
+    height = min(2.0, 0.3 * max(len(plane.rows) for plane in planes))
+    figure, places = Panel(2.4, height, left=0.95, bottom=0.62, top=0.42).grid(len(planes), 3)
+    for plane, axes in zip(planes, places, strict=True):
+        _draw(plane, axes)
+    return figure
+
+
+def _draw(plane: Plane, axes: Axes) -> None:
+    lowest, highest = np.nanmin(plane.values), np.nanmax(plane.values)
+    shades = (plane.values - lowest) / (highest - lowest or 1.0)
+    axes.set_facecolor("0.88")
+    axes.pcolormesh(shades, cmap="viridis_r", vmin=0, vmax=1)
+    details = ", ".join(filter(None, [f"{lowest:.4g} to {highest:.4g}", plane.caption]))
+    axes.set_title(f"{shortened(plane.title)}\n{shortened(details, 48)}", y=1)
+    crowded = len(plane.columns) > _MOST_PRINTED_COLUMNS
+    for axis, name, levels, angle in (
+        (axes.xaxis, plane.x_name, plane.columns, 60 * crowded),
+        (axes.yaxis, plane.y_name, plane.rows, 0),
+    ):
+        labels = [level[:12] for level in levels]
+        axis.set_ticks(np.arange(len(levels)) + 0.5, labels, size=7, rotation=angle)
+        axis.set_label_text(shortened(name, 24))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(plane.values):
+        printed = "" if crowded or len(plane.rows) > 12 or np.isnan(value) else f"{value:.4g}"
+        if text := printed + "★" * int(value == lowest):
+            color = "white" if shades[row, column] > 0.5 else "black"
+            axes.text(column + 0.5, row + 0.5, text, size=7, color=color, ha="center", va="center")

@@ -1,0 +1,55 @@
+"""The command ``grroor-report``."""
+
+import argparse
+import gc
+from pathlib import Path
+
+from grroor.errors import InputError
+from grroor.experiment import tags
+from grroor.experiment.console import exit_status, printable
+from grroor.experiment.store import tracking_uri
+from grroor.report.runs import Experiment
+from grroor.report.text import file_stems
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Write the report that the command line asks for, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="grroor-report",
+        description="Turn an MLflow experiment into one HTML page, with its tables as CSV, LaTeX "
+        "and Markdown and its figures as PDF and PNG.",
+        epilog="The store is MLFLOW_TRACKING_URI, or mlruns/mlflow.db under the working folder.",
+    )
+    parser.add_argument(
+        "experiment",
+        nargs="?",
+        default=tags.DEFAULT_EXPERIMENT,
+        metavar="EXPERIMENT",
+        help="its name (default: %(default)s)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FOLDER", help="default: report/EXPERIMENT"
+    )
+    parsed = parser.parse_args(arguments)
+    folder = parsed.output or Path("report", *file_stems([parsed.experiment]))
+    return exit_status(lambda: _report(parsed.experiment, folder))
+
+
+def _report(name: str, folder: Path) -> int:
+    # Reading makes millions of objects that stay alive; searching them for cycles is wasted.
+    gc.set_threshold(200_000)
+    experiment = Experiment(name, tracking_uri())
+
+    from grroor.report.assembly import assemble
+    from grroor.report.writing import write_report
+
+    status, *_ = chapters = assemble(experiment)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        page = write_report(name, chapters, folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder} ({error.strerror}): name another folder with --output."
+        ) from None
+    print(f"{status.title}.", printable(f"Report: {page}"), sep="\n")
+    return 0

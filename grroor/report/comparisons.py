@@ -1,0 +1,192 @@
+"""Arrange finished runs as methods by data sets, one arrangement for each protocol."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import fmean, stdev
+
+from grroor.experiment import tags
+from grroor.report.grouping import (
+    dataset_labels,
+    group_by,
+    newest_code,
+    spell_settings,
+    varying_keys,
+)
+from grroor.report.runs import Protocol, Run
+
+WRAPPER_MARK = "†"
+WRAPPER_NOTE = f"{WRAPPER_MARK} uses a wrapper stage: a classifier reorders the top features."
+_LONGEST_SETTINGS = 32
+
+
+@dataclass(frozen=True)
+class Result:
+    """One method on one data set: a run, or several that differ in their seed alone."""
+
+    runs: list[Run]
+
+    def mean(self, key: str) -> float | None:
+        values = [run.metrics[key] for run in self.runs if key in run.metrics]
+        return fmean(values) if len(values) == len(self.runs) else None
+
+    def deviation(self, key: str) -> float | None:
+        if len(self.runs) > 1 and self.mean(key) is not None:
+            return stdev(run.metrics[key] for run in self.runs)
+        return self.runs[0].metrics.get(f"std_{key.removeprefix('mean_')}")
+
+
+@dataclass(eq=False)
+class Entry:
+    """A row of the tables: a method with its fixed settings, and its result by data set."""
+
+    method: str
+    tuned: list[str]
+    results: dict[str, Result]
+    label: str = ""
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for result in self.results.values() for run in result.runs]
+
+    @cached_property
+    def fixed(self) -> dict[str, str]:
+        """The settings that all of its runs share."""
+        return dict(set.intersection(*(set(_settings(run, [])) for run in self.runs)))
+
+    @property
+    def has_wrapper(self) -> bool:
+        return self.runs[0].has_wrapper
+
+    def mean(self, dataset: str, key: str) -> float | None:
+        return self.results[dataset].mean(key) if dataset in self.results else None
+
+
+@dataclass
+class Comparison:
+    """The entries that share a protocol."""
+
+    protocol: Protocol
+    datasets: list[str]
+    entries: list[Entry] = field(default_factory=list)
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [run for entry in self.entries for run in entry.runs]
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return self.runs[0].settings("preprocess", "split", "evaluation")
+
+
+def compare(runs: list[Run]) -> list[Comparison]:
+    """Arrange the runs, newest first, that have test metrics. The largest comparison is first."""
+    finished = [run for run in runs if run.finished]
+    scored = [run for run in finished if is_result(run) and "acr" in run.metrics]
+    labels, tuned = dataset_labels(scored), _tuned_keys(finished)
+    comparisons = []
+    for protocol, comparable in group_by(scored, lambda run: run.protocol).items():
+        datasets = [labels[data] for data in sorted({run.data for run in comparable})]
+        comparison = Comparison(protocol, datasets)
+        for method, own in group_by(comparable, lambda run: run.method).items():
+            keys = tuned.get((method, protocol.preprocess, protocol.select_on), [])
+            comparison.entries += _labelled(_entries(own, keys, labels))
+        comparison.entries.sort(key=lambda e: (e.has_wrapper, not is_grroor(e.method), e.label))
+        comparisons.append(comparison)
+    return sorted(comparisons, key=lambda each: (-len(each.runs), each.protocol))
+
+
+def is_result(run: Run) -> bool:
+    return run.role in (tags.SINGLE, tags.BEST)
+
+
+def is_grroor(method: str) -> bool:
+    return method.removesuffix("+refine").partition("_")[0] == "grroor"
+
+
+def complete_block(entries: list[Entry], key: str) -> tuple[list[Entry], list[str]]:
+    """Return the most results, among two or more entries if possible, that leave no gap."""
+    have = {e: [name for name in e.results if e.mean(name, key) is not None] for e in entries}
+    blocks: list[tuple[list[Entry], list[str]]] = [([], [])]
+    shared = sorted({name for names in have.values() for name in names})
+    for entry in sorted(entries, key=lambda each: -len(have[each])):
+        if common := [name for name in shared if name in have[entry]]:
+            shared = common
+            blocks.append(([each for each in entries if set(shared) <= set(have[each])], shared))
+    return max(blocks, key=lambda block: (len(block[0]) > 1, len(block[0]) * len(block[1])))
+
+
+def _tuned_keys(runs: list[Run]) -> dict[tuple[str, str, str], list[str]]:
+    """Return the settings that some sweep varied, by method, preprocessing and select_on."""
+    points = (run for run in runs if run.role == tags.POINT)
+    tuned: dict[tuple[str, str, str], list[str]] = {}
+    contests = group_by(points, lambda run: (run.method, run.protocol, run.tag(tags.PARENT)))
+    for (method, protocol, _), rivals in contests.items():
+        key = (method, protocol.preprocess, protocol.select_on)
+        varied = varying_keys(run.settings("solver", "refine") for run in rivals)
+        tuned[key] = sorted({*tuned.get(key, []), *varied})
+    return tuned
+
+
+def _may_be_tuned(run: Run) -> bool:
+    return "val_acr" in run.metrics or run.protocol.select_on == "test"
+
+
+def _entries(runs: list[Run], tuned: list[str], labels: dict[tuple[str, str], str]) -> list[Entry]:
+    """Split one method's runs by their fixed settings, and by sweep where winners disagree."""
+    entries = []
+    for alike in group_by(runs, lambda run: _settings(run, tuned * _may_be_tuned(run))).values():
+        results = [
+            _by_seed(same)
+            for on_data in group_by(alike, lambda run: run.data).values()
+            for same in group_by(newest_code(on_data), lambda run: _settings(run, [])).values()
+        ]
+        sweeps = group_by(results, _origin).values()
+        rows: list[dict[str, Result]] = []
+        for sweep in sorted(sweeps, key=len, reverse=True):
+            _place(sweep, rows, labels)
+        entries += [Entry(runs[0].method, tuned, row) for row in rows]
+    return entries
+
+
+def _place(
+    sweep: list[Result], rows: list[dict[str, Result]], labels: dict[tuple[str, str], str]
+) -> None:
+    """Put a sweep's results in the first row that has none of their data sets."""
+    while sweep:
+        placed = {labels[result.runs[0].data]: result for result in reversed(sweep)}
+        sweep = [result for result in sweep if result not in placed.values()]
+        if not (row := next((row for row in rows if not row.keys() & placed), {})):
+            rows.append(row)
+        row |= placed
+
+
+def _origin(result: Result) -> tuple[str, str]:
+    run = result.runs[-1]
+    return run.tag(tags.PARENT), run.params.get("seed", "")
+
+
+def _settings(run: Run, without: list[str]) -> tuple[tuple[str, str], ...]:
+    sections = ["solver", "refine", "repeats"]
+    if run.role == tags.BEST:
+        sections.append("tuning")
+    # Repeats count on from the seed, so two such runs could share fits: keep them apart.
+    if run.params.get("repeats", "1") != "1":
+        sections.append("seed")
+    return tuple(sorted(item for item in run.settings(*sections).items() if item[0] not in without))
+
+
+def _by_seed(runs: list[Run]) -> Result:
+    """Keep the newest run of each seed."""
+    return Result([same[0] for same in group_by(runs, lambda r: r.params.get("seed")).values()])
+
+
+def _labelled(entries: list[Entry]) -> list[Entry]:
+    """Name one method's entries by the settings that tell them apart, or else by number."""
+    keys = varying_keys(entry.fixed for entry in entries)
+    details = [spell_settings(entry.fixed, keys) for entry in entries]
+    for number, (entry, detail) in enumerate(zip(entries, details, strict=True), 1):
+        if len(detail) > _LONGEST_SETTINGS or details.count(detail) > 1:
+            detail = f"#{number}"
+        words = (entry.method, detail, WRAPPER_MARK * entry.has_wrapper)
+        entry.label = " ".join(filter(None, words))
+    return entries

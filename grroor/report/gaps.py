@@ -1,0 +1,91 @@
+"""What the report lacks: planned, failed, unfinished and unused runs."""
+
+from grroor.experiment import tags
+from grroor.report.comparisons import Comparison, is_result
+from grroor.report.content import Cell, Row, Table
+from grroor.report.grouping import group_by
+from grroor.report.runs import Experiment, Run
+
+_STATES = {"FAILED": "failed", "KILLED": "killed"}
+
+
+def gap_table(experiment: Experiment, comparisons: list[Comparison]) -> Table:
+    """List each planned result that is absent, and each run that gave none and was not retried."""
+    runs = experiment.runs
+    done = {_attempt(run) for run in runs if run.finished}
+    unusable = [
+        run
+        for run in runs
+        if (not run.finished and _attempt(run) not in done)
+        or (run.finished and is_result(run) and "acr" not in run.metrics)
+    ]
+    rows = _missing(experiment)
+    for description, alike in group_by(unusable, _describe).items():
+        rows.append([*description, Cell(len(alike), style="d")])
+    header = ["state", "data set", "method", "protocol", "cause", "runs"]
+    notes = _notes(experiment, comparisons)
+    return Table("missing", "Missing and failed runs", header, rows, notes)
+
+
+def _attempt(run: Run) -> object:
+    """Return what a run shares with its retry."""
+    return run.tag(tags.KEY) or (run.role, run.tag(tags.COMMAND) or run.id)
+
+
+def _describe(run: Run) -> tuple[str, ...]:
+    state, cause = _STATES.get(run.status, "unfinished"), run.tag(tags.ERROR)
+    if run.role == tags.SWEEP:
+        return f"{state} sweep", "", "", "", f"{run.tag(tags.COMMAND)} {cause}".strip()
+    if run.finished:
+        state, cause = "unscored", "It has no test metrics, as under split=none."
+    kind = "point" if run.role == tags.POINT else "run"
+    return f"{state} {kind}", run.data[0], run.method, run.protocol.title, cause
+
+
+def _missing(experiment: Experiment) -> list[Row]:
+    winners = {
+        (run.data[0], run.method, run.protocol._replace(settings_hash=""))
+        for run in experiment.runs
+        if run.role == tags.BEST and run.finished
+    }
+    planned = {
+        (
+            contest["dataset"],
+            contest["method"],
+            sweep.protocol._replace(
+                preprocess=contest["preprocess"],
+                classifier=contest["classifier"],
+                select_on=select_on,
+                settings_hash="",
+            ),
+        )
+        for sweep in experiment.runs
+        if sweep.role == tags.SWEEP
+        for contest in experiment.artifact(sweep, tags.PLAN_FILE) or []
+        for select_on in sweep.protocol.select_on.split(",")
+    }
+    cause = "A sweep planned it, but it has no finished winner."
+    return [
+        ["missing", dataset, method, protocol.title, cause, Cell(1, style="d")]
+        for dataset, method, protocol in sorted(planned - winners)
+    ]
+
+
+def _notes(experiment: Experiment, comparisons: list[Comparison]) -> list[str]:
+    scored = sum(r.finished and is_result(r) and "acr" in r.metrics for r in experiment.runs)
+    notes = []
+    if replaced := scored - sum(len(comparison.runs) for comparison in comparisons):
+        notes.append(f"Older runs left out, as a newer one has the same settings: {replaced:,}.")
+    if experiment.n_foreign:
+        notes.append(f"Runs left out, as they are in another format: {experiment.n_foreign:,}.")
+    if unreadable := experiment.unreadable:
+        notes.append(f"Artifacts that cannot be read: {len(unreadable):,}, first {unreadable[0]}.")
+    mixed = {
+        entry.label: None
+        for comparison in comparisons
+        for entry in comparison.entries
+        if len({run.tag(tags.SOLVER_VERSION) for run in entry.runs}) > 1
+    }
+    if mixed:
+        notes.append(f"The selector's code differs between data sets for {', '.join(mixed)}.")
+    return notes

@@ -1,0 +1,154 @@
+"""Read the runs of one experiment from MLflow."""
+
+import json
+import tempfile
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from grroor.errors import InputError
+from grroor.experiment import tags
+from grroor.experiment.console import public_uri
+from grroor.experiment.experiments import search
+from grroor.experiment.records import describe
+from grroor.experiment.store import database_path, open_client
+
+_STORED_INFINITY = 1e308
+
+
+class Protocol(NamedTuple):
+    """All that runs on one data set must share to be compared."""
+
+    preprocess: str
+    classifier: str
+    select_on: str
+    settings_hash: str
+
+    @property
+    def title(self) -> str:
+        features = {"none": "Original features", "pca": "Principal components"}
+        classifiers = {"mlknn": "ML-kNN", "binary_relevance": "binary relevance"}
+        tuning = {
+            "none": "fixed settings",
+            "validation": "tuned on validation folds",
+            "test": "tuned on the test part (the paper's protocol)",
+        }
+        return ", ".join(
+            [
+                features.get(self.preprocess, f"Original features under {self.preprocess}"),
+                classifiers.get(self.classifier, self.classifier),
+                tuning.get(self.select_on, self.select_on),
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A stored run. ``metrics`` holds the last value of each, if it is finite."""
+
+    id: str
+    status: str
+    tags: dict[str, str]
+    params: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    artifact_uri: str = ""
+
+    def tag(self, name: str) -> str:
+        return self.tags.get(name, "")
+
+    @property
+    def role(self) -> str:
+        return self.tag(tags.ROLE)
+
+    @property
+    def method(self) -> str:
+        return self.tag(tags.METHOD)
+
+    @property
+    def data(self) -> tuple[str, str]:
+        """The data set's name and hash."""
+        return self.tag(tags.DATASET), self.tag(tags.DATASET_HASH)
+
+    @property
+    def finished(self) -> bool:
+        return self.status == "FINISHED"
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        names = (tags.PREPROCESS, tags.CLASSIFIER, tags.SELECT_ON, tags.PROTOCOL)
+        return Protocol(*map(self.tag, names))
+
+    @property
+    def has_wrapper(self) -> bool:
+        """Whether a wrapper stage follows the solver or is part of it."""
+        targets = (value for key, value in self.params.items() if key.endswith("_target_"))
+        return self.method.endswith("+refine") or any("refine" in each.lower() for each in targets)
+
+    def settings(self, *sections: str) -> dict[str, str]:
+        """Return the parameters under these top-level keys of the config."""
+        return {key: text for key, text in self.params.items() if key.partition(".")[0] in sections}
+
+
+class Experiment:
+    """An experiment's runs, newest first. Histories and artifacts are fetched on demand."""
+
+    def __init__(self, name: str, uri: str) -> None:
+        database = database_path(uri)
+        if database is not None and not database.exists():
+            raise InputError(
+                f"There is no MLflow store at {database}: run this in the folder where the runs "
+                "were made, or set MLFLOW_TRACKING_URI."
+            )
+        self.name, self._uri = name, uri
+        self.unreadable: list[str] = []
+        try:
+            self._client = open_client(uri)
+            stored = list(map(_read, search(self._client, self._find(), {})))
+        except InputError:
+            raise
+        except Exception as error:  # MLflow passes on its drivers' errors, of any class.
+            raise InputError(
+                f"Cannot read {public_uri(uri)} ({public_uri(describe(error))[:160]}): "
+                "start that store, or correct MLFLOW_TRACKING_URI."
+            ) from None
+        self.runs = [run for run in stored if run.tag(tags.FORMAT) == tags.FORMAT_VERSION]
+        self.n_foreign = len(stored) - len(self.runs)
+        if not self.runs:
+            raise InputError(
+                f"The experiment {name!r} has no run in this version's format: "
+                "make one with grroor, or name another experiment."
+            )
+
+    def history(self, run: Run, name: str) -> dict[int, float]:
+        """Return a stepped metric's values by step."""
+        entries = self._client.get_metric_history(run.id, name) if name in run.metrics else []
+        return dict(sorted((entry.step, entry.value) for entry in entries))
+
+    def artifact(self, run: Run, name: str) -> Any:
+        """Return a JSON artifact's content, or None after listing it as unreadable."""
+        from mlflow.artifacts import download_artifacts
+
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                path = download_artifacts(
+                    f"{run.artifact_uri}/{name}", dst_path=folder, tracking_uri=self._uri
+                )
+                return json.loads(Path(path).read_bytes())
+        except Exception:  # Each kind of artifact store has its own errors.
+            self.unreadable.append(f"{name} of run {run.id}")
+            return None
+
+    def _find(self) -> str:
+        found = self._client.get_experiment_by_name(self.name)
+        if found is None or found.lifecycle_stage != "active":
+            others = {each.name for each in self._client.search_experiments()} - {"Default"}
+            fix = f"choose among {', '.join(sorted(others))}" if others else "make a run first"
+            raise InputError(f"There is no experiment {self.name!r}: {fix}.")
+        return str(found.experiment_id)
+
+
+def _read(run: Any) -> Run:
+    info, data = run.info, run.data
+    finite = {name: value for name, value in data.metrics.items() if abs(value) < _STORED_INFINITY}
+    return Run(info.run_id, info.status, data.tags, data.params, finite, info.artifact_uri)

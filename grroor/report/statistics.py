@@ -1,0 +1,92 @@
+"""Tests of several methods over several data sets (Demšar, 2006), and ranking stability."""
+
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from grroor.arrays import Floats
+
+LEVEL = 0.05
+
+
+class RankTest(NamedTuple):
+    """Friedman's test, its F form by Iman and Davenport, and Nemenyi's critical difference."""
+
+    chi_square: float
+    chi_square_p: float
+    f_statistic: float
+    f_p: float
+    f_critical: float
+    critical_difference: float
+
+
+def average_ranks(scores: Floats, *, higher_is_better: bool) -> Floats:
+    """Average each row's rank over the columns. 1 is best, and ties share their mean rank.
+
+    Examples
+    --------
+    >>> average_ranks(np.array([[0.9, 0.5], [0.1, 0.5]]), higher_is_better=True).tolist()
+    [1.25, 1.75]
+    """
+    losses = np.round(-scores if higher_is_better else scores, 12)
+    return stats.rankdata(losses, axis=0).mean(axis=1)
+
+
+def rank_test(ranks: Floats, n_datasets: int) -> RankTest:
+    """Test the average ranks of two or more methods on two or more data sets.
+
+    Like the paper, this makes no correction for ties.
+    """
+    count = len(ranks)
+    spread = count * (count + 1) / (12 * n_datasets)
+    chi_square = float(np.sum((ranks - ranks.mean()) ** 2) / spread)
+    disagreement = n_datasets * (count - 1) - chi_square
+    f_statistic = (n_datasets - 1) * chi_square / disagreement if disagreement > 1e-9 else np.inf
+    f_null = stats.f(count - 1, (count - 1) * (n_datasets - 1))
+    return RankTest(
+        chi_square,
+        stats.chi2.sf(chi_square, count - 1),
+        f_statistic,
+        f_null.sf(f_statistic),
+        f_null.isf(LEVEL),
+        _critical_range(count) * np.sqrt(spread),
+    )
+
+
+def cliques(ranks: Floats, critical_difference: float) -> list[tuple[float, float]]:
+    """Return the longest spans of ranks within which no two methods differ significantly.
+
+    Examples
+    --------
+    >>> cliques(np.array([1.0, 2.0, 2.5, 3.5, 9.0]), 1.6)
+    [(1.0, 2.5), (2.0, 3.5)]
+    """
+    ordered = sorted(ranks.tolist())
+    spans, reached = [], 0
+    for first, rank in enumerate(ordered):
+        last = int(np.searchsorted(ordered, rank + critical_difference)) - 1
+        if last > max(first, reached):
+            spans.append((rank, ordered[last]))
+            reached = last
+    return spans
+
+
+def stability(orders: list[list[int]], n_features: int) -> float | None:
+    """Return Kuncheva's index of the top features: 1 if all agree, about 0 if by chance.
+
+    The top is as long as the stored orders, and at most half of the features.
+    """
+    size = min(n_features // 2, *map(len, orders))
+    if len(orders) < 2 or size == 0:
+        return None
+    pairs = combinations([set(order[:size]) for order in orders], 2)
+    shared = np.mean([len(first & second) for first, second in pairs])
+    return float((shared * n_features - size**2) / (size * (n_features - size)))
+
+
+@cache
+def _critical_range(count: int) -> float:
+    return float(stats.studentized_range.ppf(1 - LEVEL, count, np.inf))
