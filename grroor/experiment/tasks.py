@@ -3,6 +3,7 @@
 import shlex
 import sys
 from itertools import pairwise
+from math import log10
 from pathlib import Path
 
 from pydantic import BaseModel, Field
@@ -74,7 +75,13 @@ class Task(BaseModel):
         return shlex.join([*self.program, *overrides])
 
     def run_params(self) -> dict[str, str]:
-        return {key: str(value) for key, value in flatten(self.config.decisive())}
+        settings = dict(flatten(self.config.decisive()))
+        # MLflow's parallel axes are linear, and would put 0.001 to 0.8 on one spot below 100.
+        for key in map(key_of, self.overrides if self.role == tags.POINT else []):
+            value = settings.get(key)
+            if key.startswith("solver.") and type(value) in (int, float) and settings[key] > 0:
+                settings[key.replace("solver", "log10", 1)] = round(log10(settings[key]), 3)
+        return {key: str(value) for key, value in settings.items()}
 
     def run_tags(self) -> dict[str, str]:
         config = self.config

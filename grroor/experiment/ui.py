@@ -1,9 +1,10 @@
 """Open the MLflow UI on grroor's store: ``python -m grroor.experiment.ui [mlflow ui options]``."""
 
+import argparse
 import os
 import sys
 
-from grroor.experiment.console import public_uri
+from grroor.experiment.console import public_uri, say
 from grroor.experiment.store import open_client, tracking_uri
 
 
@@ -15,7 +16,13 @@ def main() -> None:
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "INFO")
     # Browsing needs none of the server's background job runners, which are costly to start.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    open_client(uri)
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--port", "-p", default=os.environ.get("MLFLOW_PORT", "5000"))
+    address = f"http://127.0.0.1:{parser.parse_known_args()[0].port}"
+    # The UI's front page is for language models, and does not list runs.
+    for experiment in open_client(uri).search_experiments(filter_string="name != 'Default'"):
+        runs = f"{address}/#/experiments/{experiment.experiment_id}/runs"
+        say(f"{experiment.name}: {runs}?workflowType=machine_learning")
     server = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri, "--workers", "1"]
     os.execv(sys.executable, [*server, *sys.argv[1:]])
 

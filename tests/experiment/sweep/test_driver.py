@@ -17,6 +17,7 @@ def test_a_sweep_is_a_parent_with_its_points_and_its_winner(workspace):
     points = workspace.runs(tags.POINT)
     assert {run.data.tags[tags.PARENT] for run in [*points, best]} == {parent.info.run_id}
     assert [run.data.params["solver.noise"] for run in points] == ["50", "0", "5"]
+    assert [run.data.params.get("log10.noise") for run in points] == ["1.699", None, "0.699"]
     assert not any("acr" in run.data.metrics for run in points)
     assert best.data.metrics["val_acr"] == min(run.data.metrics["val_acr"] for run in points)
     assert parent.data.params["solver.noise"] == "0"

@@ -1,0 +1,19 @@
+import os
+import sys
+
+from grroor.experiment import store, ui
+from tests.experiment.workspace import PROBE
+
+
+def test_the_ui_opens_on_the_runs_store_and_links_to_its_runs(workspace, monkeypatch, capsys):
+    assert workspace.run(*PROBE) == 0
+    commands = []
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(os, "execv", lambda _, command: commands.append(" ".join(command)))
+    monkeypatch.setattr(sys, "argv", ["ui", "--port", "5001"])
+    ui.main()
+    (command,) = commands
+    assert f"mlflow ui --backend-store-uri {store.tracking_uri()}" in command
+    assert command.endswith("--port 5001")
+    assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
+    assert "grroor: http://127.0.0.1:5001/#/experiments/1/runs" in capsys.readouterr().err
