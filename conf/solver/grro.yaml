@@ -8,5 +8,5 @@ n_bins: 2
 binning: frequency # frequency | width
 
 grid:
-  alpha: [0.1, 1.0, 100.0]
+  alpha: [1.0, 10.0, 100.0]
   features_per_label: [null, 5]

@@ -5,5 +5,5 @@ lam: 10.0 # ridge penalty
 label_weights: none # none (the authors' program) | entropy
 
 grid:
-  lam: [1.0, 10.0, 100.0]
+  lam: [3.0, 10.0, 30.0]
   label_weights: [none, entropy]

@@ -7,5 +7,5 @@ max_iter: 1000
 tol: 1.0e-6
 
 grid:
-  gamma: [1.0, 3.0, 10.0]
+  gamma: [1.0, 10.0, 30.0]
   fit_intercept: [false, true]
