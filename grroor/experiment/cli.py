@@ -13,13 +13,13 @@ from grroor.experiment.overrides import parse_axes
 def main(arguments: list[str] | None = None) -> int:
     """Run what the command line asks for, and return the exit status."""
     parsed = composer.parse_arguments(arguments)
-    if composer.asks_for_information(parsed):
-        composer.show_information()
-        return 0
     return exit_status(lambda: _run(parsed))
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    if composer.asks_for_information(arguments):
+        composer.show_information()
+        return 0
     axes = parse_axes(arguments.overrides)
     overrides = [choice for axis in axes for choice in axis.choices[:1]]
     with composer.open_composer(arguments) as hydra:

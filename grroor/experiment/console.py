@@ -73,6 +73,8 @@ def exit_status(command: Callable[[], int]) -> int:
     except InputError as error:
         say(f"Error: {describe(error)}")
         return REFUSED
+    except BrokenPipeError:  # The reader, such as head, has had enough.
+        return FAILED
     except Exception as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
