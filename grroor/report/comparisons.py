@@ -1,5 +1,6 @@
 """Arrange finished runs as methods by data sets, one arrangement for each protocol."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import fmean, stdev
@@ -181,9 +182,11 @@ def _by_seed(runs: list[Run]) -> Result:
 
 
 def _labelled(entries: list[Entry]) -> list[Entry]:
-    """Name one method's entries by the settings that tell them apart, or else by number."""
+    """Name one method's entries by their unusual settings, or else by number."""
     keys = varying_keys(entry.fixed for entry in entries)
-    details = [spell_settings(entry.fixed, keys) for entry in entries]
+    uses = Counter(item for entry in entries for item in entry.fixed.items())
+    usual = {item for item, count in uses.items() if 2 * count > len(entries)}
+    details = [spell_settings(dict(entry.fixed.items() - usual), keys) for entry in entries]
     for number, (entry, detail) in enumerate(zip(entries, details, strict=True), 1):
         if len(detail) > _LONGEST_SETTINGS or details.count(detail) > 1:
             detail = f"#{number}"

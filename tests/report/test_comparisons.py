@@ -28,6 +28,12 @@ def test_different_parameters_never_share_a_row_or_a_mean():
     assert precision(runs) == {"m lam=1": [0.2, None], "m lam=2": [None, 0.8]}
 
 
+def test_an_ablation_is_named_by_what_each_run_changes():
+    base = {"solver.lam": "1", "solver.eta": "1"}
+    runs = [run(params=base | change) for change in ({}, {"solver.lam": "0"}, {"solver.eta": "0"})]
+    assert list(precision(runs)) == ["m", "m eta=0", "m lam=0"]
+
+
 def test_seeds_are_averaged_and_a_rerun_replaces_its_original():
     runs = [
         run(value=value, params={"seed": seed}) for value, seed in [(1, "0"), (3, "1"), (9, "0")]

@@ -28,7 +28,7 @@ class Plane(NamedTuple):
 def draw_planes(planes: list[Plane]) -> Figure:
     """Draw the planes three to a row, each on its own colour scale."""
     height = min(2.0, 0.3 * max(len(plane.rows) for plane in planes))
-    figure, places = Panel(2.4, height, left=0.95, bottom=0.62, top=0.42).grid(len(planes), 3)
+    figure, places = Panel(2.4, height, left=0.95, bottom=0.75, top=0.42).grid(len(planes), 3)
     for plane, axes in zip(planes, places, strict=True):
         _draw(plane, axes)
     return figure
