@@ -8,6 +8,7 @@ from grroor.errors import InputError
 from grroor.experiment import composer
 from grroor.experiment.console import exit_status
 from grroor.experiment.overrides import parse_axes
+from grroor.experiment.store import tracking_uri
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -40,4 +41,5 @@ def _run(arguments: argparse.Namespace) -> int:
         from grroor.experiment.single import run_single
 
         build_selector(config, config.seed)
-        return hydra.run(overrides, lambda _: run_single(config, overrides))
+        uri = tracking_uri()  # Before Hydra may change the working folder.
+        return hydra.run(overrides, lambda _: run_single(config, overrides, uri))

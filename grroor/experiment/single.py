@@ -11,17 +11,16 @@ from grroor.experiment.experiments import close_abandoned
 from grroor.experiment.measuring import seeds_of
 from grroor.experiment.runner import Run
 from grroor.experiment.schema import Config
-from grroor.experiment.store import tracking_uri
 from grroor.experiment.summary import show_places, show_run
 from grroor.experiment.tasks import Task
 from grroor.experiment.tracker import Tracker
 
 
-def run_single(config: Config, overrides: list[str]) -> int:
+def run_single(config: Config, overrides: list[str], uri: str) -> int:
     """Make the run in Hydra's output folder, print it, and return the exit status."""
     folder = Path(HydraConfig.get().runtime.output_dir)
     run = Run(Task(role=tags.SINGLE, config=config, overrides=overrides, folder=folder))
-    tracker, experiment = Tracker(tracking_uri(), folder), config.tracking.experiment
+    tracker, experiment = Tracker(uri, folder), config.tracking.experiment
     n_parts = config.split.n_folds if config.split.name == "folds" else 1
     total = n_parts * len(seeds_of(config))
     with progress("Ranking and scoring", total, lambda: len(run.result.fits) if run.result else 0):

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
 from grroor.experiment.tasks import Outcome, Task
 
@@ -16,6 +16,8 @@ from grroor.experiment.tasks import Outcome, Task
 class Job(BaseModel):
     """The tasks of one launcher job, and what it needs to know of the sweep."""
 
+    # By default, an infinite solver setting would arrive as null.
+    model_config = ConfigDict(ser_json_inf_nan="constants")
     tasks: list[Task]
     tracking_uri: str
     experiment_ids: dict[str, str]
