@@ -1,9 +1,12 @@
-"""The decorator for numba kernels."""
+"""The decorators for numba kernels, and a hint that numba lacks."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core.cgutils import int32_t, voidptr_t
+from numba.extending import intrinsic
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -26,3 +29,19 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small kernel that allocates nothing, merged into the loops that call it."""
     return kernel(function, forceinline=True, _nrt=False)
+
+
+def _prefetch_in_ir(_: Any, array: Any, position: Any) -> Any:
+    """Start loading the entry at this flat position of a contiguous array, for a later read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], shape)
+        builder.call(hint, [address, int32_t(0), int32_t(3), int32_t(1)])  # Read, keep, data.
+
+    return numba.types.void(array, numba.types.int64), generate
+
+
+prefetch: Any = intrinsic(_prefetch_in_ir)

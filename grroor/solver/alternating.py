@@ -12,6 +12,7 @@ import numpy as np
 
 from grroor.arrays import Floats, Matrix
 from grroor.solver.features import Features, fits_full_gram
+from grroor.solver.graph import roughness
 from grroor.solver.projection import polar, update_projection
 from grroor.solver.simplex import MAX_WORKING_SET, WeightProblem, update_weights
 from grroor.solver.sylvester import (
@@ -111,12 +112,11 @@ def solve(problem: Problem, start: State, max_iter: int, tol: float) -> Solution
             eigen(alpha * overlap), problem.R.times(problem.beta), alpha * explained
         )
 
-        centred = V - np.ones(len(V)) @ V / len(V)  # Nothing penalises V's mean: it can be huge.
-        fitted -= centred
+        fitted -= V - np.ones(len(V)) @ V / len(V)  # Nothing penalises V's mean: it can be huge.
         history.append(
             np.vdot(fitted, fitted)
             + alpha * (Y.size + np.vdot(B, overlap @ B - 2 * explained))
-            + np.vdot(centred, smoothing @ centred)
+            + roughness(smoothing, V)
             + problem.lam * theta[support] @ features.redundancy_times(support, theta)
             + problem.beta * np.sum((B @ problem.R.vectors) ** 2 * problem.R.values)
         )

@@ -7,7 +7,7 @@ from sklearn.utils.extmath import randomized_svd
 from grroor.arrays import Floats, Integers, Matrix, to_dense
 from grroor.nearest import NOBODY
 from grroor.solver.neighbors import exact_neighbors, nearest_candidates
-from grroor.threads import map_blocks
+from grroor.threads import map_blocks, serial_blas
 
 _SKETCH_WIDTH = 128
 _SKETCH_SAMPLE = 5000
@@ -27,6 +27,8 @@ def approximate_neighbors(X: Matrix, count: int) -> tuple[Integers, Floats, floa
     random = np.random.default_rng(0)
     sketch = _sketch(X, random)
     n_cells = max(1, min(n_rows // _ROWS_PER_CELL, int(4 * np.sqrt(n_rows))))
+    with serial_blas() as threads:  # Faiss loads late, so no earlier limit has reached it.
+        faiss.omp_set_num_threads(threads)
     index = faiss.index_factory(sketch.shape[1], f"IVF{n_cells},Flat")
     cells = faiss.extract_index_ivf(index)
     cells.cp.max_points_per_centroid = 40

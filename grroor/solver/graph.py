@@ -7,9 +7,12 @@ from scipy import sparse
 
 from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
 from grroor.cache import Arrays, cached
+from grroor.jit import summing_kernel
 from grroor.solver.neighbors import exact_neighbors
+from grroor.threads import map_blocks
 
 EXACT_ROWS = 20_000
+_BLOCK_ROWS = 4096
 
 
 class Neighbors(NamedTuple):
@@ -71,3 +74,25 @@ def heat_kernel_laplacian(neighbors: Neighbors, sigma2: float | None = None) -> 
         sigma2 = float(neighbors.squared_distances.mean()) or 1.0
     directed = neighbor_graph(neighbors.indices, np.exp(-neighbors.squared_distances / sigma2))
     return laplacian(directed.maximum(directed.T))
+
+
+def roughness(L: Matrix, V: Floats) -> float:
+    """Return tr(V'LV) for a CSR Laplacian, as a weighted sum of squared steps along the edges."""
+    arrays = (L.indptr, L.indices, L.data, np.ascontiguousarray(V))
+    return sum(
+        map_blocks(lambda start, stop: _sum_steps(*arrays, start, stop), len(V), _BLOCK_ROWS)
+    )
+
+
+@summing_kernel
+def _sum_steps(
+    indptr: Integers, indices: Integers, weights: Floats, V: Floats, start: int, stop: int
+) -> float:
+    total = 0.0
+    for row in range(start, stop):
+        for entry in range(indptr[row], indptr[row + 1]):
+            other = indices[entry]
+            if other < row:
+                for column in range(V.shape[1]):
+                    total -= weights[entry] * (V[row, column] - V[other, column]) ** 2
+    return total

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grroor.arrays import Floats, Integers, Matrix
-from grroor.jit import summing_kernel
+from grroor.jit import prefetch, summing_kernel
 from grroor.threads import map_blocks
 
 _VANISHING = 1e-12
 _LANES = 8  # Systems solved together: one cache line of float64 per row.
+_LOOKAHEAD = 24  # In a large graph each neighbour is a cache miss, unless it is asked for early.
 
 
 class Spectrum(NamedTuple):
@@ -137,10 +138,12 @@ def _shifted_product(
     """Set image = L vectors + vectors diag(shifts), all (n, _LANES); return each column's v'Mv."""
     curvature = np.zeros(_LANES)
     total = np.empty(_LANES)
+    last = np.uint64(len(indices) - 1)
     for row in range(len(vectors)):
         for lane in range(_LANES):
             total[lane] = shifts[lane] * vectors[row, lane]
         for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            prefetch(vectors, _LANES * indices[min(entry + np.uint64(_LOOKAHEAD), last)])
             weight, other = weights[entry], np.uint64(indices[entry])
             for lane in range(_LANES):
                 total[lane] += weight * vectors[other, lane]

@@ -40,6 +40,13 @@ def test_laplacian_matches_the_dense_formula(sigma2):
     np.testing.assert_allclose(L.toarray(), Literal(X, Y, None, sigma2=sigma2).L, atol=1e-12)
 
 
+def test_roughness_is_the_quadratic_form_and_ignores_a_huge_mean(monkeypatch):
+    monkeypatch.setattr(graph, "_BLOCK_ROWS", 7)
+    X = random_problem(2)[0]
+    L, V = heat_kernel_laplacian(nearest_neighbors(X, 5)), X[:, :3]
+    assert graph.roughness(L, V + 1e7) == pytest.approx(np.trace(V.T @ L.toarray() @ V))
+
+
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 def test_tall_tables_get_an_approximate_graph_that_states_its_recall(layout, monkeypatch):
     monkeypatch.setattr(graph, "EXACT_ROWS", 2000)
