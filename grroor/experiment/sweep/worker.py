@@ -7,7 +7,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 from threadpoolctl import threadpool_limits
 
-import grroor.threads  # noqa: F401  (loads the BLAS libraries that the limit is to reach)
+import grroor.selectors.base  # noqa: F401  (loads the BLAS and OpenMP that the limit is to reach)
 from grroor.experiment import owners
 from grroor.experiment.datasets import LastDataset
 from grroor.experiment.experiments import ABANDONED
