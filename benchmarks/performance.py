@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.linalg import solve_sylvester
 from sklearn.neighbors import NearestNeighbors
 
@@ -160,6 +161,10 @@ def plot(tall: dict[int, Fit], wide: dict[int, Fit]) -> None:
         slope = getattr(tall[ROWS[2]], field) * ends / ends[0]
         axes.loglog(ends, slope, ":", color="grey", label="linear growth")
         axes.set(xlabel="Rows or features", ylabel=title)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter("")
         axes.grid(which="both", alpha=0.2)
     figure.axes[0].legend(frameon=False)
     figure.savefig(DOCS / "figures/scaling.png", dpi=110)
