@@ -1,7 +1,6 @@
 """The seven curves of a ranking, and ACR."""
 
 from dataclasses import dataclass, field
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from scipy import sparse
 
 from grroor.arrays import Floats, Integers, Labels, Matrix, binary_labels, to_dense
 from grroor.errors import InputError
+from grroor.evaluation.checks import check_settings, check_shapes, checked_order
 from grroor.memory import require_memory
 from grroor.threads import serial_blas
 
@@ -21,8 +21,6 @@ CURVES = (
     "micro_f1",
     "redundancy",
 )
-CLASSIFIERS = ("mlknn", "binary_relevance")
-CONVENTIONS = ("paper", "sklearn")
 ACR_SIZES = 30
 
 
@@ -95,13 +93,13 @@ def evaluate_ranking(
     """
     from grroor.evaluation.metrics import count_rankable_rows
 
-    _check_settings(classifier, convention, smoothing, max_features, n_neighbors, max_rows)
+    check_settings(classifier, convention, smoothing, max_features, n_neighbors, max_rows)
     X_train, X_test = (
         sparse.csr_array(X) if sparse.issparse(X) else np.asarray(X) for X in (X_train, X_test)
     )
     labels_train, labels_test = binary_labels(Y_train), binary_labels(Y_test)
-    _check_shapes(X_train, labels_train, X_test, labels_test)
-    top = _checked_order(order, X_train.shape[1])[:max_features]
+    check_shapes(X_train, labels_train, X_test, labels_test)
+    top = checked_order(order, X_train.shape[1])[:max_features]
     notes: list[str] = []
     train, labels_train = _subset(X_train, labels_train, top, max_rows, seed, "training", notes)
     test, labels_test = _subset(X_test, labels_test, top, max_rows, seed, "test", notes)
@@ -164,58 +162,3 @@ def _subset(
             f"Feature {feature} of the {part} part has a missing or infinite value: impute it."
         )
     return columns, Y
-
-
-def _check_settings(
-    classifier: str,
-    convention: str,
-    smoothing: float,
-    max_features: int,
-    n_neighbors: int,
-    max_rows: int | None,
-) -> None:
-    for name, word, options in (
-        ("classifier", classifier, CLASSIFIERS),
-        ("convention", convention, CONVENTIONS),
-    ):
-        if word not in options:
-            raise InputError(f"{name} is {word!r}: choose {' or '.join(options)}.")
-    for name, count, least in (
-        ("max_features", max_features, 1),
-        ("n_neighbors", n_neighbors, 1),
-        ("max_rows", 2 if max_rows is None else max_rows, 2),
-    ):
-        if not isinstance(count, Integral) or count < least:
-            raise InputError(f"{name} is {count!r}: give a whole number of at least {least}.")
-    if not 0 < smoothing < np.inf:
-        raise InputError(f"smoothing is {smoothing!r}: give a number above 0.")
-
-
-def _check_shapes(X_train: Matrix, Y_train: Labels, X_test: Matrix, Y_test: Labels) -> None:
-    for part, X, Y, least in (("training", X_train, Y_train, 2), ("test", X_test, Y_test, 1)):
-        if X.ndim != 2 or X.shape[0] != len(Y) or len(Y) < least or Y.shape[1] == 0:
-            raise InputError(
-                f"The {part} features have shape {X.shape} and the labels {Y.shape}: "
-                f"give both as tables with the same rows, at least {least}."
-            )
-    for what, train, test in (("features", X_train, X_test), ("labels", Y_train, Y_test)):
-        if train.shape[1] != test.shape[1]:
-            raise InputError(
-                f"The training part has {train.shape[1]} {what} and the test part "
-                f"{test.shape[1]}: give both the same columns."
-            )
-
-
-def _checked_order(order: ArrayLike, n_features: int) -> Integers:
-    indices = np.asarray(order)
-    if (
-        indices.ndim != 1
-        or indices.dtype.kind not in "iu"
-        or not 0 < len(np.unique(indices)) == len(indices)
-        or not 0 <= indices.min() <= indices.max() < n_features
-    ):
-        raise InputError(
-            f"order must list different feature indices from 0 to {n_features - 1}, best first: "
-            "pass a selector's order_, not its ranking_, scores or mask."
-        )
-    return indices

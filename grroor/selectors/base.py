@@ -28,7 +28,6 @@ from grroor.arrays import (
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
 COUNT = Interval(Integral, 1, None, closed="left")
-FRACTION = Interval(Real, 0, 1, closed="right")
 
 
 def one_of(*options: str) -> StrOptions:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 from sklearn.utils._param_validation import Interval
 
 from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
-from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, one_of
+from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, countdown, one_of
 from grroor.solver.binning import MAX_BINS, discretize
 from grroor.solver.descent import descend
 from grroor.solver.greedy import forward_order
@@ -49,7 +48,7 @@ class GreedySelector(RankingSelector):
             self.notes_.append(
                 f"Only the first {self.max_steps} features were chosen one by one (max_steps)."
             )
-        return Ranking(len(order) - np.argsort(order).astype(float), order)
+        return Ranking(countdown(order), order)
 
 
 class GreedyBinnedSelector(GreedySelector, BinnedSelector):
