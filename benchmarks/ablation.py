@@ -43,10 +43,12 @@ SOLVER = {
 }
 WRAPPER = {
     "The first stage of `grroor_best` alone": recommended_selector().selector,
-    "With a plain greedy pass: `n_shuffles=0 denoise=0`": recommended_selector().set_params(
+    "Promotion by the real labels: `n_shuffles=0 denoise=0`": recommended_selector().set_params(
         n_shuffles=0, denoise=0
     ),
-    "With a denoised greedy pass: `n_shuffles=0`": recommended_selector().set_params(n_shuffles=0),
+    "Promotion by predicted labels: `n_shuffles=0`": recommended_selector().set_params(
+        n_shuffles=0
+    ),
 }
 
 

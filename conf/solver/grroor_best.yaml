@@ -19,8 +19,8 @@ selector: # the keys of grroor.yaml
   max_iter: 5
   tol: 1.0e-3
 n_refined: 50 # subset sizes to optimise for
-n_shuffles: 240 # orders tried; time is in proportion
-window: 15 # candidates per step of the closing greedy pass
+n_shuffles: 360 # orders tried; time is in proportion
+window: 24 # how far the closing search looks ahead
 denoise: 0.6 # 0 marks the classifier against the labels as they are
 n_neighbors: 10
 max_rows: 5000

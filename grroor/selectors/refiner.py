@@ -31,9 +31,9 @@ class MLkNNRefiner(RankingSelector):
     n_shuffles : int
         Orders tried to estimate each candidate's effect. Time is in proportion; 0 skips this.
     window : int
-        Candidates tried at each step of the closing greedy pass; 1 skips it.
+        The closing search moves a feature forward by fewer places than this; 1 skips it.
     denoise : float
-        How far the labels that mark the classifier move towards a prediction from all features.
+        In the effects, the weight of predicted labels against real ones; 0 predicts none.
     n_neighbors : int
         ML-kNN's neighbours.
     max_rows : int
@@ -73,8 +73,8 @@ class MLkNNRefiner(RankingSelector):
         n_features_to_select: int | None = None,
         *,
         n_refined: int = 50,
-        n_shuffles: int = 240,
-        window: int = 15,
+        n_shuffles: int = 360,
+        window: int = 24,
         denoise: float = 0.6,
         n_neighbors: int = 10,
         max_rows: int = 5000,
@@ -102,7 +102,7 @@ class MLkNNRefiner(RankingSelector):
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
         n_rows, n_sizes = min(len(Y), self.max_rows), min(self.n_refined, X.shape[1])
         require_memory(
-            n_rows * (24 * n_rows + 64 * Y.shape[1]) + 48 * self.n_shuffles * n_sizes**2,
+            n_rows * (24 * n_rows + 128 * Y.shape[1]) + 48 * self.n_shuffles * n_sizes**2,
             "The wrapper stage",
             "lower its max_rows or n_refined",
         )
@@ -120,32 +120,36 @@ class MLkNNRefiner(RankingSelector):
         order = first.order_.copy()
         head = order[: 2 * n_sizes]
         with serial_blas():
-            head[:] = head[self._search(to_dense(X[:, head]), self._targets(X, Y), Y, random)]
+            head[:] = head[self._search(X, to_dense(X[:, head]), Y, random)]
         return Ranking(countdown(order), order)
 
-    def _targets(self, X: Matrix, Y: Labels) -> Floats:
-        from grroor.selectors.refinement.teacher import leave_one_out_probabilities
-
-        if self.denoise == 0:
-            return Y.astype(np.float64)
-        return Y + self.denoise * (leave_one_out_probabilities(X, Y) - Y)
-
     def _search(
-        self, candidates: Floats, targets: Floats, Y: Labels, random: np.random.Generator
+        self, X: Matrix, candidates: Floats, Y: Labels, random: np.random.Generator
     ) -> Integers:
+        from grroor.selectors.refinement.effects import estimate_effects, fading
         from grroor.selectors.refinement.judge import Judge
-        from grroor.selectors.refinement.search import order_by_effect, order_greedily
+        from grroor.selectors.refinement.promotion import promote
+        from grroor.selectors.refinement.teacher import calibrated_probabilities
 
+        teacher = calibrated_probabilities(X, candidates, Y) if self.denoise else Y
         candidates = candidates * squaring_factor(candidates)
-        task = (
-            Judge(Y, targets),
-            min(self.n_refined, candidates.shape[1]),
-            min(self.n_neighbors, len(Y) - 1),
+        n_sizes = min(self.n_refined, candidates.shape[1])
+        n_neighbors = min(self.n_neighbors, len(Y) - 1)
+        effects, taught = estimate_effects(
+            candidates,
+            Judge(Y, [Y, teacher], n_neighbors),
+            np.array([1 - self.denoise, self.denoise]),
+            n_sizes,
+            self.n_shuffles,
+            random,
         )
-        order = order_by_effect(candidates, *task, self.n_shuffles, random)
-        if self.window > 1:
-            order = order[order_greedily(candidates[:, order], *task, self.window)]
-        return order
+        order = np.argsort(-effects, kind="stable")
+        if self.window == 1:
+            return order
+        # The labels are too noisy to judge single subsets, so they count through the effects alone.
+        bonuses = np.outer(fading(n_sizes), (effects - taught)[order])
+        judge = Judge(Y, [teacher], n_neighbors)
+        return order[promote(candidates[:, order], judge, bonuses, self.window)]
 
 
 def recommended_selector(n_features_to_select: int | None = None) -> MLkNNRefiner:

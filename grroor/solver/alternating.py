@@ -113,13 +113,14 @@ def solve(problem: Problem, start: State, max_iter: int, tol: float) -> Solution
         )
 
         fitted -= V - np.ones(len(V)) @ V / len(V)  # Nothing penalises V's mean: it can be huge.
-        history.append(
+        objective = (
             np.vdot(fitted, fitted)
             + alpha * (Y.size + np.vdot(B, overlap @ B - 2 * explained))
             + roughness(smoothing, V)
             + problem.lam * theta[support] @ features.redundancy_times(support, theta)
             + problem.beta * np.sum((B @ problem.R.vectors) ** 2 * problem.R.values)
         )
+        history.append(float(objective))
         if len(history) > 1 and abs(history[-2] - history[-1]) < tol * abs(history[-2]):
             stop_reason = "converged"
             break

@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from grroor import evaluate_ranking, recommended_selector
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
+from grroor.selectors.refinement.effects import fit_effects
 from grroor.selectors.refinement.judge import Judge
 from grroor.selectors.refinement.leave_one_out import GrowingSubset, prefix_neighbors
-from grroor.selectors.refinement.search import fit_effects
-from grroor.selectors.refinement.teacher import leave_one_out_probabilities, leave_one_out_residuals
+from grroor.selectors.refinement.promotion import best_moves, promote
+from grroor.selectors.refinement.teacher import calibrated_probabilities, leave_one_out_residuals
 from grroor.solver.features import Features
 from grroor.solver.forward import GrowingFit
 from tests.evaluation.test_curves import literal_mlknn
@@ -44,7 +45,7 @@ def test_merit_matches_its_formula():
         - 0.3 * np.sum((scores - targets) ** 2)
         - 0.15 * np.sum(np.abs((scores >= 0.5) - targets))
     )
-    merit = Judge(Y, targets).merits(prefix_neighbors(X, 10))[-1]
+    merit = Judge(Y, [Y, targets], 10).merits(prefix_neighbors(X, 10))[-1, 1]
     assert merit == pytest.approx(expected, abs=1e-4)
 
 
@@ -61,7 +62,8 @@ def test_leave_one_out_residuals_match_refitting():
 def test_the_teacher_learns_signal_but_not_a_rows_own_noise(layout):
     X, Y = random_problem(0, n=400, d=6, k=2)
     Y[:, 0], Y[:, 1] = X[:, 0] > 0, np.random.default_rng(1).random(400) < 0.5
-    predicted = leave_one_out_probabilities(layout(X), Y)
+    predicted = calibrated_probabilities(layout(X), X[:, :3], Y)
+    assert predicted.mean() == pytest.approx(Y.mean())
     assert np.corrcoef(predicted[:, 0], Y[:, 0])[0, 1] > 0.8
     assert np.corrcoef(predicted[:, 1], Y[:, 1])[0, 1] < 0.2
 
@@ -74,6 +76,48 @@ def test_effects_are_recovered_from_noisy_merits():
     np.testing.assert_array_equal(
         np.argsort(fit_effects(shuffles, merits, 12)), np.argsort(effects)
     )
+
+
+def all_move_lists(place, n_sizes, window, n_columns):
+    if place >= n_sizes:
+        yield []
+        return
+    for distance in range(min(window, n_columns - place)):
+        for rest in all_move_lists(place + distance + 1, n_sizes, window, n_columns):
+            yield [(place, distance), *rest]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_chosen_moves_are_the_best_of_all_lists_of_moves(seed):
+    n_sizes, window, n_columns = 6, 4, 8
+    worth = np.random.default_rng(seed).normal(size=2**n_columns)
+
+    def total(moves):
+        order = list(range(n_columns))
+        for place, distance in moves:
+            order.insert(place, order.pop(place + distance))
+        return worth[np.cumsum(2 ** np.array(order[:n_sizes]))].sum()
+
+    gains = np.full((n_sizes, window), -np.inf)
+    for place in range(n_sizes):
+        values = worth[2**place - 1 + 2 ** np.arange(place, min(place + window, n_columns))]
+        gains[place, : len(values)] = values - values[0]
+    best = max(map(total, all_move_lists(0, n_sizes, window, n_columns)))
+    assert total(best_moves(gains)) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_promotion_raises_the_total_over_the_prefixes(seed):
+    X, Y = random_problem(seed, d=9)
+    judge, bonuses = Judge(Y, [Y], 5), np.random.default_rng(seed).normal(size=(6, 9))
+
+    def total(order):
+        merits = judge.merits(prefix_neighbors(X[:, order[:6]], 5))
+        return merits.sum() + np.tril(bonuses[:, order[:6]]).sum()
+
+    order = promote(X, judge, bonuses, 4)
+    assert sorted(order) == list(range(9))
+    assert total(order) > total(np.arange(9))
 
 
 def test_forward_gains_match_ridge_regression():

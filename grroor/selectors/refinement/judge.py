@@ -1,5 +1,7 @@
 """Score a feature subset by how well leave-one-out ML-kNN predicts on it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from grroor.arrays import Floats, Integers, Labels
@@ -13,21 +15,21 @@ _MISTAKE_WEIGHT = 0.15
 
 
 class Judge:
-    """ML-kNN learns from the labels Y, and is marked against the probabilities ``targets``.
+    """ML-kNN learns from the labels Y, and is marked against each table of ``targets``.
 
     A subset's merit, summed over the rows, is the targets' mean reciprocal rank, which follows
     average precision, less small multiples of the squared error and of the expected mistakes.
     """
 
-    def __init__(self, Y: Labels, targets: Floats) -> None:
-        self.Y, self.sets = Y, label_sets(Y)
-        self.targets = np.ascontiguousarray(targets, dtype=np.float32)
-        self.leading = np.argsort(-targets, axis=1, kind="stable")[:, :_LEADING_LABELS].copy()
-        shares = np.take_along_axis(targets, self.leading, axis=1)
-        self.shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
+    def __init__(self, Y: Labels, targets: Sequence[Floats | Labels], n_neighbors: int) -> None:
+        self.Y, self.sets, self.n_neighbors = Y, label_sets(Y), n_neighbors
+        self.targets = np.array(targets, dtype=np.float32, order="C")
+        self.leading = np.argsort(-self.targets, kind="stable")[..., :_LEADING_LABELS].copy()
+        shares = np.take_along_axis(self.targets, self.leading, axis=2)
+        self.shares = shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-9)
 
     def merits(self, neighbors: Integers) -> Floats:
-        """Return the merit of each subset, given its neighbours: (subsets, n, count)."""
+        """Return merits : (subsets, targets), given neighbors : (subsets, n, count)."""
         return np.concatenate(
             map_blocks(lambda start, stop: self._merits(neighbors[start:stop]), len(neighbors), 10)
         )
@@ -57,23 +59,27 @@ def _collect_votes(
 def _mark(
     votes: Integers, table: Floats, targets: Floats, leading: Integers, shares: Floats
 ) -> Floats:
-    """table : (subsets, k, count + 1); targets : (n, k); leading, shares : (n, few)."""
+    """table : (subsets, k, count + 1); targets : (t, n, k); leading, shares : (t, n, few)."""
     n_subsets, n_rows, n_labels = votes.shape
-    merits = np.zeros(n_subsets)
+    merits = np.zeros((n_subsets, len(targets)))
     scores = np.empty(n_labels, dtype=np.float32)
     for subset in range(n_subsets):
         for row in range(n_rows):
             for label in range(n_labels):
                 scores[label] = table[subset, label, votes[subset, row, label]]
-            error = mistakes = np.float32(0)
-            for label in range(n_labels):
-                score, target = scores[label], targets[row, label]
-                error += (score - target) * (score - target)
-                mistakes += np.float32(1) - target if score >= 0.5 else target
-            merits[subset] -= _SQUARED_ERROR_WEIGHT * error + _MISTAKE_WEIGHT * mistakes
-            for place in range(leading.shape[1]):
-                score, rank = scores[leading[row, place]], np.int32(0)
+            for kind in range(len(targets)):
+                error = mistakes = np.float32(0)
                 for label in range(n_labels):
-                    rank = np.int32(rank + (scores[label] >= score))
-                merits[subset] += shares[row, place] / rank
+                    score, target = scores[label], targets[kind, row, label]
+                    error += (score - target) * (score - target)
+                    mistakes += np.float32(1) - target if score >= 0.5 else target
+                merit = -_SQUARED_ERROR_WEIGHT * error - _MISTAKE_WEIGHT * mistakes
+                for place in range(leading.shape[2]):
+                    if shares[kind, row, place] == 0:
+                        break
+                    score, rank = scores[leading[kind, row, place]], np.int32(0)
+                    for label in range(n_labels):
+                        rank = np.int32(rank + (scores[label] >= score))
+                    merit += shares[kind, row, place] / rank
+                merits[subset, kind] += merit
     return merits

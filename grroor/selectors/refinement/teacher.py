@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import strtri
+from sklearn.isotonic import IsotonicRegression
 
 from grroor.arrays import Floats, Labels, Matrix, compact, constant_columns, to_dense
 from grroor.solver.features import Features
@@ -12,6 +13,15 @@ from grroor.threads import map_blocks
 # Columns keep this power of their spread: 0 standardises them, 1 leaves them as given.
 _SPREAD_POWERS = (0.0, 0.5, 1.0)
 _PENALTIES = (0.5, 0.15, 1.5)
+
+
+def calibrated_probabilities(X: Matrix, candidates: Floats, Y: Labels) -> Floats:
+    """Average the predictions from all features and from the candidates, and calibrate them.
+
+    Ridge regression shrinks towards each label's frequency; one rising curve for all undoes that.
+    """
+    raw = (leave_one_out_probabilities(X, Y) + leave_one_out_probabilities(candidates, Y)) / 2
+    return IsotonicRegression().fit_transform(raw.ravel(), Y.ravel().astype(float)).reshape(Y.shape)
 
 
 def leave_one_out_probabilities(X: Matrix, Y: Labels) -> Floats:
