@@ -1,6 +1,7 @@
 """Show that reading time grows linearly: time files of bibtex's shape, and of ten times its rows.
 
-Run ``python benchmarks/reading.py``. The files are generated, so nothing is downloaded.
+Run ``python -m benchmarks.reading`` from the checkout. The files are generated, so nothing is
+downloaded. It rewrites its table in docs/data.md.
 """
 
 import argparse
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from benchmarks.pages import markdown_table, publish
 from grroor.data import read_dataset
 
 ROWS, FEATURES, LABELS, DENSITY = 7395, 1836, 159, 0.036
@@ -50,7 +52,7 @@ def main() -> None:
     sizes = (arguments.rows, 10 * arguments.rows)
     pattern = sparse.random_array((sizes[1], WIDTH), density=DENSITY, format="csr", rng=0)
     rows = [row.tolist() for row in np.split(pattern.indices, pattern.indptr[1:-1])]
-    print(f"| Format | {sizes[0]:,} rows | {sizes[1]:,} rows | Ratio |\n|---|---|---|---|")
+    results = []
     for title, suffix, lines in (
         ("Sparse ARFF", "arff", sparse_arff),
         ("LIBSVM", "svm", libsvm),
@@ -64,7 +66,9 @@ def main() -> None:
                 read = partial(read_dataset, path, -LABELS)
                 seconds.append(min(timeit.repeat(read, number=1, repeat=arguments.repeats)))
         small, large = seconds
-        print(f"| {title} | {small:.2f} s | {large:.2f} s | {large / small:.1f} |")
+        results.append([title, f"{small:.2f} s", f"{large:.2f} s", f"{large / small:.1f}"])
+    header = ["Format", *(f"{size:,} rows" for size in sizes), "Ratio"]
+    publish("data.md", "reading", markdown_table(header, results))
 
 
 if __name__ == "__main__":

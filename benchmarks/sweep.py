@@ -1,8 +1,8 @@
 """Time the paper's grid on Yeast: memory, Hydra's and MLflow's shares, and the winner.
 
-    python benchmarks/sweep.py                 # all 3,645 points
-    python benchmarks/sweep.py --points 200    # a seeded spread of them
-    python benchmarks/sweep.py --keep DIR      # then, from DIR: python -m grroor.experiment.ui
+    python -m benchmarks.sweep                 # all 3,645 points
+    python -m benchmarks.sweep --points 200    # a seeded spread of them
+    python -m benchmarks.sweep --keep DIR      # then, from DIR: python -m grroor.experiment.ui
 
 The sweep runs twice from an empty store and cache: as a command with joblib workers, for its time
 and memory; then serially in this process, where its parts can be timed.
