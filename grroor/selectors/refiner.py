@@ -131,7 +131,7 @@ class MLkNNRefiner(RankingSelector):
         from grroor.selectors.refinement.promotion import promote
         from grroor.selectors.refinement.teacher import calibrated_probabilities
 
-        teacher = calibrated_probabilities(X, candidates, Y) if self.denoise else Y
+        teacher = calibrated_probabilities(X, Y) if self.denoise else Y
         candidates = candidates * squaring_factor(candidates)
         n_sizes = min(self.n_refined, candidates.shape[1])
         n_neighbors = min(self.n_neighbors, len(Y) - 1)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge
+from sklearn.metrics import label_ranking_average_precision_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
@@ -35,13 +36,27 @@ def test_both_searches_find_the_brute_force_neighbours(density):
         subset.add(X[:, size].copy())
 
 
-def test_merit_matches_its_formula():
+def test_merit_on_real_labels_is_built_on_scikit_learns_average_precision():
+    X, Y = random_problem(0)
+    scores, labelled = literal_mlknn(X, Y), Y.any(axis=1)
+    expected = (
+        labelled.sum() * label_ranking_average_precision_score(Y[labelled], scores[labelled])
+        - 0.3 * np.sum((scores - Y) ** 2)
+        - 0.15 * np.sum((scores >= 0.5) != Y)
+    )
+    merit = Judge(Y, [Y], 10).merits(prefix_neighbors(X, 10))[-1, 0]
+    assert merit == pytest.approx(expected, abs=1e-4)
+
+
+def test_merit_on_probabilities_matches_its_formula():
     X, Y = random_problem(0)
     targets = np.random.default_rng(0).random(Y.shape)
-    scores = literal_mlknn(X, Y)
-    ranks = (scores[:, None, :] >= scores[:, :, None]).sum(axis=2)
+    scores, others = literal_mlknn(X, Y), 1 - np.eye(Y.shape[1])
+    ahead = scores[:, None, :] >= scores[:, :, None]
+    pairing = np.sum(Y @ others * Y) / np.sum(targets @ others * targets)
+    precisions = (1 + pairing * np.einsum("ilm,im->il", ahead * others, targets)) / ahead.sum(2)
     expected = (
-        np.sum(targets / targets.sum(axis=1, keepdims=True) / ranks)
+        np.sum(targets / targets.sum(axis=1, keepdims=True) * precisions)
         - 0.3 * np.sum((scores - targets) ** 2)
         - 0.15 * np.sum(np.abs((scores >= 0.5) - targets))
     )
@@ -62,7 +77,7 @@ def test_leave_one_out_residuals_match_refitting():
 def test_the_teacher_learns_signal_but_not_a_rows_own_noise(layout):
     X, Y = random_problem(0, n=400, d=6, k=2)
     Y[:, 0], Y[:, 1] = X[:, 0] > 0, np.random.default_rng(1).random(400) < 0.5
-    predicted = calibrated_probabilities(layout(X), X[:, :3], Y)
+    predicted = calibrated_probabilities(layout(X), Y)
     assert predicted.mean() == pytest.approx(Y.mean())
     assert np.corrcoef(predicted[:, 0], Y[:, 0])[0, 1] > 0.8
     assert np.corrcoef(predicted[:, 1], Y[:, 1])[0, 1] < 0.2

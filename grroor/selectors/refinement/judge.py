@@ -17,8 +17,8 @@ _MISTAKE_WEIGHT = 0.15
 class Judge:
     """ML-kNN learns from the labels Y, and is marked against each table of ``targets``.
 
-    A subset's merit, summed over the rows, is the targets' mean reciprocal rank, which follows
-    average precision, less small multiples of the squared error and of the expected mistakes.
+    A subset's merit, summed over the rows, is the expected average precision, less small multiples
+    of the squared error and of the expected mistakes.
     """
 
     def __init__(self, Y: Labels, targets: Sequence[Floats | Labels], n_neighbors: int) -> None:
@@ -27,6 +27,9 @@ class Judge:
         self.leading = np.argsort(-self.targets, kind="stable")[..., :_LEADING_LABELS].copy()
         shares = np.take_along_axis(self.targets, self.leading, axis=2)
         self.shares = shares / np.maximum(shares.sum(axis=2, keepdims=True), 1e-9)
+        # Labels are not independent: this scales the targets' pairs to the number of real ones.
+        pairs = np.array([_count_pairs(table) for table in self.targets])
+        self.pairing = _count_pairs(Y) / np.maximum(pairs, 1e-9)
 
     def merits(self, neighbors: Integers) -> Floats:
         """Return merits : (subsets, targets), given neighbors : (subsets, n, count)."""
@@ -40,7 +43,13 @@ class Judge:
         histograms = np.zeros((n_subsets, self.Y.shape[1], 2, count + 1), dtype=np.int32)
         _collect_votes(neighbors, self.Y, self.sets, votes, histograms)
         table = posteriors(histograms, 1.0).astype(np.float32)
-        return _mark(votes, table, self.targets, self.leading, self.shares)
+        return _mark(votes, table, self.targets, self.leading, self.shares, self.pairing)
+
+
+def _count_pairs(targets: Floats | Labels) -> float:
+    """Count the ordered pairs of labels that share a row, as if each were drawn by itself."""
+    chances = targets.astype(np.float64)
+    return float(np.sum(chances.sum(axis=1) ** 2) - np.sum(chances**2))
 
 
 @kernel
@@ -57,7 +66,12 @@ def _collect_votes(
 
 @summing_kernel
 def _mark(
-    votes: Integers, table: Floats, targets: Floats, leading: Integers, shares: Floats
+    votes: Integers,
+    table: Floats,
+    targets: Floats,
+    leading: Integers,
+    shares: Floats,
+    pairing: Floats,
 ) -> Floats:
     """table : (subsets, k, count + 1); targets : (t, n, k); leading, shares : (t, n, few)."""
     n_subsets, n_rows, n_labels = votes.shape
@@ -77,9 +91,11 @@ def _mark(
                 for place in range(leading.shape[2]):
                     if shares[kind, row, place] == 0:
                         break
-                    score, rank = scores[leading[kind, row, place]], np.int32(0)
+                    own = leading[kind, row, place]
+                    score, rank, ahead = scores[own], np.int32(0), -targets[kind, row, own]
                     for label in range(n_labels):
                         rank = np.int32(rank + (scores[label] >= score))
-                    merit += shares[kind, row, place] / rank
+                        ahead += np.float32(scores[label] >= score) * targets[kind, row, label]
+                    merit += shares[kind, row, place] * (1 + pairing[kind] * ahead) / rank
                 merits[subset, kind] += merit
     return merits

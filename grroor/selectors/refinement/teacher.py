@@ -15,16 +15,16 @@ _SPREAD_POWERS = (0.0, 0.5, 1.0)
 _PENALTIES = (0.5, 0.15, 1.5)
 
 
-def calibrated_probabilities(X: Matrix, candidates: Floats, Y: Labels) -> Floats:
-    """Average the predictions from all features and from the candidates, and calibrate them.
+def calibrated_probabilities(X: Matrix, Y: Labels) -> Floats:
+    """Return the chance of each row's labels, as predicted from the other rows.
 
     Ridge regression shrinks towards each label's frequency; one rising curve for all undoes that.
     """
-    raw = (leave_one_out_probabilities(X, Y) + leave_one_out_probabilities(candidates, Y)) / 2
+    raw = _leave_one_out_predictions(X, Y)
     return IsotonicRegression().fit_transform(raw.ravel(), Y.ravel().astype(float)).reshape(Y.shape)
 
 
-def leave_one_out_probabilities(X: Matrix, Y: Labels) -> Floats:
+def _leave_one_out_predictions(X: Matrix, Y: Labels) -> Floats:
     """Predict each row's labels from the other rows, by kernel ridge regression on cosines.
 
     The column scaling, and then the penalty, are those with the least leave-one-out error.
