@@ -13,7 +13,7 @@ from sklearn.base import clone
 from benchmarks.pages import markdown_table, publish
 from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
 from grroor.data import Split
-from grroor.selectors import RankingSelector
+from grroor.selectors import ForwardLS, MLkNNRefiner, RankingSelector
 
 DATASETS = (
     *("corel5k", "social", "slashdot", "reference", "science"),
@@ -49,6 +49,7 @@ WRAPPER = {
     "Promotion by predicted labels: `n_shuffles=0`": recommended_selector().set_params(
         n_shuffles=0
     ),
+    "The whole stage behind `forward_ls`: `refine=mlknn`": MLkNNRefiner(ForwardLS()),
 }
 
 

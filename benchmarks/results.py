@@ -15,7 +15,8 @@ SWEEPS = (
     "",
     "solver=grroor,grroor_best,forward_ls evaluation=binary_relevance",
     "solver=grroor preprocess=pca",
-    "solver=grroor,grroor_best preprocess=pca select_on=test",
+    "solver=grroor preprocess=pca select_on=test",
+    "solver=grroor_best preprocess=pca select_on=test solver.denoise=0.6,0.85",
 )
 REPORT = Path("report/study-paper")
 MAIN = "none-mlknn-validation"

@@ -19,7 +19,7 @@ def show(*lines: str) -> None:
 def figure(metrics: dict[str, float], name: str) -> str:
     """Return a metric, with its standard deviation if it has one."""
     deviation = metrics.get(f"std_{name.removeprefix('mean_')}")
-    return f"{metrics[name]:.4f}" + ("" if deviation is None else f" ± {deviation:.4f}")
+    return f"{metrics[name]:.4f}" + (f" ± {deviation:.4f}" if deviation else "")
 
 
 def show_run(task: Task, result: Measurement, outcome: Outcome) -> None:

@@ -21,7 +21,7 @@ class Cell(NamedTuple):
 
     @property
     def deviation_text(self) -> str:
-        return "" if self.deviation is None else f"± {self.deviation:{self.style}}"
+        return f"± {self.deviation:{self.style}}" if self.deviation else ""
 
 
 Row = list[Cell | str]

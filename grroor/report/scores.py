@@ -105,7 +105,7 @@ def _summary(comparison: Comparison, metric: Metric, key: str, style: str) -> Ta
         if left_out := [dataset for dataset in datasets if dataset not in shared]:
             notes.append(f"The mean leaves out {', '.join(left_out)}, which some methods lack.")
     if any(isinstance(each, Cell) and each.deviation is not None for row in rows for each in row):
-        notes.append("± is the standard deviation over seeds or folds.")
+        notes.append("± is the standard deviation over seeds or folds, where it is not 0.")
     mark_best(rows, higher_is_better=metric.higher_is_better)
     return Table(metric.name, metric.heading, header, rows, notes + wrapper_notes(entries))
 
