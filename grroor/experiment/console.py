@@ -1,5 +1,6 @@
 """The terminal: messages, progress, and the exit status."""
 
+import io
 import os
 import re
 import signal
@@ -67,6 +68,8 @@ def progress(label: str, total: int, count: Callable[[], int]) -> Iterator[None]
 
 def exit_status(command: Callable[[], int]) -> int:
     """Run a command. Errors and interruptions end in one line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
         return command()

@@ -1,8 +1,10 @@
+import io
 import sys
 
 import pytest
 
 from grroor.experiment import cli
+from grroor.experiment.console import exit_status
 from tests.experiment.workspace import PROBE
 
 REFUSALS = [
@@ -66,3 +68,10 @@ def test_hydra_prints_the_config(bare_workspace, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["grroor", "--cfg", "job", "solver.lam=7"])
     assert cli.main() == 0
     assert "lam: 7" in capsys.readouterr().out
+
+
+def test_letters_that_the_terminal_lacks_are_spelled_out(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    assert exit_status(lambda: print("größe 温", end="") or 0) == 0
+    assert terminal.buffer.getvalue().decode("cp1252") == r"größe \u6e29"
