@@ -95,7 +95,7 @@ def validation_fits(config: Config, dataset: Dataset) -> list[Fit]:
 
 def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_features: int) -> None:
     assert part.test is not None
-    settings = config.evaluation.model_dump() | {"max_features": max_features}
+    settings = config.evaluation.model_dump(exclude={"max_features"})
     start = time.perf_counter()
     evaluation = evaluate_ranking(
         fit.order,
@@ -103,6 +103,7 @@ def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_featur
         part.train.Y,
         part.test.X,
         part.test.Y,
+        max_features,
         seed=config.split.seed,
         **settings,
     )

@@ -18,7 +18,7 @@ VARIANTS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
     "decomposed accents": unicodedata.normalize("NFD", CLEAN),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
     "old mac": CLEAN.replace("\n", "\r"),
@@ -109,7 +109,7 @@ def test_a_mark_that_reads_two_ways_needs_the_option(write, content, as_point, a
         ("\n\n", "no rows"),
         ("", "is empty"),
         ("x,y\n1\0,1\n", "line 2 has a NUL"),
-        (gzip.compress(b"x,y\n1,1\n")[:-9], "not a sound compressed file"),
+        (gzip.compress(b"x,y\n1,1\n", mtime=0)[:-9], "not a sound compressed file"),
         ("é,y\n".encode() + "é,1\n".encode("cp1252"), "line 2: the file starts as UTF-8"),
     ],
 )
