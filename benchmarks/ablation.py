@@ -49,6 +49,9 @@ WRAPPER = {
     "Promotion by predicted labels: `n_shuffles=0`": recommended_selector().set_params(
         n_shuffles=0
     ),
+    "Shuffles too, one effect for all sizes: `by_size=false`": recommended_selector().set_params(
+        by_size=False
+    ),
     "The whole stage behind `forward_ls`: `refine=mlknn`": MLkNNRefiner(ForwardLS()),
 }
 

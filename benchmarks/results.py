@@ -16,7 +16,8 @@ SWEEPS = (
     "solver=grroor,grroor_best,forward_ls evaluation=binary_relevance",
     "solver=grroor preprocess=pca",
     "solver=grroor preprocess=pca select_on=test",
-    "solver=grroor_best preprocess=pca select_on=test solver.denoise=0.6,0.85",
+    "solver=grroor_best preprocess=pca select_on=test"
+    " solver.denoise=0.3,0.6,0.85,1.0 solver.n_shuffles=0,360",
 )
 REPORT = Path("report/study-paper")
 MAIN = "none-mlknn-validation"

@@ -20,6 +20,7 @@ selector: # the keys of grroor.yaml
   tol: 1.0e-3
 n_refined: 50 # subset sizes to optimise for
 n_shuffles: 360 # orders tried; time is in proportion
+by_size: true # a feature may be worth more in small subsets than in large ones
 window: 24 # how far the closing search looks ahead
 denoise: 0.6 # 0 marks the classifier against the labels as they are
 n_neighbors: 10

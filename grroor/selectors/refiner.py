@@ -30,6 +30,8 @@ class MLkNNRefiner(RankingSelector):
         The subset sizes to optimise for. Twice as many features are candidates.
     n_shuffles : int
         Orders tried to estimate each candidate's effect. Time is in proportion; 0 skips this.
+    by_size : bool
+        Whether a candidate's effect may differ between small and large subsets.
     window : int
         The closing search moves a feature forward by fewer places than this; 1 skips it.
     denoise : float
@@ -60,6 +62,7 @@ class MLkNNRefiner(RankingSelector):
         "selector": [RankingSelector, None],
         "n_refined": [COUNT],
         "n_shuffles": [Interval(Integral, 0, None, closed="left")],
+        "by_size": ["boolean"],
         "window": [COUNT],
         "denoise": [Interval(Real, 0, 1, closed="both")],
         "n_neighbors": [Interval(Integral, 1, 255, closed="both")],
@@ -74,6 +77,7 @@ class MLkNNRefiner(RankingSelector):
         *,
         n_refined: int = 50,
         n_shuffles: int = 360,
+        by_size: bool = True,
         window: int = 24,
         denoise: float = 0.6,
         n_neighbors: int = 10,
@@ -84,6 +88,7 @@ class MLkNNRefiner(RankingSelector):
         self.n_features_to_select = n_features_to_select
         self.n_refined = n_refined
         self.n_shuffles = n_shuffles
+        self.by_size = by_size
         self.window = window
         self.denoise = denoise
         self.n_neighbors = n_neighbors
@@ -102,7 +107,7 @@ class MLkNNRefiner(RankingSelector):
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
         n_rows, n_sizes = min(len(Y), self.max_rows), min(self.n_refined, X.shape[1])
         require_memory(
-            n_rows * (24 * n_rows + 128 * Y.shape[1]) + 48 * self.n_shuffles * n_sizes**2,
+            n_rows * (24 * n_rows + 128 * Y.shape[1]) + 112 * self.n_shuffles * n_sizes**2,
             "The wrapper stage",
             "lower its max_rows or n_refined",
         )
@@ -126,30 +131,34 @@ class MLkNNRefiner(RankingSelector):
     def _search(
         self, X: Matrix, candidates: Floats, Y: Labels, random: np.random.Generator
     ) -> Integers:
-        from grroor.selectors.refinement.effects import estimate_effects, fading
+        from grroor.selectors.refinement.effects import best_order, fit_effects, try_shuffles
         from grroor.selectors.refinement.judge import Judge
         from grroor.selectors.refinement.promotion import promote
         from grroor.selectors.refinement.teacher import calibrated_probabilities
 
         teacher = calibrated_probabilities(X, Y) if self.denoise else Y
         candidates = candidates * squaring_factor(candidates)
-        n_sizes = min(self.n_refined, candidates.shape[1])
+        n_columns = candidates.shape[1]
+        n_sizes = min(self.n_refined, n_columns)
         n_neighbors = min(self.n_neighbors, len(Y) - 1)
-        effects, taught = estimate_effects(
-            candidates,
-            Judge(Y, [Y, teacher], n_neighbors),
-            np.array([1 - self.denoise, self.denoise]),
-            n_sizes,
-            self.n_shuffles,
-            random,
-        )
-        order = np.argsort(-effects, kind="stable")
+        order: Integers = np.arange(n_columns)
+        bonuses: Floats = np.zeros((n_sizes, n_columns))
+        if self.n_shuffles:
+            judge = Judge(Y, [Y, teacher], n_neighbors)
+            weights = np.array([1 - self.denoise, self.denoise])
+            shuffles, merits = try_shuffles(
+                candidates, judge, weights, n_sizes, self.n_shuffles, random
+            )
+            effects, taught = (
+                fit_effects(shuffles, each, n_columns, by_size=self.by_size)
+                for each in (merits @ weights, merits[..., -1])
+            )
+            # The labels are too noisy to judge single subsets: they count through effects alone.
+            order, bonuses = best_order(effects), effects - taught
         if self.window == 1:
             return order
-        # The labels are too noisy to judge single subsets, so they count through the effects alone.
-        bonuses = np.outer(fading(n_sizes), (effects - taught)[order])
         judge = Judge(Y, [teacher], n_neighbors)
-        return order[promote(candidates[:, order], judge, bonuses, self.window)]
+        return order[promote(candidates[:, order], judge, bonuses[:, order], self.window)]
 
 
 def recommended_selector(n_features_to_select: int | None = None) -> MLkNNRefiner:

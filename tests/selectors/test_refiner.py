@@ -1,3 +1,4 @@
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from grroor import evaluate_ranking, recommended_selector
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
-from grroor.selectors.refinement.effects import fit_effects
+from grroor.selectors.refinement.effects import best_order, fit_effects
 from grroor.selectors.refinement.judge import Judge
 from grroor.selectors.refinement.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors.refinement.promotion import best_moves, promote
@@ -89,8 +90,32 @@ def test_effects_are_recovered_from_noisy_merits():
     shuffles = np.array([random.permutation(12)[:8] for _ in range(400)])
     merits = effects[shuffles].cumsum(axis=1) + random.normal(size=shuffles.shape)
     np.testing.assert_array_equal(
-        np.argsort(fit_effects(shuffles, merits, 12)), np.argsort(effects)
+        best_order(fit_effects(shuffles, merits, 12)), np.argsort(-effects)
     )
+
+
+def test_effects_by_size_find_a_column_that_helps_only_small_subsets():
+    random = np.random.default_rng(0)
+    effects = np.ones((9, 12))
+    effects[:, 5] = np.linspace(4, -4, 9)
+    shuffles = np.array([random.permutation(12)[:9] for _ in range(600)])
+    merits = np.array([np.tril(effects[:, order]).sum(axis=1) for order in shuffles])
+    found = fit_effects(shuffles, merits, 12, by_size=True)
+    assert found[1].argmax() == found[-1].argmin() == 5
+    overall = fit_effects(shuffles, merits, 12)
+    assert overall[1].argmin() == overall[-1].argmin() == 5
+
+
+@pytest.mark.parametrize(("n_sizes", "n_columns"), [(1, 1), (1, 2), (3, 6), (5, 5)])
+def test_the_order_from_effects_is_the_best_of_all_orders(n_sizes, n_columns):
+    effects = np.random.default_rng(n_sizes).normal(size=(n_sizes, n_columns))
+
+    def total(order):
+        return np.tril(effects[:, list(order[:n_sizes])]).sum()
+
+    order = best_order(effects)
+    assert sorted(order) == list(range(n_columns))
+    assert total(order) == pytest.approx(max(map(total, permutations(range(n_columns)))))
 
 
 def all_move_lists(place, n_sizes, window, n_columns):
