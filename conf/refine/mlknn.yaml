@@ -1,3 +1,12 @@
 # Reorder the head of the solver's ranking by leave-one-out ML-kNN on the training part.
+# The keys are explained in solver/grroor_best.yaml.
 name: mlknn
 _target_: grroor.selectors.MLkNNRefiner
+n_refined: 50
+n_shuffles: 360
+by_size: true
+window: 24
+denoise: 0.6
+n_neighbors: 10
+max_rows: 5000
+shuffle_seed: 0

@@ -213,3 +213,10 @@ def test_the_config_is_the_recommended_selector():
     }
     parameters = recommended_selector().get_params()
     assert given == {key: parameters[key] for key in given}
+
+
+def test_the_refine_config_has_a_key_for_each_setting_at_its_default():
+    config = OmegaConf.load(Path(__file__).parents[2] / "conf/refine/mlknn.yaml")
+    defaults = MLkNNRefiner().get_params()
+    del defaults["selector"], defaults["n_features_to_select"]
+    assert {key: config[key] for key in defaults} == defaults
