@@ -6,6 +6,7 @@ from scipy.optimize import linear_sum_assignment, nnls
 from grroor.arrays import Floats, Integers
 from grroor.selectors.refinement.judge import Judge
 from grroor.selectors.refinement.leave_one_out import prefix_neighbors
+from grroor.solver.ridge import Ridge
 from grroor.threads import map_blocks
 
 # Each round shuffles the best order so far, by this much noise in log(place + _HEAD).
@@ -90,8 +91,8 @@ def _hat_functions(n_sizes: int) -> Floats:
 
 
 def _ridge(design: Floats, response: Floats, penalty: float) -> Floats:
-    gram = design.T @ design + penalty * np.eye(design.shape[1])
-    return np.linalg.solve(gram, design.T @ response)
+    slack = np.full(design.shape[1], 1 / penalty)
+    return Ridge(design).solve(response[:, None], slack)[:, 0]
 
 
 def _judge_prefixes(X: Floats, orders: Integers, judge: Judge) -> list[Floats]:
