@@ -20,9 +20,9 @@ from sklearn.neighbors import NearestNeighbors
 
 from benchmarks.pages import DOCS, markdown_table, publish
 from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
-from grroor.arrays import Matrix, to_dense
+from grroor._utils.arrays import Matrix, to_dense
 from grroor.data import Table, make_synthetic
-from grroor.solver.graph import EXACT_ROWS, nearest_neighbors
+from grroor.neighbors.graph import EXACT_ROWS, nearest_neighbors
 from tests.solver.literal import default_preset
 
 PLANTED = 40

@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse
 
 from grroor import GRROOR
-from grroor.cache import ArrayCache, content_key, use_cache
-from grroor.solver import features, graph
+from grroor._utils.cache import ArrayCache, content_key, use_cache
+from grroor.neighbors import graph
+from grroor.solver import features
 from tests.problems import random_problem
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scipy import sparse
 
-from grroor.arrays import Labels, to_dense
+from grroor._utils.arrays import Labels, to_dense
 from grroor.data.features import choose_encodings, feature_matrix, feature_names
 from grroor.data.labels import binary_columns, label_columns
 from grroor.data.names import find_columns, listed, nearest, quoted

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.data.labels import truth
 from grroor.data.names import listed, quoted
 from grroor.data.screening import not_a_number

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Matrix
+from grroor._utils.arrays import Floats, Matrix
 from grroor.data.encodings import Encoding
 from grroor.data.limits import check_shape
 from grroor.data.names import find_columns, listed

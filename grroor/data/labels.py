@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grroor.arrays import Floats, Labels
+from grroor._utils.arrays import Floats, Labels
 from grroor.data.limits import check_memory
 from grroor.data.names import find_columns, listed, quoted
 from grroor.data.options import ReadOptions

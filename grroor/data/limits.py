@@ -1,7 +1,7 @@
 """Sizes past which a file is refused before memory is taken for it."""
 
+from grroor._utils.memory import require_memory
 from grroor.errors import InputError
-from grroor.memory import require_memory
 
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 10_000_000

@@ -6,11 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Matrix, column_range, constant_columns, squaring_factor, to_dense
-from grroor.cache import cached
+from grroor._utils.arrays import (
+    Floats,
+    Matrix,
+    column_range,
+    constant_columns,
+    squaring_factor,
+    to_dense,
+)
+from grroor._utils.cache import cached
+from grroor._utils.memory import require_memory
 from grroor.data.table import Split, Table
 from grroor.errors import InputError
-from grroor.memory import require_memory
 
 PREPROCESSING = ("none", "standardize", "minmax", "pca")
 

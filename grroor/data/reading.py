@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from grroor.cache import cached
+from grroor._utils.cache import cached
 from grroor.data.assembly import Schema
 from grroor.data.formats import detect_format, read_sources
 from grroor.data.formats.mulan import find_xml

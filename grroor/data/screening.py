@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.data.labels import truth
 from grroor.data.limits import MAX_CATEGORIES
 from grroor.data.names import quoted

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grroor.arrays import Floats, Matrix
+from grroor._utils.arrays import Floats, Matrix
 from grroor.data.names import quoted
 from grroor.errors import InputError
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from grroor.arrays import Integers, Labels
-from grroor.cache import Arrays, cached
+from grroor._utils.arrays import Integers, Labels
+from grroor._utils.cache import Arrays, cached
 from grroor.data.table import Split, Table
 from grroor.errors import InputError
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from skmultilearn.model_selection import IterativeStratification
 
-from grroor.arrays import Labels
+from grroor._utils.arrays import Labels
 
 
 class RarestFirst(IterativeStratification):

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Labels, Matrix
+from grroor._utils.arrays import Floats, Labels, Matrix
+from grroor._utils.memory import require_memory
 from grroor.data.table import Table
 from grroor.errors import InputError
-from grroor.memory import require_memory
 
 _FEATURES_PER_LABEL = 3
 _POSITIVE_SHARE = 0.2

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Integers, Labels, Mask, Matrix
-from grroor.cache import Arrays, content_key
+from grroor._utils.arrays import Integers, Labels, Mask, Matrix
+from grroor._utils.cache import Arrays, content_key
 
 
 @dataclass(eq=False)

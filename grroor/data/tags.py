@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grroor.arrays import Labels
+from grroor._utils.arrays import Labels
 from grroor.data.labels import missing_label, truth
 from grroor.data.limits import check_memory
 from grroor.data.names import listed, quoted

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grroor.arrays import to_dense
+from grroor._utils.arrays import to_dense
 from grroor.data.source import number_text
 from grroor.data.spreadsheet import spreadsheet_text
 from grroor.data.table import Table

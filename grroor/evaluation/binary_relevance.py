@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.preprocessing import StandardScaler
 from skmultilearn.problem_transform import BinaryRelevance
 
-from grroor.arrays import Floats, Labels
+from grroor._utils.arrays import Floats, Labels
+from grroor._utils.threads import serial_blas
 from grroor.evaluation.metrics import Tally
-from grroor.threads import serial_blas
 
 
 class NewtonLogistic(ClassifierMixin, BaseEstimator):

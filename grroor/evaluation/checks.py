@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grroor.arrays import Integers, Labels, Matrix
+from grroor._utils.arrays import Integers, Labels, Matrix
 from grroor.errors import InputError
 
 CLASSIFIERS = ("mlknn", "binary_relevance")

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Labels, Matrix, binary_labels, to_dense
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix, binary_labels, to_dense
+from grroor._utils.memory import require_memory
+from grroor._utils.threads import serial_blas
 from grroor.errors import InputError
 from grroor.evaluation.checks import check_settings, check_shapes, checked_order
-from grroor.memory import require_memory
-from grroor.threads import serial_blas
 
 CURVES = (
     "hamming_loss",

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Labels
-from grroor.jit import inline_kernel, kernel
+from grroor._utils.arrays import Floats, Integers, Labels
+from grroor._utils.jit import inline_kernel, kernel
 
 # Columns of a tally's sums. Among tied labels, FIRST leads with the higher index and LAST puts
 # each behind all the others.

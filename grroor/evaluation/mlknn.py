@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Labels, squaring_factor
+from grroor._utils.arrays import Floats, Integers, Labels, squaring_factor
+from grroor._utils.jit import inline_kernel, kernel
+from grroor._utils.threads import map_blocks
 from grroor.evaluation.metrics import Tally, tally_row
-from grroor.evaluation.nested import Columns, as_columns, nested_neighbors
-from grroor.jit import inline_kernel, kernel
-from grroor.threads import map_blocks
+from grroor.neighbors.nested import Columns, as_columns, nested_neighbors
 
 _BLOCKS = 16
 

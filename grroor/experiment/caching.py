@@ -6,7 +6,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from grroor.cache import ArrayCache, Arrays, content_key
+from grroor._utils.cache import ArrayCache, Arrays, content_key
 from grroor.experiment.schema import Caching
 from grroor.experiment.versions import code_version
 

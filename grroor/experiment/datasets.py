@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from grroor import data
-from grroor.cache import content_key
+from grroor._utils.cache import content_key
 from grroor.data import Split, Table
 from grroor.experiment.schema import Config, FileData, SyntheticData
 

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.experiment.console import printable
 from grroor.experiment.measuring import Measurement
 

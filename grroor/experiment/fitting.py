@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
-from grroor.cache import Arrays, content_key
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.cache import Arrays, content_key
 from grroor.experiment.caching import cached_ranking
 from grroor.experiment.datasets import Part
 from grroor.experiment.methods import build_selector, method_settings, solver_version

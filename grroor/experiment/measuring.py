@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.evaluation import CURVES, Evaluation, evaluate_ranking
 from grroor.evaluation.curves import ACR_SIZES
 from grroor.experiment.datasets import Dataset, Part

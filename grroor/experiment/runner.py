@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from grroor.cache import use_cache
+from grroor._utils.cache import use_cache
 from grroor.errors import InputError
 from grroor.experiment import outputs, tags
 from grroor.experiment.caching import array_cache

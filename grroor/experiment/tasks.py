@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import BaseModel, Field
 
 from grroor import __version__
-from grroor.cache import content_key
+from grroor._utils.cache import content_key
 from grroor.experiment import tags
 from grroor.experiment.methods import solver_version
 from grroor.experiment.overrides import key_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.report.charts.critical_difference import draw_critical_difference
 from grroor.report.comparisons import Comparison, Entry, complete_block
 from grroor.report.content import Cell, Chart, Row, Section, Table, mark_best

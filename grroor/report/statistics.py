@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 
 LEVEL = 0.05
 

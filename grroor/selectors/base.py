@@ -14,7 +14,7 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from grroor.arrays import (
+from grroor._utils.arrays import (
     Floats,
     Integers,
     Labels,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from sklearn.utils._param_validation import Interval
 
-from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
+from grroor._utils.arrays import Floats, Integers, Matrix, compact, squaring_factor
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, countdown, one_of
 from grroor.solver.binning import MAX_BINS, discretize
 from grroor.solver.descent import descend

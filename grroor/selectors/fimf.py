@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from grroor.arrays import Labels, Matrix
+from grroor._utils.arrays import Labels, Matrix
 from grroor.selectors.base import COUNT, Ranking
 from grroor.selectors.families import BinnedSelector
 

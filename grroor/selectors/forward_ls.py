@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grroor.arrays import Labels, Matrix, compact, constant_columns
+from grroor._utils.arrays import Labels, Matrix, compact, constant_columns
 from grroor.selectors.base import Ranking
 from grroor.selectors.families import GreedySelector
 

@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from grroor.arrays import Labels, Matrix
-from grroor.cache import Arrays, cached
-from grroor.memory import require_memory
+from grroor._utils.arrays import Labels, Matrix
+from grroor._utils.cache import Arrays, cached
+from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking
 from grroor.selectors.families import BinnedSelector
 

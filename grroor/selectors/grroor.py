@@ -8,9 +8,10 @@ import numpy as np
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval, RealNotInt
 
-from grroor.arrays import Floats, Labels, Mask, Matrix, compact, constant_columns
+from grroor._utils.arrays import Floats, Labels, Mask, Matrix, compact, constant_columns
+from grroor._utils.memory import require_memory
+from grroor._utils.threads import serial_blas
 from grroor.errors import InputError
-from grroor.memory import require_memory
 from grroor.selectors.base import (
     COUNT,
     NON_NEGATIVE,
@@ -22,7 +23,6 @@ from grroor.selectors.base import (
 )
 from grroor.solver.forward import GrowingFit
 from grroor.solver.greedy import forward_order
-from grroor.threads import serial_blas
 
 if TYPE_CHECKING:
     from grroor.solver.alternating import Problem
@@ -194,9 +194,9 @@ class GRROOR(RankingSelector):
         return Ranking(scores, np.lexsort((_spread(solution.gradient, varying), -scores)))
 
     def _pose(self, X: Matrix, Y: Labels) -> "Problem":
+        from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
         from grroor.solver.alternating import Problem
         from grroor.solver.features import Features
-        from grroor.solver.graph import heat_kernel_laplacian, nearest_neighbors
         from grroor.solver.labels import relevance_spectrum, signed
 
         features, targets = Features(X), signed(Y)

@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from grroor.arrays import Floats, Labels, Matrix, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
+from grroor._utils.memory import require_memory
 from grroor.selectors.base import NON_NEGATIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.solver.ridge import Ridge, row_norms, unit_rows

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from grroor.arrays import Floats, Labels, Matrix, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
+from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, POSITIVE, Ranking, RankingSelector
 from grroor.selectors.families import squarable
 from grroor.solver.ridge import unit_rows
 
 if TYPE_CHECKING:
-    from grroor.solver.graph import Neighbors
+    from grroor.neighbors.graph import Neighbors
 
 
 class MCLS(RankingSelector):
@@ -51,7 +51,7 @@ class MCLS(RankingSelector):
         self.tol = tol
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.graph import laplacian, nearest_neighbors, neighbor_graph
+        from grroor.neighbors.graph import laplacian, nearest_neighbors, neighbor_graph
         from grroor.solver.label_manifold import real_valued_labels, reconstruction_weights
         from grroor.solver.labels import signed
 
@@ -74,7 +74,7 @@ class MCLS(RankingSelector):
 
 def _adaptive_graph(neighbors: "Neighbors") -> Matrix:
     """Weigh each neighbour by how much nearer it is than the last one."""
-    from grroor.solver.graph import neighbor_graph
+    from grroor.neighbors.graph import neighbor_graph
 
     margins = neighbors.squared_distances[:, -1:] - neighbors.squared_distances
     weights = margins / (margins.sum(axis=1, keepdims=True) + np.spacing(1))

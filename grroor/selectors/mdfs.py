@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import linalg
 
-from grroor.arrays import Floats, Labels, Matrix, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
+from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.solver.ridge import Ridge, l21_slack, row_norms
@@ -72,7 +72,7 @@ class MDFS(IterativeSelector):
         return Ranking(row_norms(self.W_))
 
     def _problem(self, X: Matrix, Y: Labels) -> "_Problem":
-        from grroor.solver.graph import laplacian, nearest_neighbors, neighbor_graph
+        from grroor.neighbors.graph import laplacian, nearest_neighbors, neighbor_graph
         from grroor.solver.labels import signed
 
         needed = 8.0 * len(Y) * (len(Y) + 5 * X.shape[1] + 4 * Y.shape[1])

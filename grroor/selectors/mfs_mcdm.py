@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.stats import entropy
 
-from grroor.arrays import Labels, Matrix
+from grroor._utils.arrays import Labels, Matrix
 from grroor.selectors.base import POSITIVE, Ranking, RankingSelector, one_of
 from grroor.selectors.families import squarable
 from grroor.solver.ridge import Ridge, row_norms, unit_rows

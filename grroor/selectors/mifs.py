@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import check_random_state
 
-from grroor.arrays import Floats, Labels, Matrix, compact
+from grroor._utils.arrays import Floats, Labels, Matrix, compact
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.solver.ridge import Ridge, l21_slack, row_norms
@@ -84,7 +84,7 @@ class MIFS(IterativeSelector):
         self.random_state = random_state
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.graph import heat_kernel_laplacian, nearest_neighbors
+        from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
         from grroor.solver.sylvester import eigen, solve_graph_sylvester
 
         X, targets = squarable(X, self.notes_), compact(Y.astype(float))

@@ -1,6 +1,6 @@
 """PMU: forward selection by multivariate mutual information (Lee and Kim, 2013)."""
 
-from grroor.arrays import Floats, Integers, Labels, Matrix
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix
 from grroor.selectors.base import Ranking
 from grroor.selectors.families import GreedyBinnedSelector
 

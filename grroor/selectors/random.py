@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import check_random_state
 
-from grroor.arrays import Labels, Matrix
+from grroor._utils.arrays import Labels, Matrix
 from grroor.selectors.base import Ranking, RankingSelector
 
 

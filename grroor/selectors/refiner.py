@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils._param_validation import Interval
 
-from grroor.arrays import Floats, Integers, Labels, Matrix, squaring_factor, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix, squaring_factor, to_dense
+from grroor._utils.memory import require_memory
+from grroor._utils.threads import serial_blas
 from grroor.selectors.base import COUNT, Ranking, RankingSelector, countdown
 from grroor.selectors.grroor import GRROOR
-from grroor.threads import serial_blas
 
 
 class MLkNNRefiner(RankingSelector):

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Labels, Matrix, compact
+from grroor._utils.arrays import Floats, Labels, Matrix, compact
 from grroor.selectors.base import POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.solver.ridge import Ridge, l21_slack, row_norms, scale_rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Labels, Matrix
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix
 from grroor.selectors.base import Ranking
 from grroor.selectors.families import GreedyBinnedSelector
 

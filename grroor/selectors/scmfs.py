@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.preprocessing import minmax_scale
 from sklearn.utils import check_random_state
 
-from grroor.arrays import Floats, Labels, Matrix, compact, to_dense
+from grroor._utils.arrays import Floats, Labels, Matrix, compact, to_dense
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.solver.ridge import row_norms

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats, Matrix
+from grroor._utils.arrays import Floats, Matrix
+from grroor.neighbors.graph import roughness
 from grroor.solver.features import Features, fits_full_gram
-from grroor.solver.graph import roughness
 from grroor.solver.projection import polar, update_projection
 from grroor.solver.simplex import MAX_WORKING_SET, WeightProblem, update_weights
 from grroor.solver.sylvester import (

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Matrix, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
+from grroor._utils.memory import require_memory
 
 MAX_BINS = 64
 

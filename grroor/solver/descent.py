@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 
 
 class Descent(NamedTuple):

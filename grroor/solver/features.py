@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Matrix, column_range, to_dense
-from grroor.cache import cached
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Matrix, column_range, to_dense
+from grroor._utils.cache import cached
+from grroor._utils.threads import map_blocks
 
 FULL_GRAM_FEATURES = 2048
 _BLOCK_ENTRIES = 4_000_000

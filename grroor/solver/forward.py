@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.memory import require_memory
 from grroor.solver.features import Features
 
 _DEPENDENT = 1e-9  # The share of a column's variance below which it adds nothing new.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
+from grroor._utils.arrays import Floats, Integers
 
 
 def forward_order(

@@ -7,10 +7,10 @@ import numpy as np
 from numba.extending import intrinsic
 from scipy.special import xlogy
 
-from grroor.arrays import Floats, Integers, Labels
-from grroor.cache import cached
-from grroor.jit import kernel, summing_kernel
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Labels
+from grroor._utils.cache import cached
+from grroor._utils.jit import kernel, summing_kernel
+from grroor._utils.threads import map_blocks
 
 _BLOCK_FEATURES = 1024
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Matrix
-from grroor.jit import inline_kernel, summing_kernel
-from grroor.solver.graph import neighbor_graph
-from grroor.solver.neighbors import Rows
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.jit import inline_kernel, summing_kernel
+from grroor._utils.threads import map_blocks
+from grroor.neighbors.exact import Rows
+from grroor.neighbors.graph import neighbor_graph
 
 _LANES = 8  # Labels solved together: one cache line of float64 per row.
 _RIDGE = 1e-3

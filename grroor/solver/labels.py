@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grroor.arrays import Floats, Labels
+from grroor._utils.arrays import Floats, Labels
 from grroor.solver.sylvester import Spectrum, eigen
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.solver.features import FULL_GRAM_FEATURES, Features
 
 _POWER_STEPS = 5

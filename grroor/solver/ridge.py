@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from grroor.arrays import Floats, Matrix, to_dense
-from grroor.memory import require_memory
+from grroor._utils.arrays import Floats, Matrix, to_dense
+from grroor._utils.memory import require_memory
 
 _SMALLEST_NORM = 1e-8  # Relative to the largest. A row that reached zero could never return.
 _JITTER = 1e-12  # Keeps Cholesky going where the penalty is lost in rounding.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
-from grroor.jit import kernel
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.jit import kernel
 from grroor.solver.features import Features
 
 MAX_WORKING_SET = 4096

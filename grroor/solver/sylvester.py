@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Matrix
-from grroor.jit import prefetch, summing_kernel
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.jit import prefetch, summing_kernel
+from grroor._utils.threads import map_blocks
 
 _VANISHING = 1e-12
 _LANES = 8  # Systems solved together: one cache line of float64 per row.

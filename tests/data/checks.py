@@ -1,7 +1,7 @@
 import pytest
 from numpy.testing import assert_array_equal
 
-from grroor.arrays import to_dense
+from grroor._utils.arrays import to_dense
 from grroor.data import read_split
 from grroor.errors import InputError
 

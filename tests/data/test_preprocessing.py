@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, StandardScaler
 
-from grroor.arrays import to_dense
+from grroor._utils.arrays import to_dense
 from grroor.data import PREPROCESSING, Split, Table, preprocess
 from grroor.errors import InputError
 from tests.data.checks import notes

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from grroor.cache import ArrayCache, use_cache
+from grroor._utils.cache import ArrayCache, use_cache
 from grroor.data import Table, make_synthetic, read_dataset, reading
 from tests.data.checks import assert_table, refusal
 

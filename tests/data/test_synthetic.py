@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from grroor.arrays import to_dense
+from grroor._utils.arrays import to_dense
 from grroor.data import make_synthetic
 from grroor.errors import InputError
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, sparse, stats
 from scipy.spatial.distance import cdist
 
-from grroor.cache import ArrayCache, use_cache
+from grroor._utils.cache import ArrayCache, use_cache
 from grroor.selectors.fimf import FIMF
 from grroor.selectors.grro import GRRO
 from grroor.selectors.pmu import PMU

@@ -13,10 +13,10 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
 from grroor import evaluate_ranking, recommended_selector
+from grroor.neighbors.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
 from grroor.selectors.refinement.effects import best_order, fit_effects
 from grroor.selectors.refinement.judge import Judge
-from grroor.selectors.refinement.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors.refinement.promotion import best_moves, promote
 from grroor.selectors.refinement.teacher import calibrated_probabilities, leave_one_out_residuals
 from grroor.solver.features import Features

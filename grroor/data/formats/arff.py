@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grroor.arrays import Matrix
+from grroor._utils.arrays import Matrix
 from grroor.data.formats.arff_header import (
     QUOTED,
     Header,

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
 
-from grroor.arrays import Floats, Mask
+from grroor._utils.arrays import Floats, Mask
 from grroor.data.formats.numbers import OTHER_MARK, Strings, parse_numbers, to_floats
 from grroor.data.names import quoted, tidy
 from grroor.data.source import Source, look_up

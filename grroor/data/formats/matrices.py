@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Matrix, to_dense
+from grroor._utils.arrays import Matrix, to_dense
 from grroor.data.limits import check_shape
 from grroor.data.names import listed, nearest, quoted, tidy
 from grroor.data.options import TRANSPOSES, ReadOptions

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
 
-from grroor.arrays import Floats, Mask
+from grroor._utils.arrays import Floats, Mask
 
 # A pyarrow array of strings; pyarrow ships no types.
 Strings: TypeAlias = Any

@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Matrix
+from grroor._utils.arrays import Matrix
 
 
 class SparseRows:

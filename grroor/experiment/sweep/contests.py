@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
-from grroor.cache import content_key
+from grroor._utils.cache import content_key
 from grroor.experiment import tags
 from grroor.experiment.methods import build_selector, method_settings, solver_version
 from grroor.experiment.overrides import format_value, key_of

@@ -6,7 +6,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from grroor.cache import content_key
+from grroor._utils.cache import content_key
 from grroor.experiment import owners, tags
 from grroor.experiment.experiments import ABANDONED, close_abandoned, close_children, search
 from grroor.experiment.methods import method_settings

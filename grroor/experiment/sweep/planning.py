@@ -5,7 +5,7 @@ from itertools import product
 
 from omegaconf import DictConfig, OmegaConf
 
-from grroor.cache import use_cache
+from grroor._utils.cache import use_cache
 from grroor.errors import InputError
 from grroor.experiment.caching import array_cache
 from grroor.experiment.composer import Composer, one_line_errors, resolve

@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 from matplotlib.figure import Figure
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.report.charts.canvas import CHARACTER_INCHES, Panel
 from grroor.report.statistics import cliques
 from grroor.report.text import shortened

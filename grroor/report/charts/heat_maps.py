@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from grroor.arrays import Floats
+from grroor._utils.arrays import Floats
 from grroor.report.charts.canvas import Panel
 from grroor.report.text import shortened
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers, Labels
+from grroor._utils.arrays import Floats, Integers, Labels
+from grroor._utils.jit import kernel, summing_kernel
+from grroor._utils.threads import map_blocks
 from grroor.evaluation.mlknn import LabelSets, count_votes, label_sets, posteriors
-from grroor.jit import kernel, summing_kernel
-from grroor.threads import map_blocks
 
 _LEADING_LABELS = 8
 _SQUARED_ERROR_WEIGHT = 0.3

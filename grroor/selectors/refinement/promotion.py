@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
+from grroor._utils.arrays import Floats, Integers
+from grroor.neighbors.leave_one_out import GrowingSubset
 from grroor.selectors.refinement.judge import Judge
-from grroor.selectors.refinement.leave_one_out import GrowingSubset
 
 _PASSES = 3
 

@@ -6,9 +6,9 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import strtri
 from sklearn.isotonic import IsotonicRegression
 
-from grroor.arrays import Floats, Labels, Matrix, compact, constant_columns, to_dense
+from grroor._utils.arrays import Floats, Labels, Matrix, compact, constant_columns, to_dense
+from grroor._utils.threads import map_blocks
 from grroor.solver.features import Features
-from grroor.threads import map_blocks
 
 # Columns keep this power of their spread: 0 standardises them, 1 leaves them as given.
 _SPREAD_POWERS = (0.0, 0.5, 1.0)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
-from grroor.evaluation.nested import Columns, as_columns, nested_neighbors
-from grroor.jit import kernel
-from grroor.nearest import NOBODY, improve, offer, padded_length
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.jit import kernel
+from grroor._utils.threads import map_blocks
+from grroor.neighbors.nested import Columns, as_columns, nested_neighbors
+from grroor.neighbors.sorted_lists import NOBODY, improve, offer, padded_length
 
 _POOL_FACTOR = 4
 _BLOCK_ROWS = 256

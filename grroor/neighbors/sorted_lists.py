@@ -8,8 +8,8 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from grroor.arrays import Floats, Integers
-from grroor.jit import inline_kernel, kernel
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.jit import inline_kernel, kernel
 
 CHUNK = 32
 NOBODY = np.iinfo(np.int32).max

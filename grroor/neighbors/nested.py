@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grroor.arrays import Floats, Integers
-from grroor.jit import inline_kernel, kernel
-from grroor.nearest import NOBODY, improve, offer, padded_length
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.jit import inline_kernel, kernel
+from grroor.neighbors.sorted_lists import NOBODY, improve, offer, padded_length
 
 
 class Columns(NamedTuple):

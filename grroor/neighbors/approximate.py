@@ -4,10 +4,10 @@ import faiss
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from grroor.arrays import Floats, Integers, Matrix, to_dense
-from grroor.nearest import NOBODY
-from grroor.solver.neighbors import exact_neighbors, nearest_candidates
-from grroor.threads import map_blocks, serial_blas
+from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
+from grroor._utils.threads import map_blocks, serial_blas
+from grroor.neighbors.exact import exact_neighbors, nearest_candidates
+from grroor.neighbors.sorted_lists import NOBODY
 
 _SKETCH_WIDTH = 128
 _SKETCH_SAMPLE = 5000

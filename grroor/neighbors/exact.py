@@ -7,10 +7,10 @@ leaves in doubt are measured term by term, so equal distances really tie.
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Matrix
-from grroor.jit import inline_kernel, kernel
-from grroor.nearest import NOBODY, improve, offer, padded_length
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.jit import inline_kernel, kernel
+from grroor._utils.threads import map_blocks
+from grroor.neighbors.sorted_lists import NOBODY, improve, offer, padded_length
 
 _BLOCK_ROWS = 256
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from grroor.solver import graph
-from grroor.solver.graph import heat_kernel_laplacian, nearest_neighbors
+from grroor.neighbors import graph
+from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
 from tests.problems import random_problem
 from tests.solver.literal import Literal
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from grroor.arrays import Floats, Integers, Matrix, compact, squaring_factor
-from grroor.cache import Arrays, cached
-from grroor.jit import summing_kernel
-from grroor.solver.neighbors import exact_neighbors
-from grroor.threads import map_blocks
+from grroor._utils.arrays import Floats, Integers, Matrix, compact, squaring_factor
+from grroor._utils.cache import Arrays, cached
+from grroor._utils.jit import summing_kernel
+from grroor._utils.threads import map_blocks
+from grroor.neighbors.exact import exact_neighbors
 
 EXACT_ROWS = 20_000
 _BLOCK_ROWS = 4096
@@ -38,7 +38,7 @@ def nearest_neighbors(X: Matrix, count: int, method: str = "auto") -> Neighbors:
         if exact:
             indices, distances = exact_neighbors(rows, count, np.arange(X.shape[0]))
         else:
-            from grroor.solver.approximate import approximate_neighbors
+            from grroor.neighbors.approximate import approximate_neighbors
 
             indices, distances, recall = approximate_neighbors(rows, count)
             note = (

@@ -1,0 +1,1 @@
+"""What every layer needs: array checks, the cache, numba decorators, memory and threads."""

@@ -1,0 +1,1 @@
+"""Every search for nearest rows, and the graph made from one."""
