@@ -13,6 +13,8 @@ from grroor.errors import InputError
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Labels: TypeAlias = NDArray[np.integer[Any]]
+# Labels, or float32 0/1 with NaN where a label is unknown.
+PartialLabels: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 # A float64 ndarray or a SciPy sparse matrix; SciPy ships no types that describe both.
 Matrix: TypeAlias = Any
@@ -37,6 +39,26 @@ def constant_columns(X: Matrix) -> Mask:
     return lowest == highest
 
 
+def fill_missing(X: Matrix) -> Matrix:
+    """Return X with each NaN replaced by its column's mean; X itself if it has none."""
+    values = X.data if sparse.issparse(X) else X
+    if values.size == 0 or not np.isnan(values.min()):
+        return X
+    missing, filled = np.isnan(values), X.copy()
+    values = filled.data if sparse.issparse(X) else filled
+    columns = X.indices[missing] if sparse.issparse(X) else np.nonzero(missing)[1]
+    values[missing] = 0
+    counts = X.shape[0] - np.bincount(columns, minlength=X.shape[1])
+    means = filled.sum(axis=0, dtype=np.float64) / np.maximum(counts, 1)
+    # Rounding in the mean must not make a constant column vary.
+    values[missing] = np.inf
+    lowest = column_range(filled)[0]
+    values[missing] = -np.inf
+    highest = column_range(filled)[1]
+    values[missing] = np.where(counts > 0, np.clip(means, lowest, highest), 0.0)[columns]
+    return filled
+
+
 def squaring_factor(X: Matrix) -> float:
     """Return a power of two by which X's squares neither overflow nor vanish; mostly 1."""
     largest = max(abs(X.min()), abs(X.max()))
@@ -57,23 +79,51 @@ def compact(X: Matrix) -> Matrix:
     return sparse.csr_array((X.ravel()[places], places % X.shape[1], row_starts), shape=X.shape)
 
 
-def binary_labels(Y: ArrayLike) -> Labels:
-    """Return an n x k label matrix coded 0/1, given 0/1, -1/+1 or booleans."""
+def binary_labels(Y: ArrayLike) -> PartialLabels:
+    """Return an n x k label matrix coded 0/1, given 0/1, -1/+1 or booleans.
+
+    It is int8, unless a label is unknown (NaN, None or pandas' NA): then float32, with NaN there.
+    """
     values = to_dense(Y)
     if values.ndim != 2:
         raise InputError(f"Labels must be rows x labels, but their shape is {values.shape}.")
     try:
         if values.dtype.kind not in "biuf":
+            frame: Any = Y if hasattr(Y, "isna") else None
+            values = values if frame is None else np.where(frame.isna(), np.nan, values)
             values = values.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"Labels must be 0/1, -1/+1 or booleans: {error}.") from None
-    positive = values == 1
+    positive, unknown = values == 1, values != values
     negative = -1 if values.dtype.kind in "if" and (values == -1).any() else 0
-    valid = positive | (values == negative)
+    valid = positive | unknown | (values == negative)
     if not valid.all():
         row, column = np.argwhere(~valid)[0]
+        value, others = values[row, column], values[~valid]
+        if (others != np.round(others)).any() or len(np.unique(others)) > 10:
+            raise InputError(
+                f"The labels look like measurements, such as {value:g} in label {column} of row "
+                f"{row}, and only yes-or-no labels can be used: compare each with a threshold."
+            )
         raise InputError(
-            f"Label {column} of row {row} is {values[row, column]}, but the others are coded "
-            f"{negative}/1: code all labels as 0/1, as -1/+1 or as booleans."
+            f"Label {column} of row {row} is {value}, but the others are coded {negative}/1: "
+            "code all labels as 0/1, as -1/+1 or as booleans, with NaN where one is unknown."
         )
+    if unknown.any():
+        return np.ascontiguousarray(np.where(unknown, np.nan, positive), dtype=np.float32)
     return np.ascontiguousarray(positive, dtype=np.int8)
+
+
+def has_unknown(Y: PartialLabels) -> bool:
+    """Whether any label is unknown."""
+    return Y.dtype.kind == "f" and bool(np.isnan(Y).any())
+
+
+def known_cells(Y: PartialLabels) -> Mask:
+    """Mark the labels that are known."""
+    return ~np.isnan(Y)
+
+
+def unknown_as_zero(Y: PartialLabels) -> Labels:
+    """Return int8 labels that are 1 where a label is known to be true."""
+    return Y if Y.dtype == np.int8 else (Y == 1).astype(np.int8)

@@ -1,29 +1,34 @@
 """The scikit-learn base class of every selector."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from grroor._utils.arrays import (
     Floats,
     Integers,
-    Labels,
     Mask,
     Matrix,
+    PartialLabels,
     binary_labels,
     constant_columns,
+    fill_missing,
+    has_unknown,
     to_dense,
+    unknown_as_zero,
 )
+from grroor.errors import InputError
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -67,11 +72,13 @@ class RankingSelector(SelectorMixin, BaseEstimator):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {"n_features_to_select": [COUNT, None]}
     n_features_to_select: int | None
+    takes_unknown_labels: ClassVar[bool] = False
 
     @abstractmethod
-    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
+    def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
         """Score the columns of X (finite float64, C-ordered or CSR) against Y (int8, 0/1).
 
+        If ``takes_unknown_labels``, Y may instead be float32 with NaN where a label is unknown.
         At least one column varies. Neither argument may be changed.
         """
 
@@ -90,26 +97,35 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_rows, n_features)
+            NaN is a missing value, and counts as its column's mean.
         y : array-like of shape (n_rows, n_labels) or (n_rows,)
-            Labels coded 0/1, -1/+1 or as booleans; or one class per row.
+            Labels coded 0/1, -1/+1 or as booleans, with NaN where unknown; or one class per row.
         """
         self.check_parameters()
-        features, targets = validate_data(
+        if y is None:
+            validate_data(self, X, y)  # Raises scikit-learn's own message.
+        features = validate_data(
             self,
             X,
-            y,
             accept_sparse="csr",
             dtype=np.float64,
             order="C",
-            multi_output=True,
+            ensure_all_finite="allow-nan",
             ensure_min_samples=2,
         )
         if sparse.issparse(features):
             features = sparse.csr_array(features, copy=not features.has_canonical_format)
             features.sum_duplicates()
-        labels = _label_matrix(targets)
+        features, labels = fill_missing(features), label_matrix(y)
+        check_consistent_length(features, labels)
         constant = constant_columns(features)
         self.notes_: list[str] = []
+        if has_unknown(labels) and not self.takes_unknown_labels:
+            self.notes_.append(
+                f"{type(self).__name__} has no notion of unknown labels, so the "
+                f"{np.isnan(labels).sum():,} unknown cells count as 0."
+            )
+            labels = unknown_as_zero(labels)
         if constant.all():
             self.notes_.append("Every feature is constant, so the ranking is the file's order.")
             scores, order = Ranking(np.zeros(len(constant)))
@@ -130,16 +146,47 @@ class RankingSelector(SelectorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
         tags.target_tags.required = True
         tags.target_tags.multi_output = True
         return tags
 
 
-def _label_matrix(targets: Matrix) -> Labels:
-    if targets.ndim == 2 and targets.shape[1] > 1:
-        return binary_labels(targets)
+def constrained(
+    selector: RankingSelector, feature_groups: ArrayLike | None, always: Sequence[int] = ()
+) -> RankingSelector:
+    """Return a clone that knows which features form one column, and which must be kept.
+
+    ``feature_groups`` has one code per feature, and ``always`` lists feature indices. Every stage
+    of the selector that has these parameters gets them, unless its own are set.
+    """
+    given = {"feature_groups": feature_groups, "always": list(always) or None}
+    unset = (key for key, value in selector.get_params().items() if value is None)
+    changes = {key: given[name] for key in unset if (name := key.split("__")[-1]) in given}
+    return clone(selector).set_params(**changes)
+
+
+def label_matrix(y: Any) -> PartialLabels:
+    """Return rows x labels for anything that ``fit`` takes as ``y``."""
+    targets = y if sparse.issparse(y) else np.asarray(y)
+    if targets.ndim != 1 and targets.shape[1:] != (1,):
+        return binary_labels(y)
     targets = to_dense(targets).ravel()
-    check_classification_targets(targets)
-    classes, codes = np.unique(targets, return_inverse=True)
-    indicators = codes[:, None] == np.arange(len(classes))
+    known = ~np.ravel(y.isna()) if hasattr(y, "isna") else targets == targets
+    if targets.dtype == object:
+        known &= np.array([each is not None for each in targets])
+    present = targets[known] if known.all() else np.array(targets[known].tolist())
+    if present.dtype.kind == "f" and not np.isfinite(present).all():
+        raise InputError("A label is infinity: give each row a class, or NaN if it is unknown.")
+    if present.dtype.kind == "f" and (present != np.round(present)).any():
+        raise InputError(
+            "Unknown label type: the labels look like measurements, and only classes and "
+            "yes-or-no labels can be used: compare them with a threshold."
+        )
+    if len(present) == 0:
+        raise InputError("Every label is unknown: give the labels of some rows.")
+    check_classification_targets(present)
+    classes, codes = np.unique(present, return_inverse=True)
+    indicators = np.full((len(targets), len(classes)), np.nan, dtype=np.float32)
+    indicators[known] = codes[:, None] == np.arange(len(classes))
     return binary_labels(indicators[:, 1:] if len(classes) == 2 else indicators)

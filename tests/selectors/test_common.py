@@ -83,12 +83,40 @@ def test_labels_in_mixed_codings_are_refused():
         GRROOR().fit(X, Y)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_missing_and_infinite_features_are_refused(value):
+def test_infinite_features_are_refused():
     X, Y = random_problem(0)
-    X[0, 0] = value
-    with pytest.raises(ValueError, match=r"NaN|infinity"):
+    X[0, 0] = np.inf
+    with pytest.raises(ValueError, match="infinity"):
         GRROOR().fit(X, Y)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_a_missing_feature_counts_as_its_mean_and_passes_through_transform(layout):
+    X, Y = random_problem(0)
+    X[:, 1], X[:, 2], X[::7, :3] = 0.1, np.nan, np.nan
+    filled = np.column_stack(
+        [np.nan_to_num(X[:, 0], nan=np.nanmean(X[:, 0])), 0 * Y[:, :2], X[:, 3:]]
+    )
+    fitted = selectors.MFSMCDM(X.shape[1]).fit(layout(X), Y)
+    assert list(fitted.order_[-2:]) == [1, 2]
+    np.testing.assert_array_equal(GRROOR().fit(layout(X), Y).order_, GRROOR().fit(filled, Y).order_)
+    np.testing.assert_array_equal(sparse.csr_array(fitted.transform(layout(X))).toarray(), X)
+
+
+def test_a_baseline_counts_unknown_labels_as_zero_and_says_so():
+    X, Y = random_problem(0)
+    frame = pd.DataFrame(Y).astype("Int8")
+    frame.iloc[:5, 0], Y[:5, 0] = pd.NA, 0
+    fitted = selectors.SCLS().fit(X, frame)
+    np.testing.assert_array_equal(fitted.order_, selectors.SCLS().fit(X, Y).order_)
+    assert "5 unknown cells count as 0" in fitted.notes_[0]
+
+
+@pytest.mark.parametrize("columns", [0, slice(0, 2)])
+def test_real_valued_targets_are_called_measurements(columns):
+    X, _ = random_problem(0)
+    with pytest.raises(InputError, match="look like measurements"):
+        GRROOR().fit(X, X[:, columns])
 
 
 def test_feature_names_grid_search_and_pickle():
