@@ -1,5 +1,6 @@
-"""A wrapper stage for any selector, and the recommended configuration."""
+"""A wrapper stage for any selector."""
 
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
@@ -161,7 +162,7 @@ class MLkNNRefiner(RankingSelector):
         return order[promote(candidates[:, order], judge, bonuses[:, order], self.window)]
 
 
-def recommended_selector(n_features_to_select: int | None = None) -> MLkNNRefiner:
-    """Return the selector of ``solver=grroor_best``: GRROOR, then the wrapper stage."""
-    first = GRROOR(eta=0.3, n_components=0.75, max_iter=5, score_by="forward")
-    return MLkNNRefiner(first, n_features_to_select)
+def __getattr__(name: str) -> Any:
+    if name != "recommended_selector":  # Released programs import it from here.
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("grroor.selectors"), name)
