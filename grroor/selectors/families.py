@@ -1,19 +1,19 @@
-"""What the baseline selectors have in common, by family."""
+"""The families of baselines: on binned features, by forward selection, and by descent."""
 
 from collections.abc import Callable
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import numpy as np
 from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import Floats, Integers, Matrix, compact, squaring_factor
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, countdown, one_of
-from grroor.solver.binning import MAX_BINS, discretize
-from grroor.solver.descent import descend
-from grroor.solver.greedy import forward_order
 
 if TYPE_CHECKING:
-    from grroor.solver.information import Variables
+    from grroor.selectors.information import Variables
+
+MAX_BINS = 64
 
 
 class BinnedSelector(RankingSelector):
@@ -28,9 +28,28 @@ class BinnedSelector(RankingSelector):
     binning: str
 
     def _binned(self, X: Matrix) -> "Variables":
-        from grroor.solver.information import Variables
+        from grroor.selectors.information import Variables, discretize
 
         return Variables(discretize(X, self.n_bins, self.binning))
+
+
+def forward_order(
+    criterion: Floats, rescore: Callable[[int, Integers], Floats], max_steps: int
+) -> Integers:
+    """Return every index in order of selection, with ties to the lower index.
+
+    ``rescore(taken, remaining)`` gives the criterion of the remaining features. After
+    ``max_steps`` steps, or once none is finite, the rest follow in order of their criterion.
+    """
+    remaining = np.arange(len(criterion))
+    taken: list[int] = []
+    while len(taken) < max_steps and len(remaining) > 1 and criterion.max() > -np.inf:
+        best = int(np.argmax(criterion))
+        taken.append(int(remaining[best]))
+        remaining = np.delete(remaining, best)
+        criterion = rescore(taken[-1], remaining)
+    rest = remaining[np.argsort(-criterion, kind="stable")]
+    return np.concatenate([np.array(taken, dtype=rest.dtype), rest])
 
 
 class GreedySelector(RankingSelector):
@@ -71,6 +90,45 @@ class GreedyBinnedSelector(GreedySelector, BinnedSelector):
         self.n_bins = n_bins
         self.binning = binning
         self.max_steps = max_steps
+
+
+class Descent(NamedTuple):
+    """The last point, the objective after each accepted step, and whether it settled."""
+
+    point: Floats
+    objective: Floats
+    converged: bool
+
+
+def descend(
+    step: Callable[[Floats], tuple[Floats, float]],
+    start: Floats,
+    max_iter: int,
+    tol: float,
+    *,
+    momentum: bool,
+) -> Descent:
+    """Apply ``step``, which returns a point and its objective, until the relative gain is small.
+
+    With ``momentum`` each step starts from Nesterov's extrapolation. If that overshoots, the
+    step is taken again without it, so the objective never rises.
+    """
+    point, value = step(start)
+    previous, history, streak = point, [value], 0
+    rounding = np.spacing(abs(value))
+    while len(history) < max_iter:
+        following, value = step(point + streak / (streak + 3) * (point - previous))
+        if streak and value > history[-1]:
+            (following, value), streak = step(point), 0
+        if value > history[-1]:  # Only rounding is left.
+            return Descent(point, np.array(history), True)
+        previous, point = point, following
+        history.append(value)
+        streak += momentum
+        # One small gain may be the turn of an overshoot; two in a row are not.
+        if len(history) > 2 and history[-3] - value <= 2 * tol * abs(value) + rounding:
+            return Descent(point, np.array(history), True)
+    return Descent(point, np.array(history), False)
 
 
 class IterativeSelector(RankingSelector):

@@ -53,7 +53,7 @@ class FIMF(BinnedSelector):
         self.binning = binning
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.information import Interactions, Variables
+        from grroor.selectors.information import Interactions, Variables
 
         features, labels = self._binned(X), Variables(Y.T)
         paired = np.argsort(-labels.entropies, kind="stable")[: self.n_paired_labels]

@@ -68,7 +68,7 @@ class GRRO(BinnedSelector):
         self.binning = binning
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.information import Variables
+        from grroor.selectors.information import Variables
         from grroor.solver.labels import cosine_similarity
         from grroor.solver.sylvester import Spectrum, eigen, solve_symmetric_sylvester
 

@@ -21,8 +21,8 @@ from grroor.selectors.base import (
     countdown,
     one_of,
 )
+from grroor.selectors.families import forward_order
 from grroor.solver.forward import GrowingFit
-from grroor.solver.greedy import forward_order
 
 if TYPE_CHECKING:
     from grroor.solver.alternating import Problem

@@ -8,7 +8,7 @@ from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
 from grroor._utils.memory import require_memory
 from grroor.selectors.base import NON_NEGATIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
-from grroor.solver.ridge import Ridge, row_norms, unit_rows
+from grroor.selectors.ridge import Ridge, row_norms, unit_rows
 
 _START_PENALTY = 0.1
 

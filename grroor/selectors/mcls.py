@@ -8,7 +8,7 @@ from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
 from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, POSITIVE, Ranking, RankingSelector
 from grroor.selectors.families import squarable
-from grroor.solver.ridge import unit_rows
+from grroor.selectors.ridge import unit_rows
 
 if TYPE_CHECKING:
     from grroor.neighbors.graph import Neighbors
@@ -52,7 +52,7 @@ class MCLS(RankingSelector):
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
         from grroor.neighbors.graph import laplacian, nearest_neighbors, neighbor_graph
-        from grroor.solver.label_manifold import real_valued_labels, reconstruction_weights
+        from grroor.selectors.label_manifold import real_valued_labels, reconstruction_weights
         from grroor.solver.labels import signed
 
         require_memory(40.0 * len(Y) * (X.shape[1] + Y.shape[1]), "MCLS", "use solver=scls")

@@ -9,7 +9,7 @@ from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
 from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
-from grroor.solver.ridge import Ridge, l21_slack, row_norms
+from grroor.selectors.ridge import Ridge, l21_slack, row_norms
 
 
 class MDFS(IterativeSelector):

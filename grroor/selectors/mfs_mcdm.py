@@ -8,7 +8,7 @@ from scipy.stats import entropy
 from grroor._utils.arrays import Labels, Matrix
 from grroor.selectors.base import POSITIVE, Ranking, RankingSelector, one_of
 from grroor.selectors.families import squarable
-from grroor.solver.ridge import Ridge, row_norms, unit_rows
+from grroor.selectors.ridge import Ridge, row_norms, unit_rows
 
 
 class MFSMCDM(RankingSelector):

@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 from grroor._utils.arrays import Floats, Labels, Matrix, compact
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
-from grroor.solver.ridge import Ridge, l21_slack, row_norms
+from grroor.selectors.ridge import Ridge, l21_slack, row_norms
 
 
 class MIFS(IterativeSelector):

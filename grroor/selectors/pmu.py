@@ -31,7 +31,7 @@ class PMU(GreedyBinnedSelector):
     """
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.information import Interactions
+        from grroor.selectors.information import Interactions
 
         interactions = Interactions(self._binned(X), Y)
         criterion = interactions.relevance.sum(axis=1) - interactions.with_label_pairs()

@@ -8,7 +8,7 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Labels, Matrix, compact
 from grroor.selectors.base import POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
-from grroor.solver.ridge import Ridge, l21_slack, row_norms, scale_rows
+from grroor.selectors.ridge import Ridge, l21_slack, row_norms, scale_rows
 
 _SMALLEST_ERROR = 1e-8
 

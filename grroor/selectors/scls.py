@@ -33,7 +33,7 @@ class SCLS(GreedyBinnedSelector):
     """
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver.information import Variables
+        from grroor.selectors.information import Variables
 
         features = self._binned(X)
         relevance = features.information_table(Variables(Y.T)).sum(axis=1)

@@ -9,7 +9,7 @@ from sklearn.utils import check_random_state
 from grroor._utils.arrays import Floats, Labels, Matrix, compact, to_dense
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
-from grroor.solver.ridge import row_norms
+from grroor.selectors.ridge import row_norms
 
 _MAX_DEFAULT_COMPONENTS = 40
 _TINY = 1e-100  # Holds entries above the subnormal range, where arithmetic is slow.

@@ -7,7 +7,7 @@ from grroor._utils.arrays import Floats, Integers
 from grroor._utils.threads import map_blocks
 from grroor.neighbors.leave_one_out import prefix_neighbors
 from grroor.selectors.refinement.judge import Judge
-from grroor.solver.ridge import Ridge
+from grroor.selectors.ridge import Ridge
 
 # Each round shuffles the best order so far, by this much noise in log(place + _HEAD).
 _SPREADS = (0.6, 0.45, 0.35, 0.3, 0.3, 0.3)
