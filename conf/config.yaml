@@ -17,6 +17,10 @@ seed: 0
 repeats: 1 # fit a random method with this many seeds, counting from `seed`
 select_on: validation # validation | test: what picks a sweep's winner
 
+dataset:
+  feature_groups: null # {name: [columns or globs]}: columns that are kept or dropped together
+  hide_labels: 0.0 # the share of the training labels to hide from the selector
+
 preprocess:
   keep: 0.95 # pca: components, as a share of the columns
 

@@ -5,7 +5,7 @@ from grroor.data.digits import load_digits
 from grroor.data.options import ReadOptions
 from grroor.data.preprocessing import PREPROCESSING, preprocess
 from grroor.data.reading import read_dataset, read_split
-from grroor.data.splits import holdout, stratified_folds
+from grroor.data.splits import hide_labels, holdout, stratified_folds
 from grroor.data.spreadsheet import spreadsheet_text
 from grroor.data.synthetic import make_synthetic
 from grroor.data.table import Split, Table
@@ -18,6 +18,7 @@ __all__ = [
     "Split",
     "Table",
     "benchmark_files",
+    "hide_labels",
     "holdout",
     "load_benchmark",
     "load_digits",

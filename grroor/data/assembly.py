@@ -48,6 +48,9 @@ class Schema:
             feature_names(self.encodings, self.train.file),
             self.tags.names if self.tags else self.label_columns,
             list(dict.fromkeys(self.train.notes)),
+            feature_sources=[
+                encoding.column for encoding in self.encodings for _ in encoding.names
+            ],
         )
         if test is None:
             return Split(train)

@@ -149,6 +149,7 @@ def _rotate(split: Split, keep: float) -> Split:
     rotated = _apply(split, lambda X: (to_dense(X) - mean) @ axes.T, note)
     for table in filter(None, (rotated.train, rotated.test)):
         table.feature_names = [f"component_{number + 1}" for number in range(len(axes))]
+        table.feature_sources, table.named_groups = list(table.feature_names), {}
     return rotated
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from grroor._utils.arrays import Integers, Labels
+from grroor._utils.arrays import Integers, Labels, PartialLabels, binary_labels, known_cells
 from grroor._utils.cache import Arrays, cached
 from grroor.data.table import Split, Table
 from grroor.errors import InputError
@@ -32,6 +32,34 @@ def stratified_folds(Y: Labels, n_folds: int, seed: int) -> list[tuple[Integers,
         raise InputError(f"Cannot make {n_folds} folds: use from 2 to the {len(Y)} rows there are.")
     parts = _assign(Y, [len(Y[fold::n_folds]) for fold in range(n_folds)], seed)
     return [(np.flatnonzero(parts != at), np.flatnonzero(parts == at)) for at in range(n_folds)]
+
+
+def hide_labels(Y: PartialLabels, share: float, seed: int) -> PartialLabels:
+    """Make a random share of the labels unknown.
+
+    Parameters
+    ----------
+    Y : array-like of shape (n_rows, n_labels)
+    share : float
+        Each cell's chance of being hidden. Under one seed, a larger share hides the same cells
+        and more.
+    seed : int
+
+    Returns
+    -------
+    ndarray of shape (n_rows, n_labels)
+        A copy with NaN in the hidden cells.
+
+    Examples
+    --------
+    >>> int(np.isnan(hide_labels(np.eye(10), 0.5, seed=0)).sum())
+    44
+    """
+    if not 0 <= share < 1:
+        raise InputError(f"The share of labels to hide is {share}: set it to 0 or more, below 1.")
+    Y = binary_labels(Y)
+    shown = known_cells(Y) & (np.random.default_rng(seed).random(Y.shape) >= share)
+    return binary_labels(np.where(shown, Y, np.nan))
 
 
 def _assign(Y: Labels, sizes: list[int], seed: int) -> Integers:

@@ -1,13 +1,28 @@
 """The form that every data set takes once it is read."""
 
 import json
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from grroor._utils.arrays import Integers, Labels, Mask, Matrix
+from grroor._utils.arrays import Integers, Mask, Matrix, PartialLabels, has_unknown, unknown_as_zero
 from grroor._utils.cache import Arrays, content_key
+from grroor.data.names import matches, nearest, quoted
+from grroor.errors import InputError
+
+_BY_ROW = ("row_ids", "row_groups", "row_times")
+_DESCRIPTION = (
+    "feature_names",
+    "label_names",
+    "notes",
+    "feature_sources",
+    "named_groups",
+    "id_column",
+)
 
 
 @dataclass(eq=False)
@@ -19,24 +34,125 @@ class Table:
     X : ndarray or csr_array of shape (n_rows, n_features)
         Float64 features. NaN marks a missing value.
     Y : ndarray of shape (n_rows, n_labels)
-        Int8 labels, 0 or 1.
+        Int8 labels, 0 or 1. If any is unknown they are float32, with NaN there.
     feature_names, label_names : list of str
     notes : list of str
         What the user should know about how the table was made, such as columns left out.
+    feature_sources : list of str
+        The column that each feature came from, such as ``colour`` for ``colour=red``.
+        By default each feature is its own column.
+    named_groups : dict of str to list of str
+        Columns that are kept or dropped together; see :meth:`with_groups`.
+    id_column : str or None
+        The column that identifies the rows, if the file has one.
+    row_ids : ndarray of str, or None
+        That column's cells, as the file has them.
+    row_groups, row_times : ndarray or None
+        Each row's group and time, which a split respects.
+
+    Examples
+    --------
+    >>> names, sources = ["age", "eye=blue", "eye=grey"], ["age", "eye", "eye"]
+    >>> table = Table(np.eye(3), np.eye(3, 1, dtype="int8"), names, ["y"], feature_sources=sources)
+    >>> table.group_names, table.feature_groups, table.features_of(["eye"])
+    (['age', 'eye'], array([0, 1, 1]), array([1, 2]))
     """
 
     X: Matrix
-    Y: Labels
+    Y: PartialLabels
     feature_names: list[str] = field(repr=False)
     label_names: list[str] = field(repr=False)
     notes: list[str] = field(default_factory=list)
+    _: KW_ONLY
+    feature_sources: list[str] = field(default_factory=list, repr=False)
+    named_groups: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    id_column: str | None = field(default=None, repr=False)
+    row_ids: NDArray[Any] | None = field(default=None, repr=False)
+    row_groups: NDArray[Any] | None = field(default=None, repr=False)
+    row_times: NDArray[Any] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        # dataclasses.replace may have changed the rows or columns that these describe.
+        if len(self.feature_sources) != len(self.feature_names):
+            self.feature_sources, self.named_groups = list(self.feature_names), {}
+        for name, values in self._by_row().items():
+            if len(values) != len(self.Y):
+                setattr(self, name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of version 0.1 have the first five fields only.
+        vars(self).update({"feature_sources": [], "named_groups": {}} | state)
+        self.__post_init__()
+
+    @property
+    def group_names(self) -> list[str]:
+        """The name of each code in ``feature_groups``: a column, or a named group of columns."""
+        return list(dict.fromkeys(self._group_of_each_feature()))
+
+    @property
+    def feature_groups(self) -> Integers:
+        """One code per feature, shared by the features that are kept or dropped together."""
+        codes: dict[str, int] = {}
+        groups = self._group_of_each_feature()
+        return np.array([codes.setdefault(name, len(codes)) for name in groups], dtype=np.intp)
+
+    def features_of(self, names: str | Iterable[str]) -> Integers:
+        """Return the indices of the features of these columns, groups or globs, in that order.
+
+        Raises
+        ------
+        InputError
+            If a name matches no feature. The message offers the nearest name.
+        """
+        found: list[int] = []
+        kinds = (self._group_of_each_feature(), self.feature_sources, self.feature_names)
+        known = list(dict.fromkeys(name for kind in kinds for name in kind))
+        patterns = [names] if isinstance(names, str) else list(map(str, names))
+        for pattern, positions in zip(patterns, matches(patterns, known), strict=True):
+            if not positions:
+                raise InputError(
+                    f"No feature comes from a column or group {quoted(pattern)}: "
+                    f"{nearest(pattern, known)}."
+                )
+            wanted = {known[at] for at in positions}
+            found += [at for at, own in enumerate(zip(*kinds, strict=True)) if wanted & set(own)]
+        return np.array(list(dict.fromkeys(found)), dtype=np.intp)
+
+    def with_groups(self, groups: Mapping[str, str | Iterable[str]]) -> "Table":
+        """Return the table with named groups of columns, each given by names or globs."""
+        plain = replace(self, named_groups={})
+        named: dict[str, list[str]] = {}
+        group_of: dict[str, str] = {}
+        for group, patterns in groups.items():
+            try:
+                features = plain.features_of(patterns)
+            except InputError as error:
+                raise InputError(f"dataset.feature_groups.{group}: {error}") from None
+            if not len(features):
+                raise InputError(f"dataset.feature_groups.{group} is empty: list its columns.")
+            named[str(group)] = list(dict.fromkeys(self.feature_sources[at] for at in features))
+            for column in named[str(group)]:
+                if group_of.setdefault(column, group) != group:
+                    raise InputError(
+                        f"dataset.feature_groups puts {quoted(column)} in both {group_of[column]} "
+                        f"and {group}: leave it in one."
+                    )
+        for name in named.keys() & (set(self.feature_sources) - group_of.keys()):
+            raise InputError(
+                f"dataset.feature_groups.{name} has the name of a column outside it: rename it."
+            )
+        return replace(self, named_groups=named)
 
     def take(self, rows: Integers | Mask) -> "Table":
         """Return a table of the given rows."""
-        return replace(self, X=self.X[rows], Y=self.Y[rows], notes=list(self.notes))
+        by_row: dict[str, Any] = {name: values[rows] for name, values in self._by_row().items()}
+        Y = self.Y[rows]
+        if self.Y.dtype == np.float32 and not has_unknown(Y):
+            Y = unknown_as_zero(Y)
+        return replace(self, X=self.X[rows], Y=Y, notes=list(self.notes), **by_row)
 
     def content_hash(self) -> str:
-        """Return a SHA-256 of the values and names. The notes do not count."""
+        """Return a SHA-256 of X, Y and the names of their columns."""
         X = self.X
         if sparse.issparse(X):  # SciPy picks the index width by how a matrix was built.
             X = content_key(X.shape, X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data)
@@ -44,28 +160,50 @@ class Table:
 
     def to_arrays(self, prefix: str = "") -> Arrays:
         """Return the table as plain arrays, which need no pickling."""
-        text = json.dumps([self.feature_names, self.label_names, self.notes])
+        text = json.dumps({name: getattr(self, name) for name in _DESCRIPTION})
         arrays = {"Y": self.Y, "text": np.frombuffer(text.encode(), dtype=np.uint8)}
         if sparse.issparse(self.X):
             arrays |= {"data": self.X.data, "indices": self.X.indices, "indptr": self.X.indptr}
         else:
             arrays["X"] = self.X
-        return {prefix + name: array for name, array in arrays.items()}
+        return {prefix + name: array for name, array in (arrays | self._by_row()).items()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, prefix: str = "") -> "Table":
         """Undo :meth:`to_arrays`. The table shares the arrays' memory."""
-        feature_names, label_names, notes = json.loads(arrays[f"{prefix}text"].tobytes())
+        described = json.loads(arrays[f"{prefix}text"].tobytes())
+        if isinstance(described, list):  # As version 0.1 wrote it.
+            described = dict(zip(_DESCRIPTION, described, strict=False))
         X, Y = arrays.get(f"{prefix}X"), arrays[f"{prefix}Y"]
         if X is None:
             parts = tuple(arrays[prefix + name] for name in ("data", "indices", "indptr"))
-            X = sparse.csr_array(parts, shape=(len(Y), len(feature_names)))
-        return cls(X, Y, feature_names, label_names, notes)
+            X = sparse.csr_array(parts, shape=(len(Y), len(described["feature_names"])))
+        described |= {name: arrays.get(prefix + name) for name in _BY_ROW}
+        return cls(X, Y, **described)
+
+    def _by_row(self) -> Arrays:
+        return {name: values for name in _BY_ROW if (values := getattr(self, name)) is not None}
+
+    def _group_of_each_feature(self) -> list[str]:
+        named = {column: name for name, group in self.named_groups.items() for column in group}
+        return [named.get(column, column) for column in self.feature_sources]
 
 
 @dataclass(eq=False)
 class Split:
-    """A training table, which carries the notes, and maybe a test table with the same columns."""
+    """A training table, which carries the notes, and maybe a test table with the same columns.
+
+    Attributes
+    ----------
+    train : Table
+    test : Table or None
+
+    Examples
+    --------
+    >>> table = Table(np.eye(3), np.eye(3, 1, dtype="int8"), ["a", "b", "c"], ["y"])
+    >>> Split(table.take([0, 1]), table.take([2])).stacked().X.shape
+    (3, 3)
+    """
 
     train: Table
     test: Table | None = None
@@ -76,7 +214,17 @@ class Split:
             return self.train
         parts = [self.train.X, self.test.X]
         X = sparse.vstack(parts, format="csr") if sparse.issparse(parts[0]) else np.vstack(parts)
-        return replace(self.train, X=X, Y=np.vstack([self.train.Y, self.test.Y]))
+        first, second = self.train._by_row(), self.test._by_row()
+        by_row: dict[str, Any] = {
+            name: np.concatenate([first[name], second[name]]) for name in first.keys() & second
+        }
+        return replace(self.train, X=X, Y=np.vstack([self.train.Y, self.test.Y]), **by_row)
+
+    def with_groups(self, groups: Mapping[str, str | Iterable[str]] | None) -> "Split":
+        """Return both tables with these groups of columns; see :meth:`Table.with_groups`."""
+        if not groups:
+            return self
+        return Split(self.train.with_groups(groups), self.test and self.test.with_groups(groups))
 
     def to_arrays(self) -> Arrays:
         """Return both tables as plain arrays."""

@@ -1,10 +1,11 @@
 """Load the configured data set, and cut it into preprocessed parts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from grroor import data
+from grroor._utils.arrays import PartialLabels, binary_labels
 from grroor._utils.cache import content_key
 from grroor.data import Split, Table
 from grroor.experiment.schema import Config, FileData, SyntheticData
@@ -12,12 +13,14 @@ from grroor.experiment.schema import Config, FileData, SyntheticData
 
 def load_source(config: Config) -> Split:
     """Return the data set as read, with its own test part if it has one."""
-    options = config.dataset.model_dump(exclude={"source", "name"})
+    options = config.dataset.model_dump(exclude={"source", "name", "feature_groups", "hide_labels"})
     if isinstance(config.dataset, FileData):
-        return data.read_split(**options)
-    if isinstance(config.dataset, SyntheticData):
-        return Split(data.make_synthetic(**options))
-    return data.load_benchmark(config.dataset.name)
+        source = data.read_split(**options)
+    elif isinstance(config.dataset, SyntheticData):
+        source = Split(data.make_synthetic(**options))
+    else:
+        source = data.load_benchmark(config.dataset.name)
+    return source.with_groups(config.dataset.feature_groups)
 
 
 def source_hash(source: Split) -> str:
@@ -31,10 +34,17 @@ class Part:
 
     train: Table
     test: Table | None
+    hidden: PartialLabels | None = None  # train.Y after dataset.hide_labels, if that is set.
+
+    @property
+    def selector_labels(self) -> PartialLabels:
+        """The training labels that a selector may see. Classifiers get all of ``train.Y``."""
+        return self.train.Y if self.hidden is None else self.hidden
 
     @cached_property
     def train_hash(self) -> str:
-        return self.train.content_hash()
+        """A hash of all that a selector is given."""
+        return content_key(self.train.content_hash(), self.train.feature_groups, self.hidden)
 
 
 class Dataset:
@@ -48,7 +58,7 @@ class Dataset:
     @cached_property
     def main(self) -> Part:
         """The part whose ranking the user gets."""
-        return self._prepare(self._split)
+        return self._prepare(self._split, self._hidden)
 
     @cached_property
     def validation_folds(self) -> list[Part]:
@@ -82,12 +92,27 @@ class Dataset:
     def _folds(self, n_folds: int, seed: int) -> Iterator[Part]:
         table = self._split.train
         for train_rows, test_rows in data.stratified_folds(table.Y, n_folds, seed):
-            yield self._prepare(Split(table.take(train_rows), table.take(test_rows)))
+            hidden = None if self._hidden is None else binary_labels(self._hidden[train_rows])
+            yield self._prepare(Split(table.take(train_rows), table.take(test_rows)), hidden)
 
-    def _prepare(self, split: Split) -> Part:
+    @cached_property
+    def _hidden(self) -> PartialLabels | None:
+        """Drawn once, so that a cell is hidden in every fold or in none."""
+        share, seed = self._config.dataset.hide_labels, self._config.split.seed
+        return data.hide_labels(self._split.train.Y, share, seed) if share else None
+
+    def _prepare(self, split: Split, hidden: PartialLabels | None = None) -> Part:
         settings = self._config.preprocess
         prepared = data.preprocess(split, settings.name, keep=settings.keep)
-        return Part(prepared.train, prepared.test)
+        if hidden is not None:
+            note = (
+                f"{self._config.dataset.hide_labels:.0%} of the training labels are hidden from "
+                "the selector. The classifier that scores its ranking has them all."
+            )
+            prepared = Split(
+                replace(prepared.train, notes=[*prepared.train.notes, note]), prepared.test
+            )
+        return Part(prepared.train, prepared.test, hidden)
 
 
 class LastDataset:

@@ -31,12 +31,17 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class BenchmarkData(Section):
+class Data(Section):
+    feature_groups: dict[Text, list[Text] | Text] | None = None
+    hide_labels: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+
+class BenchmarkData(Data):
     source: Literal["benchmark"]
     name: Text
 
 
-class SyntheticData(Section):
+class SyntheticData(Data):
     source: Literal["synthetic"]
     name: Text
     n_rows: TwoOrMore
@@ -50,7 +55,7 @@ class SyntheticData(Section):
     seed: Seed
 
 
-class FileData(Section):
+class FileData(Data):
     """Its other keys are the reader's options, which ``ReadOptions`` checks."""
 
     model_config = ConfigDict(extra="allow")
