@@ -5,6 +5,12 @@ import pytest
 
 
 @pytest.fixture(scope="session")
+def expected_file():
+    """Find an output of the published programs; tests/expected/README.md describes them."""
+    return (Path(__file__).parent / "expected").joinpath
+
+
+@pytest.fixture(scope="session")
 def reference_file():
     """Find a file relative to the parent of GRROOR_DATA, or skip the test."""
 

@@ -8,8 +8,8 @@ from grroor.errors import InputError
 from grroor.experiment import tags
 from grroor.experiment.console import exit_status, printable
 from grroor.experiment.store import tracking_uri
+from grroor.report.document import file_stems
 from grroor.report.runs import Experiment
-from grroor.report.text import file_stems
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -40,7 +40,7 @@ def _report(name: str, folder: Path) -> int:
     gc.set_threshold(200_000)
     experiment = Experiment(name, tracking_uri())
 
-    from grroor.report.assembly import assemble
+    from grroor.report.chapters import assemble
     from grroor.report.writing import write_report
 
     status, *_ = chapters = assemble(experiment)

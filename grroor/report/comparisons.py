@@ -1,23 +1,20 @@
 """Arrange finished runs as methods by data sets, one arrangement for each protocol."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import fmean, stdev
+from typing import TypeVar
 
 from grroor.experiment import tags
-from grroor.report.grouping import (
-    dataset_labels,
-    group_by,
-    newest_code,
-    spell_settings,
-    varying_keys,
-)
 from grroor.report.runs import Protocol, Run
 
 WRAPPER_MARK = "†"
 WRAPPER_NOTE = f"{WRAPPER_MARK} uses a wrapper stage: a classifier reorders the top features."
 _LONGEST_SETTINGS = 32
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -105,7 +102,7 @@ def is_grroor(method: str) -> bool:
 
 
 def complete_block(entries: list[Entry], key: str) -> tuple[list[Entry], list[str]]:
-    """Return the most results, among two or more entries if possible, that leave no gap."""
+    """Return the most results, among two or more entries if possible, that leave no cell empty."""
     have = {e: [name for name in e.results if e.mean(name, key) is not None] for e in entries}
     blocks: list[tuple[list[Entry], list[str]]] = [([], [])]
     shared = sorted({name for names in have.values() for name in names})
@@ -116,14 +113,60 @@ def complete_block(entries: list[Entry], key: str) -> tuple[list[Entry], list[st
     return max(blocks, key=lambda block: (len(block[0]) > 1, len(block[0]) * len(block[1])))
 
 
+def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group the items, keeping their order."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def varying_keys(settings: Iterable[Mapping[str, str]]) -> list[str]:
+    """Return the keys whose value is not the same everywhere.
+
+    Examples
+    --------
+    >>> varying_keys([{"lam": "1", "eta": "1"}, {"lam": "2", "eta": "1", "tol": "0"}])
+    ['lam', 'tol']
+    """
+    listed = list(settings)
+    counts = Counter(item for each in listed for item in each.items())
+    return sorted({key for (key, _), count in counts.items() if count < len(listed)})
+
+
+def newest_code(runs: list[Run]) -> list[Run]:
+    """Keep the runs made with the same selector code as the first, which is the newest."""
+    version = runs[0].tag(tags.SOLVER_VERSION)
+    return [run for run in runs if run.tag(tags.SOLVER_VERSION) == version]
+
+
+def dataset_labels(runs: Iterable[Run]) -> dict[tuple[str, str], str]:
+    """Name each data set, with the start of its hash where different data share a name."""
+    data = sorted({run.data for run in runs})
+    uses = Counter(name for name, _ in data)
+    return {
+        (name, digest): name if uses[name] == 1 else f"{name} [{digest[:8]}]"
+        for name, digest in data
+    }
+
+
+def short_key(key: str) -> str:
+    return key.removeprefix("solver.")
+
+
+def spell_settings(settings: Mapping[str, str], keys: Iterable[str]) -> str:
+    """Return ``key=value`` for each of ``keys`` that is set."""
+    return " ".join(f"{short_key(key)}={settings[key]}" for key in keys if key in settings)
+
+
 def _tuned_keys(runs: list[Run]) -> dict[tuple[str, str, str], list[str]]:
     """Return the settings that some sweep varied, by method, preprocessing and select_on."""
     points = (run for run in runs if run.role == tags.POINT)
     tuned: dict[tuple[str, str, str], list[str]] = {}
-    contests = group_by(points, lambda run: (run.method, run.protocol, run.tag(tags.PARENT)))
-    for (method, protocol, _), rivals in contests.items():
+    sweeps = group_by(points, lambda run: (run.method, run.protocol, run.tag(tags.PARENT)))
+    for (method, protocol, _), alike in sweeps.items():
         key = (method, protocol.preprocess, protocol.select_on)
-        varied = varying_keys(run.settings("solver", "refine") for run in rivals)
+        varied = varying_keys(run.settings("solver", "refine") for run in alike)
         tuned[key] = sorted({*tuned.get(key, []), *varied})
     return tuned
 

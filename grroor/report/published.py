@@ -6,11 +6,10 @@ from importlib.resources import files
 from statistics import fmean
 from typing import Any
 
-from grroor.report.comparisons import Comparison, is_grroor
-from grroor.report.content import Cell, Row, Table
-from grroor.report.grouping import group_by, spell_settings
+from grroor.report.comparisons import Comparison, group_by, is_grroor, spell_settings
+from grroor.report.document import Cell, Row, Table
 from grroor.report.metrics import METRICS, Metric
-from grroor.report.scores import wrapper_notes
+from grroor.report.tables import wrapper_notes
 
 _PAPER_SETTINGS = {
     "split.name": "holdout",

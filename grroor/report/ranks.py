@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grroor._utils.arrays import Floats
-from grroor.report.charts.critical_difference import draw_critical_difference
+from grroor.plotting.critical_difference import draw_critical_difference
 from grroor.report.comparisons import Comparison, Entry, complete_block
-from grroor.report.content import Cell, Chart, Row, Section, Table, mark_best
+from grroor.report.document import Cell, Chart, Row, Section, Table, mark_best
 from grroor.report.metrics import METRICS, Metric
-from grroor.report.scores import wrapper_notes
 from grroor.report.statistics import LEVEL, RankTest, average_ranks, rank_test
+from grroor.report.tables import wrapper_notes
 
 
 class _Ranked(NamedTuple):

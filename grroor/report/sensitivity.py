@@ -8,10 +8,10 @@ from math import isfinite
 import numpy as np
 
 from grroor.experiment import tags
-from grroor.report.charts.heat_maps import Plane, draw_planes
-from grroor.report.comparisons import WRAPPER_MARK, WRAPPER_NOTE
-from grroor.report.content import Chart
-from grroor.report.grouping import (
+from grroor.plotting.heat_maps import Plane, draw_planes
+from grroor.report.comparisons import (
+    WRAPPER_MARK,
+    WRAPPER_NOTE,
     dataset_labels,
     group_by,
     newest_code,
@@ -19,8 +19,8 @@ from grroor.report.grouping import (
     spell_settings,
     varying_keys,
 )
+from grroor.report.document import Chart, file_stems
 from grroor.report.runs import Run
-from grroor.report.text import file_stems
 
 _MAX_KEYS = 3
 _MAX_LEVELS = 12
@@ -41,8 +41,8 @@ def sensitivity_charts(points: list[Run]) -> list[Chart]:
         groups = group_by(own, partial(_surface, labels, keys))
         planes = [
             plane
-            for title, rivals in sorted(groups.items())
-            for plane in find_planes(title, newest_code(rivals), criterion)
+            for title, alike in sorted(groups.items())
+            for plane in find_planes(title, newest_code(alike), criterion)
         ]
         for start in range(0, len(planes), _PLANES_PER_CHART):
             pages.append((method, own[0].has_wrapper, planes[start : start + _PLANES_PER_CHART]))

@@ -56,24 +56,6 @@ def rank_test(ranks: Floats, n_datasets: int) -> RankTest:
     )
 
 
-def cliques(ranks: Floats, critical_difference: float) -> list[tuple[float, float]]:
-    """Return the longest spans of ranks within which no two methods differ significantly.
-
-    Examples
-    --------
-    >>> cliques(np.array([1.0, 2.0, 2.5, 3.5, 9.0]), 1.6)
-    [(1.0, 2.5), (2.0, 3.5)]
-    """
-    ordered = sorted(ranks.tolist())
-    spans, reached = [], 0
-    for first, rank in enumerate(ordered):
-        last = int(np.searchsorted(ordered, rank + critical_difference)) - 1
-        if last > max(first, reached):
-            spans.append((rank, ordered[last]))
-            reached = last
-    return spans
-
-
 def stability(orders: list[list[int]], n_features: int) -> float | None:
     """Return Kuncheva's index of the top features: 1 if all agree, about 0 if by chance.
 

@@ -9,10 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from joblib import Parallel, cpu_count, delayed
 
 from grroor import __version__
-from grroor.experiment.console import printable
-from grroor.report.charts.canvas import PNG_DPI, save_chart
-from grroor.report.content import Chapter, Chart, Table
-from grroor.report.table_files import FORMATS
+from grroor._utils.text import printable
+from grroor.plotting.style import PNG_DPI, save_figure
+from grroor.report.document import Chapter, Chart, Table
+from grroor.report.formats import FORMATS
 
 PAGE = "report.html"
 MANIFEST = "report-files.txt"
@@ -56,7 +56,7 @@ def _write_item(item: Table | Chart, context: str, folder: Path) -> list[Path]:
     suffixes = (".pdf", ".png") if isinstance(item, Chart) else FORMATS
     paths = [folder / f"{item.name}{suffix}" for suffix in suffixes]
     if isinstance(item, Chart):
-        save_chart(item, context, paths)
+        save_figure(item.draw, paths, item.title, [f"{context}.", " ".join(item.notes)])
     else:
         for path in paths:
             path.write_text(FORMATS[path.suffix](item, context), "utf-8", newline="")

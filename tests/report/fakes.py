@@ -3,7 +3,7 @@
 from uuid import uuid4
 
 from grroor.experiment import tags
-from grroor.report.assembly import assemble
+from grroor.report.chapters import assemble
 from grroor.report.metrics import METRICS
 from grroor.report.runs import Run
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from grroor.report.assembly import assemble
+from grroor.report.chapters import assemble
 from tests.report.fakes import FakeExperiment, items, run, tuned, values
 
 

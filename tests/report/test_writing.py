@@ -5,8 +5,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from grroor.report.assembly import assemble
-from grroor.report.content import Chapter, Section
+from grroor.report.chapters import assemble
+from grroor.report.document import Chapter, Section
 from grroor.report.writing import write_report
 from tests.report.fakes import FakeExperiment, items, run, tuned
 

@@ -16,8 +16,8 @@ from grroor.selectors.pmu import PMU
 
 
 @pytest.fixture(scope="module")
-def expected(reference_file):
-    stored = json.loads(reference_file("expected/baselines.json").read_text())
+def expected(expected_file):
+    stored = json.loads(expected_file("baselines.json").read_text())
     return {name: np.array(v) if isinstance(v, list) else v for name, v in stored.items()}
 
 

@@ -3,24 +3,29 @@
 from functools import partial
 from statistics import fmean
 
-from grroor.report.charts.lines import Series, draw_convergence, draw_curves, draw_times
-from grroor.report.comparisons import Comparison, Result, compare
-from grroor.report.content import Chapter, Chart, Section, Table
-from grroor.report.gaps import gap_table
-from grroor.report.grouping import group_by, spell_settings, varying_keys
+from grroor.plotting.curves import Series, draw_convergence, draw_curves, draw_times
+from grroor.report.comparisons import (
+    Comparison,
+    Result,
+    compare,
+    group_by,
+    spell_settings,
+    varying_keys,
+)
+from grroor.report.document import Chapter, Chart, Section, Table, file_stems
 from grroor.report.metrics import CURVE_METRICS, METRICS
+from grroor.report.missing_runs import missing_runs_table
 from grroor.report.published import published_tables
 from grroor.report.ranks import rank_sections
 from grroor.report.runs import Experiment, Protocol, Run
-from grroor.report.scores import (
+from grroor.report.sensitivity import finished_points, sensitivity_charts
+from grroor.report.tables import (
     metric_table,
     settings_table,
     stability_tables,
     time_table,
     wrapper_notes,
 )
-from grroor.report.sensitivity import finished_points, sensitivity_charts
-from grroor.report.text import file_stems
 
 _OPTIMISTIC = "select_on=test: the test part chose the settings, so these figures are optimistic."
 
@@ -41,11 +46,11 @@ def assemble(experiment: Experiment) -> list[Chapter]:
         folder, title = names[protocol]
         section = Section("Heat maps", [*sensitivity_charts(runs)], folded=True)
         chapters.append(Chapter(folder, f"Sensitivity: {title}", [section], context=title))
-    gaps = gap_table(experiment, comparisons)
-    if gaps.rows:
-        status = Chapter("", "Some runs are missing or failed", [Section("", [gaps])])
+    missing = missing_runs_table(experiment, comparisons)
+    if missing.rows:
+        status = Chapter("", "Some runs are missing or failed", [Section("", [missing])])
     else:
-        status = Chapter("", "No run is missing or failed", [], gaps.notes)
+        status = Chapter("", "No run is missing or failed", [], missing.notes)
     return [status, *(chapter for chapter in chapters if chapter.sections)]
 
 

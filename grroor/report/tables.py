@@ -5,9 +5,17 @@ from statistics import fmean
 
 from grroor.evaluation.curves import ACR_SIZES
 from grroor.experiment import tags
-from grroor.report.comparisons import WRAPPER_NOTE, Comparison, Entry, Result, complete_block
-from grroor.report.content import Cell, Row, Table, mark_best
-from grroor.report.grouping import group_by, spell_settings, varying_keys
+from grroor.report.comparisons import (
+    WRAPPER_NOTE,
+    Comparison,
+    Entry,
+    Result,
+    complete_block,
+    group_by,
+    spell_settings,
+    varying_keys,
+)
+from grroor.report.document import Cell, Row, Table, mark_best
 from grroor.report.metrics import Metric
 from grroor.report.runs import Experiment
 from grroor.report.statistics import stability

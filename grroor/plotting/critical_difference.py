@@ -6,11 +6,28 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
-from grroor.report.charts.canvas import CHARACTER_INCHES, Panel
-from grroor.report.statistics import cliques
-from grroor.report.text import shortened
+from grroor._utils.text import shortened
+from grroor.plotting.style import Panel, label_width
 
 _AXIS, _ROW, _BAR, _HEAD = 4.2, 0.18, 0.08, 0.65  # Inches.
+
+
+def cliques(ranks: Floats, critical_difference: float) -> list[tuple[float, float]]:
+    """Return the longest spans of ranks within which no two methods differ significantly.
+
+    Examples
+    --------
+    >>> cliques(np.array([1.0, 2.0, 2.5, 3.5, 9.0]), 1.6)
+    [(1.0, 2.5), (2.0, 3.5)]
+    """
+    ordered = sorted(ranks.tolist())
+    spans, reached = [], 0
+    for first, rank in enumerate(ordered):
+        last = int(np.searchsorted(ordered, rank + critical_difference)) - 1
+        if last > max(first, reached):
+            spans.append((rank, ordered[last]))
+            reached = last
+    return spans
 
 
 def draw_critical_difference(methods: list[str], ranks: Floats, difference: float) -> Figure:
@@ -19,7 +36,7 @@ def draw_critical_difference(methods: list[str], ranks: Floats, difference: floa
     labels = [f"{shortened(name)} ({rank:.2f})" for name, rank in zip(methods, ranks, strict=True)]
     first_row = 0.25 + _BAR * len(spans)
     depth = first_row + _ROW * ceil(count / 2)
-    margin = 0.35 + CHARACTER_INCHES * max(map(len, labels))
+    margin = label_width(labels)
     figure, (axes,) = Panel(_AXIS, _HEAD + depth, margin, 0, 0, margin).grid(1, 1)
     last = max(count, 1 + difference)
     axes.set(xlim=(1, last), ylim=(depth, -_HEAD))

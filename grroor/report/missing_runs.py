@@ -1,15 +1,14 @@
 """What the report lacks: planned, failed, unfinished and unused runs."""
 
 from grroor.experiment import tags
-from grroor.report.comparisons import Comparison, is_result
-from grroor.report.content import Cell, Row, Table
-from grroor.report.grouping import group_by
+from grroor.report.comparisons import Comparison, group_by, is_result
+from grroor.report.document import Cell, Row, Table
 from grroor.report.runs import Experiment, Run
 
 _STATES = {"FAILED": "failed", "KILLED": "killed"}
 
 
-def gap_table(experiment: Experiment, comparisons: list[Comparison]) -> Table:
+def missing_runs_table(experiment: Experiment, comparisons: list[Comparison]) -> Table:
     """List each planned result that is absent, and each run that gave none and was not retried."""
     runs = experiment.runs
     done = {_attempt(run) for run in runs if run.finished}
@@ -50,18 +49,18 @@ def _missing(experiment: Experiment) -> list[Row]:
     }
     planned = {
         (
-            contest["dataset"],
-            contest["method"],
+            entry["dataset"],
+            entry["method"],
             sweep.protocol._replace(
-                preprocess=contest["preprocess"],
-                classifier=contest["classifier"],
+                preprocess=entry["preprocess"],
+                classifier=entry["classifier"],
                 select_on=select_on,
                 settings_hash="",
             ),
         )
         for sweep in experiment.runs
         if sweep.role == tags.SWEEP
-        for contest in experiment.artifact(sweep, tags.PLAN_FILE) or []
+        for entry in experiment.artifact(sweep, tags.PLAN_FILE) or []
         for select_on in sweep.protocol.select_on.split(",")
     }
     cause = "A sweep planned it, but it has no finished winner."

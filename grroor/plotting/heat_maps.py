@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
-from grroor.report.charts.canvas import Panel
-from grroor.report.text import shortened
+from grroor._utils.text import shortened
+from grroor.plotting.style import Panel
 
 _MOST_PRINTED_COLUMNS = 5
 

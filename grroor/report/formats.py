@@ -1,12 +1,47 @@
-"""A table as CSV, LaTeX and Markdown."""
+"""A table as CSV, LaTeX and Markdown, with users' text kept as text."""
 
 import csv
 import io
+import re
 from collections.abc import Callable
 
+from grroor._utils.text import printable
 from grroor.data import spreadsheet_text
-from grroor.report.content import Cell, Row, Table
-from grroor.report.text import latex, markdown
+from grroor.report.document import Cell, Row, Table
+
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "#$%&_{}"}
+    # At the start of a row these would be read as arguments of the line break before.
+    | {character: f"{{{character}}}" for character in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+        "†": r"\dag{}",
+    }
+)
+# An underscore inside a word is plain text already.
+_MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+
+
+def latex(text: str) -> str:
+    r"""Escape text for LaTeX.
+
+    Examples
+    --------
+    >>> print(latex("50% of a_b"))
+    50\% of a\_b
+    """
+    return printable(text).translate(_LATEX)
+
+
+def markdown(text: str) -> str:
+    """Escape text for a paragraph or table cell of GitHub's Markdown."""
+    return _MARKDOWN.sub(r"\\\g<0>", printable(text))
 
 
 def as_csv(table: Table, context: str) -> str:

@@ -1,10 +1,12 @@
 """What a report is made of, apart from any file format."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Cell(NamedTuple):
@@ -50,7 +52,7 @@ class Chart:
 
     name: str
     title: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], "Figure"]
     notes: list[str] = field(default_factory=list)
 
 
@@ -90,3 +92,22 @@ def mark_best(rows: list[Row], *, higher_is_better: bool) -> list[Row]:
             for place, (cell, _) in cells.items():
                 rows[place][column] = cell._replace(best=cell.text == best.text)
     return rows
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    """Return a different, harmless file name for each name.
+
+    Examples
+    --------
+    >>> file_stems(["../My data", "my data", "?"])
+    ['my-data', 'my-data-2', 'unnamed']
+    """
+    stems: list[str] = []
+    for name in names:
+        base = re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-") or "unnamed"
+        stem, copy = base, 1
+        while stem in stems:
+            copy += 1
+            stem = f"{base}-{copy}"
+        stems.append(stem)
+    return stems

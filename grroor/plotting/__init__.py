@@ -1,0 +1,1 @@
+"""The figures of runs, pages and reports, in one style. They take arrays and names alone."""

@@ -1,0 +1,59 @@
+"""The figures of one run: its top scores, its curves and its convergence."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from grroor._utils.arrays import Floats
+from grroor._utils.text import shortened
+from grroor.plotting.curves import Series, draw_curves
+from grroor.plotting.style import Panel, label_width, look, save_figure
+
+_MOST_BARS = 25
+_LOWER_IS_BETTER = ("hamming_loss", "ranking_loss", "coverage", "redundancy")
+
+
+def save_run_figures(
+    folder: Path,
+    title: str,
+    top_names: Sequence[str],
+    top_scores: Floats,
+    curves: Mapping[str, Floats],
+    objective: Floats,
+) -> list[str]:
+    """Write the figures that apply to a run, and return their file names.
+
+    The features come best first. Entry i of a curve is for the top i + 1 of them, and is NaN
+    where that size was not scored.
+    """
+    figures = {"scores.png": partial(draw_scores, top_names, top_scores)}
+    if curves:
+        panels = {_heading(name): {"": _series(curve)} for name, curve in curves.items()}
+        figures["curves.png"] = partial(draw_curves, panels, [""])
+    if len(objective):
+        panels = {"objective": {"": _series(objective)}}
+        figures["convergence.png"] = partial(draw_curves, panels, [""], "round", Panel(4.6, 2.6))
+    for name, draw in figures.items():
+        save_figure(draw, [folder / name], shortened(title, 120))
+    return list(figures)
+
+
+def draw_scores(names: Sequence[str], scores: Floats) -> Figure:
+    """Draw a bar for each of the first features."""
+    labels = [shortened(name) for name in names[:_MOST_BARS]]
+    panel = Panel(4.0, 0.2 + 0.18 * len(labels), label_width(labels), top=0.1, right=0.3)
+    figure, (axes,) = panel.grid(1, 1)
+    axes.barh(range(len(labels)), scores[: len(labels)], tick_label=labels, color=look(0)["color"])
+    axes.set(xlabel="score", ylim=(len(labels) - 0.4, -0.6))
+    return figure
+
+
+def _heading(name: str) -> str:
+    return f"{name} ({'lower' if name in _LOWER_IS_BETTER else 'higher'} is better)"
+
+
+def _series(values: Floats) -> Series:
+    return {int(place) + 1: values[place] for place in np.flatnonzero(np.isfinite(values))}

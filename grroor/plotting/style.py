@@ -1,0 +1,133 @@
+"""The look that all figures share, and their files.
+
+Margins are fixed in inches, as Matplotlib's automatic layout would take most of a report's time.
+"""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from math import ceil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps, style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox, ScaledTranslation
+
+from grroor._utils.text import printable, shortened
+
+PNG_DPI = 150
+_CHARACTER_INCHES = 0.072  # A generous average, at the usual font size.
+_LINE_INCHES = 0.15
+_MARKERS = "os^Dv<>PX*h"
+_DASHES = ("-", "--", ":", "-.")
+_LEGEND_ROW_INCHES = 0.16
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.0,
+    "pdf.fonttype": 42,  # Publishers reject the default, Type 3.
+    "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
+}
+
+
+class Panel(NamedTuple):
+    """The size of a plot, and the margins round it, in inches."""
+
+    width: float
+    height: float
+    left: float = 0.65
+    bottom: float = 0.45
+    top: float = 0.3
+    right: float = 0.15
+
+    def grid(self, count: int, columns: int) -> tuple[Figure, Iterator[Axes]]:
+        """Return a figure with room for ``count`` plots, and their axes in reading order."""
+        columns = min(columns, count)
+        rows = ceil(count / columns)
+        across, down = self.left + self.width + self.right, self.bottom + self.height + self.top
+        figure = Figure((columns * across, rows * down))
+
+        def axes(place: int) -> Axes:
+            row, column = divmod(place, columns)
+            x = (column + self.left / across) / columns
+            y = (rows - 1 - row + self.bottom / down) / rows
+            return figure.add_axes((x, y, self.width / across / columns, self.height / down / rows))
+
+        return figure, map(axes, range(count))
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Draw and save inside this block, whatever the user's own Matplotlib settings are."""
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def save_figure(
+    draw: Callable[[], Figure], paths: Sequence[Path], title: str, notes: Sequence[str] = ()
+) -> None:
+    """Draw a figure with its title above and paragraphs of notes below, so that it stands alone."""
+    with figure_style():
+        figure = draw()
+        width, height = figure.get_size_inches()
+        page = max(width, 5.0)
+        left = (width - page) / 2
+        head, foot = _wrap([title], page / 1.3), _wrap(notes, page)
+        margin = figure.transFigure + ScaledTranslation(left + 0.1, 0, figure.dpi_scale_trans)
+        figure.text(0, 1, "\n".join(head), size=10, va="bottom", transform=margin)
+        figure.text(0, 0, "\n".join(foot), size=7.5, va="top", color="0.3", transform=margin)
+        below, above = _LINE_INCHES * len(foot) + 0.05, 1.25 * _LINE_INCHES * len(head) + 0.1
+        box = Bbox([[left, -below], [left + page, height + above]])
+        for path in paths:
+            undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+            figure.savefig(path, dpi=PNG_DPI, bbox_inches=box, metadata=undated)
+
+
+def label_width(labels: Sequence[str]) -> float:
+    """Return the margin, in inches, that holds the longest of these labels."""
+    return 0.3 + _CHARACTER_INCHES * max(map(len, labels))
+
+
+def look(place: int, *, joined: bool = True) -> dict[str, Any]:
+    """Return the colour, dashes and marker of the line at this place in a legend."""
+    return {
+        "color": colormaps["tab10"](place % 10),
+        "linestyle": _DASHES[place // 10 % len(_DASHES)] if joined else "",
+        "marker": _MARKERS[place % len(_MARKERS)],
+        "markersize": 3 if joined else 4.5,
+        "zorder": 3 - place / 1000,
+    }
+
+
+def with_legend(
+    figure: Figure, names: list[str], shown: set[str], *, joined: bool = True
+) -> Figure:
+    """Lengthen the figure, and put the legend below its plots."""
+    places = [place for place, name in enumerate(names) if name in shown]
+    labels = [shortened(names[place]) for place in places]
+    width, height = figure.get_size_inches()
+    columns = max(1, int(width / (0.4 + label_width(labels))))
+    added = 0.2 + _LEGEND_ROW_INCHES * np.ceil(len(labels) / columns)
+    figure.set_size_inches(width, height + added)
+    kept = height / (height + added)
+    for axes in figure.axes:
+        box = axes.get_position()
+        axes.set_position((box.x0, 1 - kept + kept * box.y0, box.width, kept * box.height))
+    handles = [Line2D([], [], **look(place, joined=joined)) for place in places]
+    legend = figure.legend(handles, labels, loc="lower center", ncols=columns, labelspacing=0.35)
+    legend.set_bbox_to_anchor((0.5, 0), figure.transFigure)  # Not the page, which adds the notes.
+    return figure
+
+
+def _wrap(paragraphs: Sequence[str], inches: float) -> list[str]:
+    width = int(inches / (0.85 * _CHARACTER_INCHES))
+    return [line for text in paragraphs for line in textwrap.wrap(printable(text), width)]
