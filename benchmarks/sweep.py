@@ -25,10 +25,11 @@ from unittest.mock import patch
 import psutil
 from threadpoolctl import threadpool_limits
 
-from grroor.experiment import cli, store, tags
+from grroor.experiment import cli
 from grroor.experiment.runner import Run
 from grroor.experiment.sweep import launching, planning
-from grroor.experiment.tracker import Tracker
+from grroor.tracking import store, tags
+from grroor.tracking.tracker import Tracker
 
 SWEEP = ["-m", "sweep=paper", "select_on=test", "dataset=yeast", "solver=grroor_paper"]
 PLACES = ["hydra.sweep.dir=sweep", "cache.folder=cache"]
@@ -36,7 +37,7 @@ PLACES = ["hydra.sweep.dir=sweep", "cache.folder=cache"]
 PARTS = {
     "fit and evaluation": [(Run, "_measure")],
     "MLflow": [(Tracker, "begin"), (Tracker, "complete")],
-    "Hydra and planning": [(planning, "plan_contests"), (launching.Launcher, "_start")],
+    "Hydra and planning": [(planning, "plan_problems"), (launching.Launcher, "_start")],
     "the rest": [(launching, "run_job"), (cli, "main")],
 }
 

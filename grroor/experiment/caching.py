@@ -7,8 +7,8 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from grroor._utils.cache import ArrayCache, Arrays, content_key
+from grroor._utils.versions import code_version
 from grroor.experiment.schema import Caching
-from grroor.experiment.versions import code_version
 
 _RANKINGS_SHARE = 0.25
 _RANKING_FOLDERS = 256

@@ -4,26 +4,26 @@ import argparse
 
 from hydra.types import RunMode
 
+from grroor._utils.console import exit_status
 from grroor.errors import InputError
-from grroor.experiment import composer
-from grroor.experiment.console import exit_status
-from grroor.experiment.overrides import parse_axes
-from grroor.experiment.store import tracking_uri
+from grroor.experiment import composition
+from grroor.experiment.composition import parse_axes
+from grroor.tracking.store import tracking_uri
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run what the command line asks for, and return the exit status."""
-    parsed = composer.parse_arguments(arguments)
+    parsed = composition.parse_arguments(arguments)
     return exit_status(lambda: _run(parsed))
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    if composer.asks_for_information(arguments):
-        composer.show_information()
+    if composition.asks_for_information(arguments):
+        composition.show_information()
         return 0
     axes = parse_axes(arguments.overrides)
     overrides = [choice for axis in axes for choice in axis.choices[:1]]
-    with composer.open_composer(arguments) as hydra:
+    with composition.open_composer(arguments) as hydra:
         composed = hydra.compose(overrides)
         if arguments.multirun or composed.hydra.mode == RunMode.MULTIRUN:
             from grroor.experiment.sweep.driver import run_sweep
@@ -35,7 +35,7 @@ def _run(arguments: argparse.Namespace) -> int:
                     f"{axis.text} has several values: add -m to sweep over them, "
                     f"or write a list as '{axis.key}=[a,b]'."
                 )
-        config = composer.resolve(composed)
+        config = composition.resolve(composed)
 
         from grroor.experiment.methods import build_selector
         from grroor.experiment.single import run_single

@@ -4,9 +4,9 @@ import re
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from grroor._utils.versions import code_version
 from grroor.errors import InputError
 from grroor.experiment.schema import Config, Settings, flatten
-from grroor.experiment.versions import code_version
 
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector

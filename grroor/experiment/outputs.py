@@ -6,12 +6,11 @@ from pathlib import Path
 from omegaconf import OmegaConf
 
 from grroor.data import write_ranking, write_reduced
-from grroor.experiment import tags
 from grroor.experiment.datasets import Dataset
-from grroor.experiment.fitting import Fit
-from grroor.experiment.measuring import Measurement, seeds_of, validation_fits
+from grroor.experiment.measuring import Fit, Measurement, seeds_of, validation_fits
 from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
+from grroor.tracking import tags
 
 
 def write_config(folder: Path, config: Config) -> list[str]:
@@ -30,9 +29,13 @@ def write_results(folder: Path, task: Task, dataset: Dataset, result: Measuremen
         names.append(tags.RANKINGS_FILE)
     figures = task.config.output.figures
     if figures or (figures is None and task.role == tags.SINGLE):
-        from grroor.experiment.figures import draw_figures
+        from grroor.plotting.run import save_run_figures
 
-        names += draw_figures(folder, task.name, result)
+        fit, top = result.ranking, result.ranking.order[:25]
+        top_names = [result.part.train.feature_names[index] for index in top]
+        names += save_run_figures(
+            folder, task.name, top_names, fit.scores[top], result.curves, fit.objective
+        )
     return names
 
 

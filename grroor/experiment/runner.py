@@ -4,14 +4,19 @@ from math import isfinite
 
 from grroor._utils.cache import use_cache
 from grroor.errors import InputError
-from grroor.experiment import outputs, tags
+from grroor.experiment import outputs
 from grroor.experiment.caching import array_cache
 from grroor.experiment.datasets import Dataset, LastDataset
-from grroor.experiment.fitting import fit_ranking
-from grroor.experiment.measuring import Measurement, measure_on_test, measure_on_validation
-from grroor.experiment.records import Record
+from grroor.experiment.measuring import (
+    Measurement,
+    fit_ranking,
+    measure_on_test,
+    measure_on_validation,
+)
 from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task
-from grroor.experiment.tracker import Tracker
+from grroor.tracking import tags
+from grroor.tracking.records import Record
+from grroor.tracking.tracker import Tracker
 
 
 class Run:

@@ -4,16 +4,16 @@ from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 
-from grroor.experiment import tags
-from grroor.experiment.console import FAILED, progress
+from grroor._utils.console import FAILED, progress
 from grroor.experiment.datasets import LastDataset
-from grroor.experiment.experiments import close_abandoned
 from grroor.experiment.measuring import seeds_of
 from grroor.experiment.runner import Run
 from grroor.experiment.schema import Config
 from grroor.experiment.summary import show_places, show_run
 from grroor.experiment.tasks import Task
-from grroor.experiment.tracker import Tracker
+from grroor.tracking import tags
+from grroor.tracking.store import close_abandoned
+from grroor.tracking.tracker import Tracker
 
 
 def run_single(config: Config, overrides: list[str], uri: str) -> int:

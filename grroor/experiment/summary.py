@@ -3,12 +3,13 @@
 import shlex
 from pathlib import Path
 
+from grroor._utils.console import public_uri, say
+from grroor._utils.text import printable
 from grroor.evaluation import CURVES
-from grroor.experiment.console import printable, public_uri, say
 from grroor.experiment.measuring import Measurement
-from grroor.experiment.store import database_path
 from grroor.experiment.tasks import Outcome, Task
-from grroor.experiment.tracker import Tracker
+from grroor.tracking.store import database_path
+from grroor.tracking.tracker import Tracker
 
 
 def show(*lines: str) -> None:

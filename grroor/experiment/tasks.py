@@ -10,11 +10,11 @@ from pydantic import BaseModel, Field
 
 from grroor import __version__
 from grroor._utils.cache import content_key
-from grroor.experiment import tags
+from grroor._utils.versions import git_commit
+from grroor.experiment.composition import key_of
 from grroor.experiment.methods import solver_version
-from grroor.experiment.overrides import key_of
 from grroor.experiment.schema import Config, flatten
-from grroor.experiment.versions import git_commit
+from grroor.tracking import tags
 
 TEST_SELECTION_NOTE = (
     "select_on=test: the test part chose the settings, so its metrics are optimistic."

@@ -17,7 +17,6 @@ from grroor.report.metrics import CURVE_METRICS, METRICS
 from grroor.report.missing_runs import missing_runs_table
 from grroor.report.published import published_tables
 from grroor.report.ranks import rank_sections
-from grroor.report.runs import Experiment, Protocol, Run
 from grroor.report.sensitivity import finished_points, sensitivity_charts
 from grroor.report.tables import (
     metric_table,
@@ -26,6 +25,7 @@ from grroor.report.tables import (
     time_table,
     wrapper_notes,
 )
+from grroor.tracking.runs import Experiment, Protocol, Run
 
 _OPTIMISTIC = "select_on=test: the test part chose the settings, so these figures are optimistic."
 

@@ -4,12 +4,12 @@ import argparse
 import gc
 from pathlib import Path
 
+from grroor._utils.console import exit_status, printable
 from grroor.errors import InputError
-from grroor.experiment import tags
-from grroor.experiment.console import exit_status, printable
-from grroor.experiment.store import tracking_uri
 from grroor.report.document import file_stems
-from grroor.report.runs import Experiment
+from grroor.tracking import tags
+from grroor.tracking.runs import Experiment
+from grroor.tracking.store import tracking_uri
 
 
 def main(arguments: list[str] | None = None) -> int:

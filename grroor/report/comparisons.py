@@ -7,8 +7,8 @@ from functools import cached_property
 from statistics import fmean, stdev
 from typing import TypeVar
 
-from grroor.experiment import tags
-from grroor.report.runs import Protocol, Run
+from grroor.tracking import tags
+from grroor.tracking.runs import Protocol, Run
 
 WRAPPER_MARK = "†"
 WRAPPER_NOTE = f"{WRAPPER_MARK} uses a wrapper stage: a classifier reorders the top features."

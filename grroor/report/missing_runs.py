@@ -1,9 +1,9 @@
 """What the report lacks: planned, failed, unfinished and unused runs."""
 
-from grroor.experiment import tags
 from grroor.report.comparisons import Comparison, group_by, is_result
 from grroor.report.document import Cell, Row, Table
-from grroor.report.runs import Experiment, Run
+from grroor.tracking import tags
+from grroor.tracking.runs import Experiment, Run
 
 _STATES = {"FAILED": "failed", "KILLED": "killed"}
 

@@ -7,7 +7,6 @@ from math import isfinite
 
 import numpy as np
 
-from grroor.experiment import tags
 from grroor.plotting.heat_maps import Plane, draw_planes
 from grroor.report.comparisons import (
     WRAPPER_MARK,
@@ -20,7 +19,8 @@ from grroor.report.comparisons import (
     varying_keys,
 )
 from grroor.report.document import Chart, file_stems
-from grroor.report.runs import Run
+from grroor.tracking import tags
+from grroor.tracking.runs import Run
 
 _MAX_KEYS = 3
 _MAX_LEVELS = 12

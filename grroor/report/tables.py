@@ -4,7 +4,6 @@ from collections.abc import Callable
 from statistics import fmean
 
 from grroor.evaluation.curves import ACR_SIZES
-from grroor.experiment import tags
 from grroor.report.comparisons import (
     WRAPPER_NOTE,
     Comparison,
@@ -17,8 +16,9 @@ from grroor.report.comparisons import (
 )
 from grroor.report.document import Cell, Row, Table, mark_best
 from grroor.report.metrics import Metric
-from grroor.report.runs import Experiment
 from grroor.report.statistics import stability
+from grroor.tracking import tags
+from grroor.tracking.runs import Experiment
 
 
 def wrapper_notes(entries: list[Entry]) -> list[str]:

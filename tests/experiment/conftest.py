@@ -8,7 +8,7 @@ import pytest
 from joblib.externals.loky import get_reusable_executor
 
 from grroor.data import make_synthetic
-from grroor.experiment import store
+from grroor.tracking import store
 from tests.experiment.workspace import ROOT, Workspace, wait_until
 
 

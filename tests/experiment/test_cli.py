@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from grroor._utils.console import exit_status
 from grroor.experiment import cli
-from grroor.experiment.console import exit_status
 from tests.experiment.workspace import PROBE
 
 REFUSALS = [

@@ -1,34 +1,34 @@
 import pytest
 
 from grroor.data import BENCHMARKS, ReadOptions
-from grroor.experiment import composer
+from grroor.experiment import composition
+from grroor.experiment.composition import parse_axes
 from grroor.experiment.methods import build_selector, solver_version
-from grroor.experiment.overrides import parse_axes
 from grroor.experiment.sweep import planning
 
-OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in composer.CONF.glob("*/*.yaml"))
+OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in composition.CONF.glob("*/*.yaml"))
 
 
 @pytest.fixture
 def hydra():
-    with composer.open_composer(composer.parse_arguments([])) as opened:
+    with composition.open_composer(composition.parse_arguments([])) as opened:
         yield opened
 
 
 def plan(hydra, *overrides):
     typed = parse_axes(list(overrides))
     axes = planning.all_axes(hydra.compose([a.choices[0] for a in typed]), typed, searching=False)
-    return planning.plan_contests(hydra, axes, searching=False)
+    return planning.plan_problems(hydra, axes, searching=False)
 
 
-def settings(contest, *names):
-    return [tuple(each.config.solver[name] for name in names) for each in contest.candidates]
+def settings(problem, *names):
+    return [tuple(each.config.solver[name] for name in names) for each in problem.candidates]
 
 
 @pytest.mark.parametrize("option", OPTIONS)
 def test_every_config_composes_and_builds_its_selector(hydra, option):
     extra = ["dataset.path=my.csv"] * (option == "dataset=file")
-    config = composer.resolve(hydra.compose([option, *extra]))
+    config = composition.resolve(hydra.compose([option, *extra]))
     assert hasattr(build_selector(config, 0), "fit")
     assert len(solver_version(config)) == 16
     group, name = option.split("=")
@@ -54,9 +54,9 @@ def test_only_own_files_are_standardised_by_default(hydra, overrides, method):
 
 
 def test_the_papers_grid_has_c_as_a_count_or_a_fraction(hydra):
-    (contest,) = plan(hydra, "sweep=paper", "solver=grroor_paper")
-    assert len(contest.candidates) == 9 * 9 * 9 * 5
-    assert {repr(c) for (c,) in settings(contest, "n_components")} == {
+    (problem,) = plan(hydra, "sweep=paper", "solver=grroor_paper")
+    assert len(problem.candidates) == 9 * 9 * 9 * 5
+    assert {repr(c) for (c,) in settings(problem, "n_components")} == {
         "2",
         "0.25",
         "0.5",
@@ -66,42 +66,42 @@ def test_the_papers_grid_has_c_as_a_count_or_a_fraction(hydra):
 
 
 def test_the_sensitivity_planes_hold_one_weight_at_100(hydra):
-    (contest,) = plan(hydra, "sweep=sensitivity")
-    weights = settings(contest, "lam", "eta", "beta")
+    (problem,) = plan(hydra, "sweep=sensitivity")
+    weights = settings(problem, "lam", "eta", "beta")
     assert len(weights) == 9**3 - 8**3
     assert all(100 in point for point in weights)
 
 
 def test_the_command_line_pins_or_replaces_an_axis_of_the_grid(hydra):
-    (contest,) = plan(hydra, "sweep=paper", "solver.lam=3", "solver.eta=4,5", "solver.beta=6")
-    assert set(settings(contest, "lam", "eta", "beta")) == {(3, 4, 6), (3, 5, 6)}
-    assert len(contest.candidates) == 2 * 5
+    (problem,) = plan(hydra, "sweep=paper", "solver.lam=3", "solver.eta=4,5", "solver.beta=6")
+    assert set(settings(problem, "lam", "eta", "beta")) == {(3, 4, 6), (3, 5, 6)}
+    assert len(problem.candidates) == 2 * 5
 
 
 def test_a_linked_setting_follows_each_point(hydra):
-    (contest,) = plan(hydra, "solver.lam=3,4", "solver.eta=${solver.lam}")
-    assert settings(contest, "lam", "eta") == [(3, 3), (4, 4)]
+    (problem,) = plan(hydra, "solver.lam=3,4", "solver.eta=${solver.lam}")
+    assert settings(problem, "lam", "eta") == [(3, 3), (4, 4)]
 
 
 def test_a_budget_keeps_the_default_and_spreads_the_rest(hydra):
     (default,) = plan(hydra)
-    (contest,) = plan(hydra, "sweep=paper", "tuning.budget=6")
-    assert contest.candidates[0].config.solver == default.base.config.solver
-    assert len(set(settings(contest, "lam"))) == len(contest.candidates) == 6
+    (problem,) = plan(hydra, "sweep=paper", "tuning.budget=6")
+    assert problem.candidates[0].config.solver == default.base.config.solver
+    assert len(set(settings(problem, "lam"))) == len(problem.candidates) == 6
     (again,) = plan(hydra, "sweep=paper", "tuning.budget=6")
     (other,) = plan(hydra, "sweep=paper", "tuning.budget=6", "tuning.seed=1")
-    assert settings(again, "lam", "eta") == settings(contest, "lam", "eta")
-    assert settings(other, "lam", "eta") != settings(contest, "lam", "eta")
+    assert settings(again, "lam", "eta") == settings(problem, "lam", "eta")
+    assert settings(other, "lam", "eta") != settings(problem, "lam", "eta")
 
 
 def test_the_study_runs_every_solver_within_one_budget(hydra):
-    contests = plan(hydra, "study=paper", "dataset=yeast", "tuning.budget=null")
-    planned = {f"solver={contest.base.config.method}" for contest in contests}
+    problems = plan(hydra, "study=paper", "dataset=yeast", "tuning.budget=null")
+    planned = {f"solver={problem.base.config.method}" for problem in problems}
     assert planned == {option for option in OPTIONS if option.startswith("solver=")}
-    contests = plan(hydra, "study=paper", "solver=grroor,random")
-    assert [len(contest.candidates) for contest in contests] == [6, 1] * 10
+    problems = plan(hydra, "study=paper", "solver=grroor,random")
+    assert [len(problem.candidates) for problem in problems] == [6, 1] * 10
 
 
 def test_seeds_never_compete(hydra):
-    contests = plan(hydra, "seed=0,1", "solver.lam=1,2")
-    assert [(each.base.config.seed, len(each.candidates)) for each in contests] == [(0, 2), (1, 2)]
+    problems = plan(hydra, "seed=0,1", "solver.lam=1,2")
+    assert [(each.base.config.seed, len(each.candidates)) for each in problems] == [(0, 2), (1, 2)]

@@ -7,7 +7,8 @@ from omegaconf import OmegaConf
 
 from grroor import GRROOR, evaluate_ranking, load_benchmark
 from grroor.evaluation import CURVES
-from grroor.experiment import measuring, store, tags
+from grroor.experiment import measuring
+from grroor.tracking import store, tags
 from tests.experiment.workspace import PROBE, wait_until
 
 FILE = ["dataset=file", "dataset.path=my.csv", "dataset.labels=[a,b,c]", "solver=probe"]

@@ -1,6 +1,6 @@
 import shutil
 
-from grroor.experiment import store, tags, upload
+from grroor.tracking import store, tags, upload
 from tests.experiment.probe import Probe
 from tests.experiment.workspace import PROBE, stop
 
@@ -9,7 +9,7 @@ SWEEP = ["-m", *PROBE, "solver.noise=0,5,50"]
 
 def test_four_workers_can_start_on_an_empty_store(bare_workspace):
     script = (
-        "from grroor.experiment import store, tracker\n"
+        "from grroor.tracking import store, tracker\n"
         "link = tracker.Tracker(store.tracking_uri(), None)\n"
         "link.client.create_run(link.experiment_id('grroor'), tags={'grroor.role': 'point'})"
     )

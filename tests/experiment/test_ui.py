@@ -1,7 +1,7 @@
 import os
 import sys
 
-from grroor.experiment import store, ui
+from grroor.tracking import store, ui
 from tests.experiment.workspace import PROBE
 
 

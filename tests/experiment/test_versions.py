@@ -1,6 +1,6 @@
 import pytest
 
-from grroor.experiment import versions
+from grroor._utils import versions
 
 FILES = {
     "__init__": "from kit.mine import Mine\nfrom kit.other import Other",

@@ -10,7 +10,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from grroor.experiment import cli, store, tags
+from grroor.experiment import cli
+from grroor.tracking import store, tags
 
 ROOT = Path(__file__).parents[2]
 SMALL = ["dataset=synthetic", "dataset.n_rows=120", "dataset.n_features=32", "dataset.n_labels=3"]

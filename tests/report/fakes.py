@@ -2,10 +2,10 @@
 
 from uuid import uuid4
 
-from grroor.experiment import tags
 from grroor.report.chapters import assemble
 from grroor.report.metrics import METRICS
-from grroor.report.runs import Run
+from grroor.tracking import tags
+from grroor.tracking.runs import Run
 
 _TAGS = {
     "ROLE": tags.SINGLE,

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from grroor.experiment.store import open_client
 from grroor.report.cli import main
+from grroor.tracking.store import open_client
 
 RUN = Path(__file__).parents[2] / "run.py"
 

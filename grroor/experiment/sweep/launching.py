@@ -11,15 +11,14 @@ from hydra.core.plugins import Plugins
 from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig
 
-from grroor.errors import InputError
-from grroor.experiment import owners
-from grroor.experiment.composer import Composer
-from grroor.experiment.records import describe
-from grroor.experiment.store import database_path
-from grroor.experiment.sweep.journal import Job, Journal
-from grroor.experiment.sweep.worker import run_job
+from grroor._utils.console import progress, say
+from grroor.errors import InputError, describe
+from grroor.experiment.composition import Composer
+from grroor.experiment.sweep.jobs import Job, JobFolder, run_job
 from grroor.experiment.tasks import Outcome, Task
-from grroor.experiment.tracker import Tracker
+from grroor.tracking import processes, tags
+from grroor.tracking.store import ABANDONED, close_children, database_path, search
+from grroor.tracking.tracker import Tracker
 
 
 class Launcher:
@@ -29,7 +28,7 @@ class Launcher:
         self._hydra, self._composed, self._tracker = hydra, composed, tracker
         self._settings = composed.hydra.launcher
         self._kind = self._settings["_target_"].rpartition(".")[2]
-        self._journal: Journal | None = None
+        self._job_folder: JobFolder | None = None
         self._ended = 0
         if self._kind == "SlurmLauncher" and database_path(tracker.uri):
             raise InputError(
@@ -39,9 +38,9 @@ class Launcher:
 
     def count_ended(self) -> int:
         """Return how many runs have ended so far, in all launches."""
-        journal = self._journal
+        job_folder = self._job_folder
         with suppress(FileNotFoundError):  # The launch has just ended.
-            return self._ended + (journal.count_ended() if journal else 0)
+            return self._ended + (job_folder.count_ended() if job_folder else 0)
         return self._ended
 
     def run(self, tasks: list[Task]) -> dict[str, Outcome]:
@@ -59,7 +58,7 @@ class Launcher:
         with tempfile.TemporaryDirectory(
             prefix=".jobs-", dir=tracker.output, ignore_cleanup_errors=True
         ) as folder:
-            self._journal = journal = Journal(Path(folder))
+            self._job_folder = job_folder = JobFolder(Path(folder))
             n_jobs = min(tasks[0].config.sweep.jobs or self._count_jobs(len(tasks)), len(tasks))
             for number in range(n_jobs):
                 job = Job(
@@ -69,17 +68,17 @@ class Launcher:
                     tracking_uri=tracker.uri,
                     experiment_ids=tracker.experiment_ids,
                     output=tracker.output,
-                    owner=owners.this_process(),
+                    process_name=processes.this_process(),
                     threads=self._count_threads(),
                 )
-                journal.assign(number, job)
+                job_folder.assign(number, job)
             try:
-                self._start(n_jobs, partial(run_job, journal.folder))
+                self._start(n_jobs, partial(run_job, job_folder.folder))
             except Exception as error:  # Each launcher has errors of its own for a dead worker.
                 cause = describe(error)[:400]
-                journal.settle()
-            outcomes = journal.outcomes()
-            self._journal, self._ended = None, self._ended + len(outcomes)
+                job_folder.settle()
+            outcomes = job_folder.outcomes()
+            self._job_folder, self._ended = None, self._ended + len(outcomes)
         return outcomes, cause
 
     def _start(self, n_jobs: int, job: Callable[[DictConfig], None]) -> None:
@@ -103,3 +102,72 @@ class Launcher:
         if "cpus_per_task" in self._settings:
             return self._settings.cpus_per_task or 1
         return None
+
+
+class Scheduler:
+    """Makes each run once: one that the experiment already holds, finished, is not made again."""
+
+    def __init__(self, tracker: Tracker, launcher: Launcher, experiment: str) -> None:
+        self._tracker, self._launcher, self._experiment = tracker, launcher, experiment
+        self.parent = ""
+        self.outcomes: dict[str, Outcome] = {}
+        self.failures: list[str] = []
+
+    def recall(self, dataset_hash: str) -> None:
+        """Read the experiment's finished runs on this data."""
+        experiment = self._tracker.experiment_id(self._experiment)
+        tagged = {tags.FORMAT: tags.FORMAT_VERSION, tags.DATASET_HASH: dataset_hash}
+        for run in search(self._tracker.client, experiment, tagged, "FINISHED"):
+            if (key := run.data.tags.get(tags.KEY)) and key not in self.outcomes:
+                self.outcomes[key] = Outcome(
+                    key=key,
+                    run_id=run.info.run_id,
+                    metrics=run.data.metrics,
+                    notes=run.data.tags.get(tags.NOTES, "").splitlines(),
+                )
+
+    def fetch_files(self, task: Task) -> None:
+        """Copy an earlier run's files to the task's folder, or forget the run if it lacks any."""
+        earlier, folder, output = self.outcomes.get(task.key), task.folder, task.config.output
+        if earlier is None or earlier.run_id is None or folder is None:
+            return
+        folder.mkdir(parents=True, exist_ok=True)
+        with self._tracker.tolerating_failure():
+            self._tracker.client.download_artifacts(earlier.run_id, "", str(folder))
+        lacks_figures = output.figures and not any(folder.glob("*.png"))
+        if output.reduced or lacks_figures or not (folder / tags.RANKING_FILE).exists():
+            del self.outcomes[task.key]
+
+    def run_showing(self, label: str, tasks: list[Task]) -> None:
+        """Like :meth:`run`, with progress."""
+        missing, before = self._missing(tasks), self._launcher.count_ended()
+        if done := len(tasks) - len(missing):
+            say(f"{label}: {done:,} of {len(tasks):,} are done already.")
+        if missing:
+            with progress(label, len(missing), lambda: self._launcher.count_ended() - before):
+                self.run(missing)
+
+    def run(self, tasks: list[Task]) -> None:
+        """Give each task an outcome, and leave none of them running."""
+        if not (tasks := self._missing(tasks)):
+            return
+        for task in tasks:
+            task.parent = self.parent
+            if task.role == tags.POINT and task.config.output.figures:
+                task.folder = self._tracker.output / "points" / task.key[:12]
+        cause = ABANDONED
+        try:
+            self.outcomes |= self._launcher.run(tasks)
+        except KeyboardInterrupt as interruption:
+            cause = describe(interruption)
+            raise
+        finally:
+            with self._tracker.tolerating_failure():
+                experiment = self._tracker.experiment_id(self._experiment)
+                close_children(self._tracker.client, experiment, self.parent, cause)
+        for task in tasks:
+            if error := self.outcomes[task.key].error:
+                self.failures.append(f"{task.name}: {error}")
+
+    def _missing(self, tasks: list[Task]) -> list[Task]:
+        return list({task.key: task for task in tasks if task.key not in self.outcomes}.values())

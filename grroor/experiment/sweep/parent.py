@@ -7,33 +7,33 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grroor._utils.cache import content_key
-from grroor.experiment import owners, tags
-from grroor.experiment.experiments import ABANDONED, close_abandoned, close_children, search
+from grroor.experiment.composition import Axis
 from grroor.experiment.methods import method_settings
-from grroor.experiment.overrides import Axis
-from grroor.experiment.records import Record
-from grroor.experiment.sweep.contests import Contest
+from grroor.experiment.sweep.tuning import TuningProblem
 from grroor.experiment.tasks import Outcome, Task, common_tags, program
-from grroor.experiment.tracker import Tracker
+from grroor.tracking import processes, tags
+from grroor.tracking.records import Record
+from grroor.tracking.store import ABANDONED, close_abandoned, close_children, search
+from grroor.tracking.tracker import Tracker
 
 
 @dataclass(frozen=True)
 class Winner:
-    """A contest's finished best run. ``folder`` is relative to the sweep's output folder."""
+    """A problem's finished best run. ``folder`` is relative to the sweep's output folder."""
 
-    contest: Contest
+    problem: TuningProblem
     task: Task
     outcome: Outcome
     folder: Path
 
 
-def winner_folders(contests: list[Contest]) -> list[Path]:
+def winner_folders(problems: list[TuningProblem]) -> list[Path]:
     """Name a folder for each winner: the sweep's own, if there is only one."""
-    if len(contests) == 1:
+    if len(problems) == 1:
         return [Path()]
     names: list[str] = []
-    for contest in contests:
-        config = contest.base.config
+    for problem in problems:
+        config = problem.base.config
         stem = re.sub(r"[^a-z0-9_]+", "-", f"{config.dataset.name[:80]}-{config.method}".lower())
         name, copy = stem, 1
         while name in names:
@@ -43,9 +43,9 @@ def winner_folders(contests: list[Contest]) -> list[Path]:
     return list(map(Path, names))
 
 
-def parent_record(contests: list[Contest], typed: list[Axis], output: Path) -> Record:
+def parent_record(problems: list[TuningProblem], typed: list[Axis], output: Path) -> Record:
     """Return the parent's record, named by what the command asks for."""
-    configs = [contest.base.config for contest in contests]
+    configs = [problem.base.config for problem in problems]
     arguments = [axis.text for axis in typed]
     shown = [axis.text for axis in typed if not axis.key.startswith(("hydra", "tracking", "cache"))]
     return Record(
@@ -66,7 +66,7 @@ def resume(record: Record, identity: object, tracker: Tracker) -> None:
     record.tags[tags.KEY] = key = content_key(identity)[:32]
     close_abandoned(client, experiment)
     for run in search(client, experiment, {tags.KEY: key}):
-        if run.info.status != "RUNNING" or not owners.is_alive(run.data.tags[tags.OWNER]):
+        if run.info.status != "RUNNING" or not processes.is_alive(run.data.tags[tags.PROCESS]):
             record.run_id = run.info.run_id
             close_children(client, experiment, run.info.run_id, ABANDONED)
             if tags.ERROR in run.data.tags:
@@ -74,17 +74,17 @@ def resume(record: Record, identity: object, tracker: Tracker) -> None:
             return
 
 
-def write_plan(record: Record, contests: list[Contest], n_points: list[int]) -> Path:
+def write_plan(record: Record, problems: list[TuningProblem], n_points: list[int]) -> Path:
     """Write what the sweep sets out to do, so that a report can name what is missing."""
     plan = [
         {
-            "dataset": (config := contest.base.config).dataset.name,
+            "dataset": (config := problem.base.config).dataset.name,
             "method": config.method,
             "preprocess": config.preprocess.name,
             "classifier": config.evaluation.classifier,
             "points": count,
         }
-        for contest, count in zip(contests, n_points, strict=True)
+        for problem, count in zip(problems, n_points, strict=True)
     ]
     return _write(record, tags.PLAN_FILE, plan)
 

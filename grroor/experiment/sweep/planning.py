@@ -1,4 +1,4 @@
-"""Turn a command line into contests, refusing any faulty point before the first is run."""
+"""Turn a command line into problems, refusing any faulty point before the first is run."""
 
 import json
 from itertools import product
@@ -8,13 +8,11 @@ from omegaconf import DictConfig, OmegaConf
 from grroor._utils.cache import use_cache
 from grroor.errors import InputError
 from grroor.experiment.caching import array_cache
-from grroor.experiment.composer import Composer, one_line_errors, resolve
+from grroor.experiment.composition import Axis, Composer, one_line_errors, parse_axes, resolve
 from grroor.experiment.datasets import load_source, source_hash
 from grroor.experiment.methods import method_settings
-from grroor.experiment.overrides import Axis, parse_axes
 from grroor.experiment.schema import Config, Settings, flatten
-from grroor.experiment.sweep.contests import Candidate, Contest
-from grroor.experiment.sweep.grids import grid_points
+from grroor.experiment.sweep.tuning import Candidate, TuningProblem, grid_points
 
 
 def all_axes(composed: DictConfig, typed: list[Axis], *, searching: bool) -> list[Axis]:
@@ -33,36 +31,36 @@ def all_axes(composed: DictConfig, typed: list[Axis], *, searching: bool) -> lis
     return axes
 
 
-def plan_contests(hydra: Composer, axes: list[Axis], *, searching: bool) -> list[Contest]:
-    """Make a contest of each combination of the untuned axes. A search adds its own points."""
+def plan_problems(hydra: Composer, axes: list[Axis], *, searching: bool) -> list[TuningProblem]:
+    """Make a problem of each combination of the untuned axes. A search adds its own points."""
     tuned = [axis for axis in axes if axis.is_tuned]
     varied = [axis for axis in tuned if len(axis.choices) > 1]
-    contests = {}
+    problems = {}
     for choices in product(*(axis.choices for axis in axes if not axis.is_tuned)):
         overrides = [*choices, *(choice for axis in tuned for choice in axis.choices[:1])]
         composed = hydra.compose(overrides)
-        contest = Contest(Candidate(resolve(composed), overrides).changed({}))
+        problem = TuningProblem(Candidate(resolve(composed), overrides).changed({}))
         if not searching:
             pinned = {axis.key for axis in tuned}
-            contest.candidates = _candidates(contest.base, composed, varied, pinned)
-        if searching or len(contest.candidates) > 1:
-            _check_split(contest.base.config)
-        contests[contest.base.config.model_dump_json()] = contest
-    return list(contests.values())
+            problem.candidates = _candidates(problem.base, composed, varied, pinned)
+        if searching or len(problem.candidates) > 1:
+            _check_split(problem.base.config)
+        problems[problem.base.config.model_dump_json()] = problem
+    return list(problems.values())
 
 
-def hash_datasets(contests: list[Contest]) -> None:
+def hash_datasets(problems: list[TuningProblem]) -> None:
     """Read each data set once, which also fills the cache for the workers."""
     hashes: dict[str, str] = {}
-    for contest in contests:
-        config = contest.base.config
+    for problem in problems:
+        config = problem.base.config
         if (key := config.dataset.model_dump_json()) not in hashes:
             try:
                 with use_cache(array_cache(config.cache)):
                     hashes[key] = source_hash(load_source(config))
-            except InputError:  # The contest's one run will record the cause; the others go on.
+            except InputError:  # The problem's one run will record the cause; the others go on.
                 hashes[key] = ""
-        contest.dataset_hash = hashes[key]
+        problem.dataset_hash = hashes[key]
 
 
 def _candidates(

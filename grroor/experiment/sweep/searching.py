@@ -1,4 +1,4 @@
-"""Let Hydra's Optuna sweeper propose a contest's points, which then run like any others."""
+"""Let Hydra's Optuna sweeper propose a problem's points, which then run like any others."""
 
 import re
 import tempfile
@@ -11,12 +11,10 @@ from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig
 
 from grroor.errors import InputError
-from grroor.experiment.composer import Composer
+from grroor.experiment.composition import Axis, Composer, format_value, parse_axes
 from grroor.experiment.methods import method_settings
-from grroor.experiment.overrides import Axis, format_value, parse_axes
-from grroor.experiment.sweep.contests import Contest
-from grroor.experiment.sweep.grids import solver_grid
-from grroor.experiment.sweep.ledger import Ledger
+from grroor.experiment.sweep.launching import Scheduler
+from grroor.experiment.sweep.tuning import TuningProblem, solver_grid
 
 
 def is_search(composed: DictConfig) -> bool:
@@ -27,19 +25,19 @@ def is_search(composed: DictConfig) -> bool:
     return sweeper == "OptunaSweeper"
 
 
-def search_space(contest: Contest, axes: list[Axis]) -> list[str]:
+def search_space(problem: TuningProblem, axes: list[Axis]) -> list[str]:
     """Return the ranges on the command line, else the span of the solver's grid."""
     tuned = [axis for axis in axes if axis.is_tuned]
     ranges = [axis for axis in tuned if axis.parsed.is_sweep_override()]
     for axis in ranges:
-        if axis.key not in method_settings(contest.base.config):
+        if axis.key not in method_settings(problem.base.config):
             raise InputError(f"There is no setting {axis.key} to search: --help lists them.")
         interval = axis.parsed.value()
         ends = [] if axis.choices else [interval.start, interval.end]  # type: ignore[union-attr]
         for value in [*axis.values, *ends]:
-            contest.base.changed({axis.key: value})
+            problem.base.changed({axis.key: value})
     pinned = {axis.key for axis in tuned}
-    grid = solver_grid(contest.base.config).items()
+    grid = solver_grid(problem.base.config).items()
     spans = [f"{key}={_span(values)}" for key, values in grid if key not in pinned]
     return [axis.text for axis in ranges] or spans
 
@@ -54,27 +52,31 @@ def _span(values: list[object]) -> str:
 class _Trials:
     """Takes the place of the sweeper's launcher."""
 
-    def __init__(self, contest: Contest, ledger: Ledger) -> None:
-        self._contest, self._ledger = contest, ledger
+    def __init__(self, problem: TuningProblem, scheduler: Scheduler) -> None:
+        self._problem, self._scheduler = problem, scheduler
 
     def launch(self, trials: Sequence[Sequence[str]], initial_job_idx: int) -> list[JobReturn]:
-        contest, points = self._contest, []
+        problem, points = self._problem, []
         for trial in trials:
             # The sweeper prints a null choice as Python does.
             axes = parse_axes([re.sub("=None$", "=null", override) for override in trial])
-            candidate = contest.base.changed({axis.key: axis.values[0] for axis in axes})
-            contest.candidates.append(candidate)
-            points.append(contest.point(candidate))
-        self._ledger.run(points)
-        outcomes = [self._ledger.outcomes[point.key] for point in points]
-        scores = [inf if each.error else each.metrics[contest.criterion] for each in outcomes]
+            candidate = problem.base.changed({axis.key: axis.values[0] for axis in axes})
+            problem.candidates.append(candidate)
+            points.append(problem.point(candidate))
+        self._scheduler.run(points)
+        outcomes = [self._scheduler.outcomes[point.key] for point in points]
+        scores = [inf if each.error else each.metrics[problem.criterion] for each in outcomes]
         return [JobReturn(status=JobStatus.COMPLETED, _return_value=score) for score in scores]
 
 
 def search(
-    hydra: Composer, composed: DictConfig, contest: Contest, space: list[str], ledger: Ledger
+    hydra: Composer,
+    composed: DictConfig,
+    problem: TuningProblem,
+    space: list[str],
+    scheduler: Scheduler,
 ) -> None:
-    """Fill the contest with Optuna's trials. Seeded, so a rerun meets its finished points."""
+    """Add Optuna's trials to the problem. Seeded, so a rerun meets its finished points."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -84,5 +86,5 @@ def search(
         sweeper = Plugins.instance().instantiate_sweeper(
             hydra_context=hydra.context(composed), task_function=lambda _: None, config=composed
         )
-        sweeper.sweeper.launcher = _Trials(contest, ledger)  # type: ignore[attr-defined]
+        sweeper.sweeper.launcher = _Trials(problem, scheduler)  # type: ignore[attr-defined]
         sweeper.sweep(space)

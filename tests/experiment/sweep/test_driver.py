@@ -3,8 +3,9 @@ import shlex
 import numpy as np
 import pytest
 
-from grroor.experiment import fitting, tags
-from grroor.experiment.sweep import contests
+from grroor.experiment import measuring
+from grroor.experiment.sweep import tuning
+from grroor.tracking import tags
 from tests.experiment.workspace import PROBE
 
 SWEEP = ["-m", *PROBE, "solver.noise=50,0,5"]
@@ -103,7 +104,7 @@ def test_a_change_is_never_mistaken_for_done(workspace, frame, monkeypatch, chan
     elif change == "config":
         arguments.append("preprocess=minmax")
     else:
-        for module in (contests, fitting):
+        for module in (tuning, measuring):
             monkeypatch.setattr(module, "solver_version", lambda _: "edited")
     assert workspace.run(*arguments) == 0
     assert (len(workspace.runs(tags.POINT)), len(workspace.fits())) == (4, 2 * n_fits)

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from grroor.experiment import tags
+from grroor.tracking import tags
 from tests.experiment.workspace import JOBLIB, PROBE, stop, wait_until
 
 

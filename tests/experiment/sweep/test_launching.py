@@ -1,6 +1,6 @@
 from joblib import cpu_count
 
-from grroor.experiment import tags
+from grroor.tracking import tags
 from tests.experiment.workspace import JOBLIB, PROBE
 
 SWEEP = ["-m", *PROBE, "solver.noise=50,5,0,0.5"]
@@ -26,7 +26,7 @@ def test_submitit_jobs_log_to_a_shared_server(workspace, start_server):
     start_server()
     assert workspace.run(*SWEEP, "hydra/launcher=submitit_local", "sweep.jobs=2") == 0
     assert workspace.statuses() == ["FINISHED"] * 6
-    assert len({run.data.tags[tags.OWNER] for run in workspace.runs(tags.POINT)}) == 2
+    assert len({run.data.tags[tags.PROCESS] for run in workspace.runs(tags.POINT)}) == 2
     assert {fit[3] for fit in workspace.fits()} == {"1"}
     (parent,) = workspace.runs(tags.SWEEP)
     assert workspace.artifact(parent, "ranking.csv").count(b"\n") == 33

@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-from grroor.experiment import owners, tags
-from grroor.experiment.experiments import experiment_id
-from grroor.experiment.records import UNLOGGED, Record, describe
-from grroor.experiment.store import open_client
+from grroor.errors import describe
+from grroor.tracking import processes, tags
+from grroor.tracking.records import UNLOGGED, Record
+from grroor.tracking.store import experiment_id, open_client
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -52,7 +52,7 @@ class Tracker:
     @contextmanager
     def track(self, record: Record) -> Iterator[None]:
         """Show the run as running during the block, then log it with the way it ended."""
-        record.tags[tags.OWNER] = owners.this_process()
+        record.tags[tags.PROCESS] = processes.this_process()
         try:
             if time.monotonic() >= self._retry_at:
                 with self.tolerating_failure():
@@ -68,7 +68,7 @@ class Tracker:
     def begin(self, record: Record) -> None:
         """Create the run, or reopen it if the record names one."""
         if record.run_id:
-            self.client.set_tag(record.run_id, tags.OWNER, record.tags[tags.OWNER])
+            self.client.set_tag(record.run_id, tags.PROCESS, record.tags[tags.PROCESS])
             self.client.update_run(record.run_id, "RUNNING")
             return
         experiment, name = self.experiment_id(record.experiment), record.name[:_LONGEST_NAME]

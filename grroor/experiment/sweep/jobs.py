@@ -4,13 +4,22 @@ It does not depend on MLflow, so a sweep outlives its tracking server. Removing 
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
 from pydantic import BaseModel, ConfigDict
+from threadpoolctl import threadpool_limits
 
+import grroor.selectors.base  # noqa: F401  (loads the BLAS and OpenMP that the limit is to reach)
+from grroor.experiment.datasets import LastDataset
+from grroor.experiment.runner import Run
 from grroor.experiment.tasks import Outcome, Task
+from grroor.tracking import processes
+from grroor.tracking.store import ABANDONED
+from grroor.tracking.tracker import Tracker
 
 
 class Job(BaseModel):
@@ -22,11 +31,11 @@ class Job(BaseModel):
     tracking_uri: str
     experiment_ids: dict[str, str]
     output: Path
-    owner: str
+    process_name: str
     threads: int | None
 
 
-class Journal:
+class JobFolder:
     """Job ``n`` reads ``n.json``, and appends a line to ``n.log`` as each task starts and ends."""
 
     def __init__(self, folder: Path) -> None:
@@ -64,3 +73,19 @@ class Journal:
 
     def _path(self, number: int, suffix: str) -> Path:
         return self.folder / f"{number}.{suffix}"
+
+
+def run_job(folder: Path, _: DictConfig) -> None:
+    """Make each run of this job, going on past failures, for as long as the sweep is there."""
+    job_folder, number = JobFolder(folder), HydraConfig.get().job.num
+    with job_folder.take(number) as job, threadpool_limits(job.threads):
+        tracker, datasets = Tracker(job.tracking_uri, job.output), LastDataset()
+        tracker.experiment_ids = job.experiment_ids
+        for task in job.tasks:
+            if not folder.exists() or processes.is_alive(job.process_name) is False:
+                return
+            job_folder.report(number, Outcome(key=task.key, error=ABANDONED))
+            run = Run(task)
+            with suppress(Exception):  # The run has recorded it.
+                run.execute(tracker, datasets)
+            job_folder.report(number, run.outcome)

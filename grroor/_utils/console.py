@@ -13,16 +13,11 @@ from typing import NoReturn
 
 from tqdm import tqdm
 
-from grroor.errors import InputError
-from grroor.experiment.records import describe
+from grroor._utils.text import printable
+from grroor.errors import InputError, describe
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 _BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:20}| {elapsed} gone, {remaining} left"
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot steer the terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def public_uri(uri: str) -> str:

@@ -7,12 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from grroor.errors import InputError
-from grroor.experiment import tags
-from grroor.experiment.console import public_uri
-from grroor.experiment.experiments import search
-from grroor.experiment.records import describe
-from grroor.experiment.store import database_path, open_client
+from grroor._utils.console import public_uri
+from grroor.errors import InputError, describe
+from grroor.tracking import tags
+from grroor.tracking.store import database_path, open_client, search
 
 _STORED_INFINITY = 1e308
 

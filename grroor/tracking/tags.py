@@ -18,7 +18,7 @@ KEY = "grroor.key"
 COMMAND = "grroor.command"
 VERSION = "grroor.version"
 SOLVER_VERSION = "grroor.solver_version"
-OWNER = "grroor.owner"
+PROCESS = "grroor.owner"
 PARENT = "mlflow.parentRunId"
 COMMIT = "mlflow.source.git.commit"
 

@@ -1,4 +1,4 @@
-"""Name the process that owns a run, so that another can tell when it has died."""
+"""Name the process that makes a run, so that another can tell when it has died."""
 
 import socket
 
@@ -11,9 +11,9 @@ def this_process() -> str:
     return f"{socket.gethostname()} {process.pid} {_started(process):.0f}"
 
 
-def is_alive(owner: str) -> bool | None:
+def is_alive(process_name: str) -> bool | None:
     """Return whether the process still runs, or None if that cannot be seen from here."""
-    host, *process = owner.split(" ")
+    host, *process = process_name.split(" ")
     if host != socket.gethostname():
         return None
     process_id, started = map(int, process)

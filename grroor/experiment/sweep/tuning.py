@@ -1,17 +1,21 @@
-"""A contest: the settings of one method that compete on one data set, all else being equal."""
+"""A tuning problem: the candidate settings of one method on one data set, and the best of them."""
 
 import json
+import random
+from collections import Counter
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from itertools import product
 
 from grroor._utils.cache import content_key
-from grroor.experiment import tags
+from grroor._utils.versions import code_version
+from grroor.errors import InputError
+from grroor.experiment.composition import format_value, key_of
 from grroor.experiment.methods import build_selector, method_settings, solver_version
-from grroor.experiment.overrides import format_value, key_of
-from grroor.experiment.schema import Config, Settings
+from grroor.experiment.schema import Config, Settings, flatten
 from grroor.experiment.tasks import Outcome, Task
-from grroor.experiment.versions import code_version
+from grroor.tracking import tags
 
 _SCORING_CODE = ("grroor.data.preprocessing", "grroor.data.splits", "grroor.evaluation.curves")
 
@@ -37,7 +41,7 @@ class Candidate:
 
 
 @dataclass
-class Contest:
+class TuningProblem:
     """``dataset_hash`` stays empty if the data cannot be read."""
 
     base: Candidate
@@ -50,13 +54,13 @@ class Contest:
         return "val_acr" if self.base.config.select_on == "validation" else "acr"
 
     def identity(self) -> str:
-        """Hash all that makes two contests the same, whichever command planned them."""
+        """Hash all that makes two problems the same, whichever command planned them."""
         rivals = [method_settings(candidate.config) for candidate in self.candidates]
         return content_key(self.point(self.base).key, self.base.config.decisive(), rivals)
 
     @cached_property
     def points(self) -> list[Task]:
-        """The runs that decide the contest: none, if there is nothing to decide."""
+        """The runs that decide the problem: none, if there is nothing to decide."""
         if len(self.candidates) < 2 or not self.dataset_hash:
             return []
         return [self.point(candidate) for candidate in self.candidates]
@@ -101,3 +105,50 @@ class Contest:
             dataset_hash=self.dataset_hash,
             tuned=tuned,
         )
+
+
+def solver_grid(config: Config) -> Settings:
+    """Return the solver's own grid, under full dotted keys."""
+    return dict(flatten(config.solver.get("grid") or {}, "solver."))
+
+
+def grid_points(config: Config, pinned: set[str]) -> list[Settings]:
+    """Return the settings to try, leaving the keys ``pinned`` to the command line."""
+    defaults = method_settings(config)
+    grids = [dict(flatten(grid, "solver.")) for grid in config.sweep.grids]
+    if config.sweep.solver_grid:
+        grids.append(solver_grid(config))
+    keys = [
+        key for key in dict.fromkeys(key for grid in grids for key in grid) if key not in pinned
+    ]
+    for key in keys:
+        if key not in defaults:
+            raise InputError(
+                f"This sweep varies {key}, which solver={config.solver['name']} lacks: "
+                "use sweep=quick, which takes each solver's own grid."
+            )
+    default = {key: defaults[key] for key in keys}
+    points = [default] if config.sweep.solver_grid or config.tuning.budget or not grids else []
+    for grid in grids:
+        values = [_as_list(grid.get(key, default[key])) for key in keys]
+        points += [dict(zip(keys, each, strict=True)) for each in product(*values)]
+    # By their text, as a count of 1 and a fraction of 1.0 are different points.
+    points = list({json.dumps(point): point for point in points}.values())
+    budget = config.tuning.budget
+    return _spread(points, budget, config.tuning.seed) if budget else points
+
+
+def _as_list(values: object) -> list[object]:
+    return values if isinstance(values, list) else [values]
+
+
+def _spread(points: list[Settings], budget: int, seed: int) -> list[Settings]:
+    """Keep the first point, then in turn the one whose values have been tried least."""
+    chosen, rest = points[:1], points[1:]
+    random.Random(seed).shuffle(rest)
+    tried: Counter[str] = Counter()
+    while rest and len(chosen) < budget:
+        tried.update(map(repr, chosen[-1].items()))
+        uses = [sum(tried[repr(item)] for item in point.items()) for point in rest]
+        chosen.append(rest.pop(uses.index(min(uses))))
+    return chosen

@@ -6,8 +6,8 @@ from uuid import uuid4
 
 from pydantic import BaseModel, Field
 
-from grroor.errors import InputError
-from grroor.experiment import tags
+from grroor.errors import describe
+from grroor.tracking import tags
 
 UNLOGGED = "unlogged"
 
@@ -56,11 +56,3 @@ class Record(BaseModel):
         record = cls.model_validate_json(path.read_bytes())
         record.folder = record.folder and path.parents[1] / record.folder
         return record
-
-
-def describe(error: BaseException) -> str:
-    """Return an error's cause in one line."""
-    message = " ".join(str(error).split())
-    if isinstance(error, KeyboardInterrupt):
-        return f"Interrupted by {message or 'Ctrl-C'}."
-    return message if isinstance(error, InputError) else f"{type(error).__name__}: {message}"

@@ -1,11 +1,85 @@
-"""Find or create an MLflow experiment, search it, and close its abandoned runs."""
+"""Find, create, open and search the store of runs."""
 
+import os
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
-from grroor.experiment import owners, tags
-from grroor.experiment.console import say
-from grroor.experiment.store import database_path
+from filelock import FileLock
+
+from grroor._utils.console import say
+from grroor.tracking import processes, tags
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_SQLITE = "sqlite:///"
+_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # MLflow's own default retries a lost server for minutes, on every call.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+}
+
+
+def tracking_uri() -> str:
+    """Return ``MLFLOW_TRACKING_URI``, else ``mlruns/mlflow.db`` under the working folder."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlruns/mlflow.db"
+    database = database_path(uri)
+    if database is None:
+        return uri
+    _, mark, options = uri.partition("?")
+    return _sqlite_uri(database) + mark + options
+
+
+def database_path(uri: str) -> Path | None:
+    """Return the file of a SQLite store, or None for any other store."""
+    if not uri.startswith(_SQLITE):
+        return None
+    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute()
+
+
+def configure_mlflow() -> None:
+    """Set MLflow's environment, where the user has not. It is read when MLflow is imported."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+
+def open_client(uri: str | None = None) -> "MlflowClient":
+    """Open the store at ``uri``, by default :func:`tracking_uri`, creating it if need be."""
+    configure_mlflow()
+    from mlflow import MlflowClient
+
+    uri = uri or tracking_uri()
+    database = database_path(uri)
+    if database is not None and not database.exists():
+        create_database(database)
+    return MlflowClient(uri)
+
+
+def _sqlite_uri(database: Path) -> str:
+    return _SQLITE + database.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def create_database(database: Path) -> None:
+    """Build it aside and under a lock: MLflow cannot repair a half-made database."""
+    configure_mlflow()
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    folder = database.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{database}.lock"), tempfile.TemporaryDirectory(dir=folder) as scratch:
+        if not database.exists():
+            draft = Path(scratch) / database.name
+            SqlAlchemyStore(_sqlite_uri(draft), (folder / "artifacts").as_uri()).engine.dispose()
+            draft.replace(database)
+
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -58,7 +132,7 @@ def search(
 def close_abandoned(client: "MlflowClient", experiment: str) -> None:
     """Mark as killed each running run whose process has died, and its running children."""
     for run in list(search(client, experiment, {tags.FORMAT: tags.FORMAT_VERSION}, "RUNNING")):
-        if owners.is_alive(run.data.tags.get(tags.OWNER, "")) is False:
+        if processes.is_alive(run.data.tags.get(tags.PROCESS, "")) is False:
             _kill(client, run, ABANDONED)
             close_children(client, experiment, run.info.run_id, ABANDONED)
 

@@ -1,0 +1,1 @@
+"""All that knows MLflow: the store, writing runs to it, and reading them back."""
