@@ -1,4 +1,4 @@
-"""A second opinion: one logistic regression per label, on every prefix of the features."""
+"""Binary relevance: one logistic regression per label."""
 
 from typing import Self
 
@@ -10,7 +10,6 @@ from skmultilearn.problem_transform import BinaryRelevance
 
 from grroor._utils.arrays import Floats, Labels
 from grroor._utils.threads import serial_blas
-from grroor.evaluation.metrics import Tally
 
 
 class NewtonLogistic(ClassifierMixin, BaseEstimator):
@@ -51,23 +50,12 @@ class NewtonLogistic(ClassifierMixin, BaseEstimator):
         return np.column_stack([1 - chances, chances])
 
 
-def tally_binary_relevance(
-    X_train: Floats, Y_train: Labels, X_test: Floats, Y_test: Labels
-) -> Tally:
-    """Fit and test on the first 1, 2, ... columns, standardised so that the penalty is even."""
+def logistic_scores(X_train: Floats, Y: Labels, X_test: Floats) -> Floats:
+    """Return the probabilities of labels that vary. Standardising makes the penalty even."""
     sizes = np.abs(X_train).max(axis=0)
     sizes[sizes == 0] = 1.0
     scaler = StandardScaler().fit(X_train / sizes)
-    X_train, X_test = scaler.transform(X_train / sizes), scaler.transform(X_test / sizes)
-    frequencies = Y_train.mean(axis=0)
-    varying = np.flatnonzero((frequencies > 0) & (frequencies < 1))
-    scores = np.tile(frequencies, (len(X_test), 1))  # A label that never varies keeps its value.
-    tally = Tally.empty(X_train.shape[1], Y_train.shape[1])
+    model = BinaryRelevance(NewtonLogistic(), require_dense=[True, True])
     with serial_blas():
-        for size in range(X_train.shape[1]):
-            if len(varying):
-                model = BinaryRelevance(NewtonLogistic(), require_dense=[True, True])
-                model.fit(X_train[:, : size + 1], Y_train[:, varying])
-                scores[:, varying] = model.predict_proba(X_test[:, : size + 1]).toarray()
-            tally.add_scores(size, scores, Y_test)
-    return tally
+        model.fit(scaler.transform(X_train / sizes), Y)
+        return model.predict_proba(scaler.transform(X_test / sizes)).toarray()

@@ -1,15 +1,18 @@
 """ML-kNN (Zhang and Zhou, 2007) on every prefix of the features."""
 
+from collections.abc import Iterator
 from functools import reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Integers, Labels, squaring_factor
+from grroor._utils.arrays import Floats, Integers, Labels, Mask, PartialLabels, squaring_factor
 from grroor._utils.jit import inline_kernel, kernel
 from grroor._utils.threads import map_blocks
-from grroor.evaluation.metrics import Tally, tally_row
+from grroor.evaluation.inputs import labels_by_known_rows
+from grroor.evaluation.label_ranks import add_row_terms
+from grroor.evaluation.metrics import N_ROW_TERMS, THRESHOLD, Confusion, areas, row_metrics
 from grroor.neighbors.nested import Columns, as_columns, nested_neighbors
 
 _BLOCKS = 16
@@ -38,35 +41,111 @@ def posteriors(histograms: Integers, smoothing: float) -> Floats:
     return joint[..., 1, :] / joint.sum(axis=-2)
 
 
-def tally_mlknn(
+class _Model(NamedTuple):
+    """ML-kNN fitted on several prefixes; table : (sizes, k, neighbours + 1), the posteriors."""
+
+    columns: Columns
+    sets: LabelSets
+    table: Floats
+
+
+def _fit(X: Floats, Y: Labels, n_sizes: int, n_neighbors: int, smoothing: float) -> _Model:
+    """Fit on the ``n_sizes`` longest prefixes of the columns."""
+    columns, sets = as_columns(X), label_sets(Y)
+    shape = (n_sizes, Y.shape[1], 2, min(n_neighbors, len(X) - 1) + 1)
+
+    def count(start: int, stop: int) -> Integers:
+        histograms = np.zeros(shape, dtype=np.int32)
+        _count_training_votes(columns, X, Y, sets, start, stop, histograms)
+        return histograms
+
+    histograms = reduce(add, map_blocks(count, len(X), len(X) // _BLOCKS + 1))
+    return _Model(columns, sets, posteriors(histograms, smoothing))
+
+
+def _rescaled(X_train: Floats, X_test: Floats) -> tuple[Floats, Floats]:
+    factor = squaring_factor(np.array([X_train.min(), X_train.max(), X_test.min(), X_test.max()]))
+    return np.multiply(X_train, factor, order="C"), np.multiply(X_test, factor, order="C")
+
+
+def prefix_metrics(
     X_train: Floats,
     Y_train: Labels,
     X_test: Floats,
     Y_test: Labels,
     n_neighbors: int,
     smoothing: float,
-) -> Tally:
-    """Fit and test ML-kNN on the first 1, 2, ... columns. ``n_neighbors`` is below the rows."""
-    factor = squaring_factor(np.array([X_train.min(), X_train.max(), X_test.min(), X_test.max()]))
-    X_train, X_test = (np.multiply(X, factor, order="C") for X in (X_train, X_test))
-    columns, train_sets, test_sets = as_columns(X_train), label_sets(Y_train), label_sets(Y_test)
-    n_sizes, n_labels = X_train.shape[1], Y_train.shape[1]
+    convention: str,
+) -> dict[str, Floats]:
+    """Return ``all_metrics`` for the first 1, 2, ... columns, given complete labels.
 
-    def train(start: int, stop: int) -> Integers:
-        histograms = np.zeros((n_sizes, n_labels, 2, n_neighbors + 1), dtype=np.int32)
-        _count_training_votes(columns, X_train, Y_train, train_sets, start, stop, histograms)
-        return histograms
+    A label's score takes one value per number of votes. So the test rows are counted by their
+    votes, which is all that the per-label metrics need, and no score is kept.
+    """
+    X_train, X_test = _rescaled(X_train, X_test)
+    model = _fit(X_train, Y_train, X_train.shape[1], n_neighbors, smoothing)
+    (n_sizes, n_labels, n_bins), test_sets = model.table.shape, label_sets(Y_test)
 
-    histograms = reduce(add, map_blocks(train, len(X_train), len(X_train) // _BLOCKS + 1))
-    table = posteriors(histograms, smoothing)
+    def test(start: int, stop: int) -> tuple[Floats, Integers]:
+        sums = np.zeros((n_sizes, N_ROW_TERMS))
+        histograms = np.zeros((2, n_sizes, n_labels, n_bins), dtype=np.int32)
+        _test_rows(*model, X_test, test_sets, start, stop, sums, histograms)
+        return sums, histograms
 
-    def test(start: int, stop: int) -> Tally:
-        tally = Tally.empty(n_sizes, n_labels)
-        totals = (tally.sums, tally.hits, tally.predictions)
-        _test_rows(columns, train_sets, table, X_test, test_sets, start, stop, *totals)
-        return tally
+    blocks = map_blocks(test, len(X_test), len(X_test) // _BLOCKS + 1)
+    sums, (known, true) = (reduce(add, each) for each in zip(*blocks, strict=True))
+    predicted = model.table >= THRESHOLD
+    cells = (true * predicted, known * predicted, true, known)
+    return {
+        **Confusion(*(each.sum(axis=-1) for each in cells)).metrics(convention),
+        **row_metrics(Y_test, sums, convention),
+        **areas(model.table, true, known - true),
+    }
 
-    return reduce(add, map_blocks(test, len(X_test), len(X_test) // _BLOCKS + 1))
+
+def prefix_scores(
+    X_train: Floats,
+    Y_train: PartialLabels,
+    X_test: Floats,
+    n_sizes: int,
+    n_neighbors: int,
+    smoothing: float,
+    wanted: Mask | None = None,
+) -> Iterator[Floats]:
+    """Yield the test rows' posteriors under the ``n_sizes`` longest prefixes of the columns.
+
+    A label's neighbours are the nearest rows in which it is known. A cell outside ``wanted``,
+    (test rows, k), may get any score.
+    """
+    X_train, X_test = _rescaled(X_train, X_test)
+    n_labels, most = Y_train.shape[1], min(n_neighbors, len(X_train))
+    votes = np.zeros((n_sizes, len(X_test), n_labels), dtype=np.min_scalar_type(most))
+    table = np.zeros((n_sizes, n_labels, most + 1))
+    for rows, labels in labels_by_known_rows(Y_train):
+        Y = np.ascontiguousarray(Y_train[rows][:, labels], dtype=np.int8)
+        if len(Y) < 2:  # With no neighbour to learn from, the prior stands.
+            table[:, labels, 0] = (smoothing + Y.sum(axis=0)) / (2 * smoothing + len(Y))
+            continue
+        model = _fit(X_train[rows], Y, n_sizes, n_neighbors, smoothing)
+        table[:, labels, : model.table.shape[2]] = model.table
+        asked = np.arange(len(X_test))
+        if wanted is not None:
+            asked = np.flatnonzero(wanted[:, labels].any(axis=1))
+        if len(asked):
+            votes[:, asked[:, None], labels] = _votes(model, X_test[asked], votes.dtype)
+    for size in range(n_sizes):
+        yield table[size, np.arange(n_labels), votes[size]]
+
+
+def _votes(model: _Model, X: Floats, dtype: np.dtype) -> Integers:
+    n_sizes, n_labels, n_bins = model.table.shape
+    votes = np.empty((n_sizes, len(X), n_labels), dtype=dtype)
+    map_blocks(
+        lambda start, stop: _fill_votes(*model[:2], X, n_bins - 1, start, stop, votes),
+        len(X),
+        len(X) // _BLOCKS + 1,
+    )
+    return votes
 
 
 @inline_kernel
@@ -111,10 +190,9 @@ def _test_rows(
     start: int,
     stop: int,
     sums: Floats,
-    hits: Integers,
-    predictions: Integers,
+    histograms: Integers,
 ) -> None:
-    """table : (sizes, k, neighbours + 1), the posteriors; the last three are a Tally's."""
+    """sums : (sizes, 5); histograms : (2, sizes, k, neighbours + 1), of all cells and true ones."""
     n_sizes, n_labels, n_bins = table.shape
     found = np.empty((n_sizes, n_bins - 1), dtype=np.uint32)
     votes = np.empty(n_labels, dtype=np.uint32)
@@ -126,4 +204,25 @@ def _test_rows(
             count_votes(found[size], train_sets, votes)
             for label in range(n_labels):
                 scores[label] = table[size, label, votes[label]]
-            tally_row(scores, true_labels, sums[size], hits[size], predictions[size])
+                histograms[0, size, label, votes[label]] += 1
+            for true in true_labels:
+                histograms[1, size, true, votes[true]] += 1
+            add_row_terms(scores, true_labels, n_labels, sums[size])
+
+
+@kernel
+def _fill_votes(
+    columns: Columns,
+    sets: LabelSets,
+    X: Floats,
+    n_neighbors: int,
+    start: int,
+    stop: int,
+    votes: Integers,
+) -> None:
+    """votes : (sizes, test rows, k)."""
+    found = np.empty((len(votes), n_neighbors), dtype=np.uint32)
+    for row in range(start, stop):
+        nested_neighbors(columns, X[row], -1, found)
+        for size in range(len(votes)):
+            count_votes(found[size], sets, votes[size, row])

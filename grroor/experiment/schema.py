@@ -23,7 +23,7 @@ Text = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 File = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 TwoOrMore = Annotated[int, Field(ge=2)]
-Classifier = Literal["mlknn", "binary_relevance"]
+Classifier = Literal["mlknn", "binary_relevance", "random_forest"]
 Settings = dict[str, Any]
 
 

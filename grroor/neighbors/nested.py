@@ -40,9 +40,10 @@ def _add_feature(columns: Columns, feature: int, value: float, running: Floats) 
 
 @kernel
 def nested_neighbors(columns: Columns, query: Floats, own_row: int, found: Integers) -> None:
-    """Set found[i] to the query's nearest training rows under the first i + 1 features.
+    """Set found[i] to the query's nearest training rows under each of the longest prefixes.
 
-    query : (m,); found : (m, count); ``own_row`` is left out, unless it is -1.
+    query : (m,); found : (prefixes, count), ending with all m features;
+    ``own_row`` is left out, unless it is -1.
     Distances only grow, so the last size's neighbours bound the search, and if none of them
     moved there is none to make.
     """
@@ -53,9 +54,12 @@ def nested_neighbors(columns: Columns, query: Floats, own_row: int, found: Integ
         running[own_row] = np.inf
     nearest, distances = np.full(count, NOBODY, dtype=np.int32), np.full(count, np.inf)
     held, held_distances = nearest.copy(), distances.copy()
+    first = len(query) - len(found)
     for feature in range(len(query)):
         _add_feature(columns, feature, query[feature], running)
-        if feature == 0:
+        if feature < first:
+            continue
+        if feature == first:
             improve(nearest, distances, running)
         else:
             bound, bound_row = distances[count - 1], nearest[count - 1]
@@ -70,4 +74,4 @@ def nested_neighbors(columns: Columns, query: Floats, own_row: int, found: Integ
                 for place in range(count):
                     running[np.uint32(held[place])] = held_distances[place]
         for place in range(count):
-            found[feature, place] = nearest[place]
+            found[feature - first, place] = nearest[place]

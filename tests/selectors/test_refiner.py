@@ -21,9 +21,9 @@ from grroor.selectors.refinement.promotion import best_moves, promote
 from grroor.selectors.refinement.teacher import calibrated_probabilities, leave_one_out_residuals
 from grroor.solver.features import Features
 from grroor.solver.forward import GrowingFit
-from tests.evaluation.test_curves import literal_mlknn
+from tests.evaluation.literal import literal_mlknn
+from tests.neighbors.test_graph import brute_force
 from tests.problems import random_problem
-from tests.solver.test_graph import brute_force
 
 
 @pytest.mark.parametrize("density", [0.1, 1.0])

@@ -1,0 +1,139 @@
+"""One random forest for all labels, which learns from known cells only."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from grroor._utils.arrays import Floats, Labels, Matrix, known_cells
+from grroor._utils.threads import map_blocks
+from grroor.evaluation.inputs import as_labels, check_count, check_rows
+from grroor.evaluation.metrics import THRESHOLD
+
+_ROW_SHARE = 0.7
+_MOST_TARGETS = 16
+# Added to a label's sum of squares, so that one or two positives do not steer the trees.
+_DAMPING = 5.0
+
+
+class RandomForest(BaseEstimator):
+    """The classifier ``"random_forest"``: regression trees that all labels share.
+
+    Splits give rare and common labels about the same say. A row's score for a label is the share
+    of true cells among the known ones in the leaves that it reaches. Only the order of a column's
+    values matters.
+
+    Parameters
+    ----------
+    n_trees : int
+        Time is in proportion.
+    min_samples_leaf : int
+        The fewest rows in a leaf. Under 160 rows it is at most a twentieth of them.
+    max_features : float, int or {"sqrt", "log2"}
+        The share or number of columns that each split chooses from.
+    random_state : int, optional
+        Fixes the trees, whatever the number of threads.
+
+    Attributes
+    ----------
+    feature_importances_ : ndarray of shape (n_features,)
+        Each column's share of the decrease in impurity.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(300, 2))
+    >>> forest = RandomForest(random_state=0).fit(X, np.abs(X) > 1)
+    >>> forest.predict([[0.0, -2.0]])
+    array([[0, 1]], dtype=int8)
+    """
+
+    def __init__(
+        self,
+        n_trees: int = 40,
+        *,
+        min_samples_leaf: int = 8,
+        max_features: float | str = 0.4,
+        random_state: int | None = None,
+    ) -> None:
+        self.n_trees = n_trees
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Grow the trees on finite, dense X; ``y`` is rows x labels, with NaN where unknown."""
+        check_count("n_trees", self.n_trees, 1)
+        check_count("min_samples_leaf", self.min_samples_leaf, 1)
+        values, Y = validate_data(self, X, dtype=np.float64), as_labels(y)
+        check_rows(values, Y, "training", 1)
+        labelled = known_cells(Y).any(axis=1)
+        values, known, true = values[labelled], known_cells(Y)[labelled], Y[labelled] == 1
+        self.sorted_columns_ = np.sort(values.T)
+        self.frequencies_ = true.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        targets = known * (true - self.frequencies_)
+        targets /= np.sqrt((targets**2).sum(axis=0) + _DAMPING)
+        ranks = self._ranks(values)
+        by_column = np.asfortranarray(ranks)
+        seeds = check_random_state(self.random_state).randint(2**31 - 1, size=self.n_trees)
+        self.trees_ = map_blocks(
+            lambda tree, _: self._grow(by_column, targets, seeds[tree]), self.n_trees, 1
+        )
+        members = self._leaves(ranks).T
+        sizes = np.maximum(members.sum(axis=1), 1)[:, None]
+        self.leaf_true_, self.leaf_known_ = (members @ cells / sizes for cells in (true, known))
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Return each label's probability, rows x labels."""
+        check_is_fitted(self, "trees_")
+        leaves = self._leaves(self._ranks(validate_data(self, X, dtype=np.float64, reset=False)))
+        # The label's frequency counts as one more tree: it decides where no cell is known.
+        return (leaves @ self.leaf_true_ + self.frequencies_) / (leaves @ self.leaf_known_ + 1)
+
+    def predict(self, X: ArrayLike) -> Labels:
+        """Return 1 where a label's probability is at least a half, rows x labels."""
+        return (self.predict_proba(X) >= THRESHOLD).astype(np.int8)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        check_is_fitted(self, "trees_")
+        return np.mean([tree.feature_importances_ for tree in self.trees_], axis=0)
+
+    def _grow(self, ranks: Floats, targets: Floats, seed: int) -> DecisionTreeRegressor:
+        random = np.random.default_rng(seed)
+        n_rows, n_labels = targets.shape
+        drawn = random.integers(n_rows, size=max(1, round(_ROW_SHARE * n_rows)))
+        if n_labels > _MOST_TARGETS:
+            # Random mixtures keep the impurity in expectation, at a cost that does not grow.
+            targets = targets @ random.standard_normal((n_labels, _MOST_TARGETS))
+        tree = DecisionTreeRegressor(
+            min_samples_leaf=min(self.min_samples_leaf, max(1, n_rows // 20))
+            if n_rows < 160
+            else self.min_samples_leaf,
+            max_features=self.max_features,
+            random_state=seed,
+        )
+        weights = np.bincount(drawn, minlength=n_rows).astype(np.float64)
+        return tree.fit(ranks, targets, sample_weight=weights, check_input=False)
+
+    def _ranks(self, X: Floats) -> Floats:
+        """Trees work in single precision, where ranks keep apart what outliers would merge."""
+        ranks = np.empty(X.shape, dtype=np.float32)
+        for feature, seen in enumerate(self.sorted_columns_):
+            ranks[:, feature] = seen.searchsorted(X[:, feature])
+            ranks[:, feature] += seen.searchsorted(X[:, feature], side="right")
+        return ranks
+
+    def _leaves(self, ranks: Floats) -> Matrix:
+        """Return rows x the nodes of all trees, with a 1 at each leaf that a row reaches."""
+        offsets = np.cumsum([0, *(tree.tree_.node_count for tree in self.trees_)])
+        nodes = np.column_stack([tree.tree_.apply(ranks) for tree in self.trees_]) + offsets[:-1]
+        row_starts = len(self.trees_) * np.arange(len(ranks) + 1)
+        return sparse.csr_array(
+            (np.ones(nodes.size), nodes.ravel(), row_starts), shape=(len(ranks), offsets[-1])
+        )

@@ -1,0 +1,166 @@
+"""Turn an evaluation's arguments into arrays, and refuse bad ones with their cause and fix."""
+
+from collections.abc import Collection
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from grroor._utils.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Matrix,
+    PartialLabels,
+    binary_labels,
+    fill_missing,
+    known_cells,
+    to_dense,
+)
+from grroor.errors import InputError
+
+
+def check_choice(name: str, word: object, options: Collection[str]) -> None:
+    if not isinstance(word, str) or word not in options:
+        *others, last = options
+        raise InputError(f"`{name}` is {word!r}: choose {', '.join(others)} or {last}.")
+
+
+def check_count(name: str, count: Any, least: int) -> None:
+    if not isinstance(count, Integral) or count < least:
+        raise InputError(f"`{name}` is {count!r}: give a whole number of at least {least}.")
+
+
+def checked_order(order: ArrayLike, n_features: int) -> Integers:
+    indices = np.asarray(order)
+    if (
+        indices.ndim != 1
+        or indices.dtype.kind not in "iu"
+        or not 0 < len(np.unique(indices)) == len(indices)
+        or not 0 <= indices.min() <= indices.max() < n_features
+    ):
+        raise InputError(
+            f"`order` must list different feature indices from 0 to {n_features - 1}, best first: "
+            "pass a selector's order_, not its ranking_, scores or mask."
+        )
+    return indices
+
+
+def check_rows(X: Matrix, Y: PartialLabels, part: str, least: int) -> None:
+    if X.shape[0] != len(Y) or len(Y) < least or Y.shape[1] == 0:
+        raise InputError(
+            f"The {part} features have shape {X.shape} and the labels {Y.shape}: "
+            f"give both as tables with the same rows, at least {least}."
+        )
+    if (labelled := known_cells(Y).any(axis=1).sum()) < least:
+        raise InputError(
+            f"Only {labelled} {part} rows have a known label: give at least {least} that do."
+        )
+
+
+def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix]:
+    """Return both parts as arrays or CSR, with the test columns in the training part's order."""
+    train, test = (
+        sparse.csr_array(X) if sparse.issparse(X) else _values(X) for X in (X_train, X_test)
+    )
+    for part, X in (("training", train), ("test", test)):
+        if X.ndim != 2 or X.shape[1] == 0:
+            raise InputError(f"The {part} features have shape {X.shape}: give rows x features.")
+    return train, _in_training_order(test, X_test, X_train, train.shape[1], "features")
+
+
+def matched_labels(Y_train: Any, Y_test: Any) -> tuple[PartialLabels, PartialLabels]:
+    """Code both parts' labels alike, given anything that a selector's ``fit`` takes as ``y``."""
+    train, test = _values(Y_train), _values(Y_test)
+    if all(part.ndim == 1 or part.shape[1:] == (1,) for part in (train, test)):
+        # A class that one part lacks must still have its column there.
+        both = as_labels(np.concatenate([train.ravel(), test.ravel()]))
+        return binary_labels(both[: len(train)]), binary_labels(both[len(train) :])
+    train, test = as_labels(train), as_labels(test)
+    return train, _in_training_order(test, Y_test, Y_train, train.shape[1], "labels")
+
+
+def as_labels(y: Any) -> PartialLabels:
+    """Return rows x labels. One column of 0/1 is that label, even if it never varies."""
+    values = _values(y)
+    if values.ndim != 1 and values.shape[1:] != (1,):
+        return binary_labels(values)
+    try:
+        return binary_labels(values.reshape(-1, 1))
+    except InputError:
+        from grroor.selectors.base import label_matrix
+
+        return label_matrix(values)
+
+
+def filled_columns(X_train: Matrix, X_test: Matrix, features: Integers) -> tuple[Floats, Floats]:
+    """Return both parts dense, with the training mean where a value is missing.
+
+    ``features`` numbers the columns for messages.
+    """
+    parts = []
+    for part, X in (("training", X_train), ("test", X_test)):
+        values = to_dense(X)
+        try:
+            parts.append(np.ascontiguousarray(values, dtype=np.float64))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The {part} features must be numbers ({error}): encode them."
+            ) from None
+        if (infinite := np.isinf(parts[-1]).any(axis=0)).any():
+            raise InputError(
+                f"Feature {features[infinite.argmax()]} of the {part} part has an infinite value: "
+                "replace it with a number, or with NaN if it is missing."
+            )
+    train, test = fill_missing(parts[0]), parts[1]
+    if (missing := np.isnan(test)).any():
+        means = np.clip(train.mean(axis=0), train.min(axis=0), train.max(axis=0))
+        test = np.where(missing, means, test)
+    return train, test
+
+
+def labels_by_known_rows(Y: PartialLabels) -> list[tuple[Mask, list[int]]]:
+    """Group the labels that are known in the same rows: (those rows, the labels) for each group."""
+    known = known_cells(Y).T
+    groups: dict[bytes, list[int]] = {}
+    for label, rows in enumerate(known):
+        groups.setdefault(rows.tobytes(), []).append(label)
+    return [(known[labels[0]], labels) for labels in groups.values()]
+
+
+def _values(table: Any) -> Any:
+    values = to_dense(table)
+    if values.dtype == object and hasattr(table, "isna"):
+        return np.where(table.isna(), np.nan, values)
+    return values
+
+
+def _names(table: Any) -> list[Any]:
+    return list(getattr(table, "column_names" if hasattr(table, "num_rows") else "columns", ()))
+
+
+def _in_training_order(values: Matrix, test: Any, train: Any, width: int, what: str) -> Matrix:
+    """Match the test columns to the training ones: by name if both have names, else by place."""
+    wanted, found = _names(train), _names(test)
+    numbered = list(range(width)) in (wanted, found) and set(wanted) != set(found)
+    if wanted and found and wanted != found and not numbered:
+        if missing := [name for name in wanted if name not in found]:
+            raise InputError(
+                f"The test {what} lack {len(missing)} of the training part's columns, such as "
+                f"{missing[0]!r}: give both the same columns."
+            )
+        if len(set(wanted)) < len(wanted) or len(set(found)) < len(found):
+            raise InputError(
+                f"The {what} repeat a column name, so the two parts cannot be matched: "
+                "rename the columns, or give both in the same order."
+            )
+        places = {name: place for place, name in enumerate(found)}
+        return values[:, [places[name] for name in wanted]]
+    if values.shape[1] != width:
+        raise InputError(
+            f"The training part has {width} {what} and the test part {values.shape[1]}: "
+            "give both the same columns."
+        )
+    return values
