@@ -1,12 +1,11 @@
 """Files and benchmarks to tables; splits; preprocessing."""
 
-from grroor.data.benchmarks import BENCHMARKS, benchmark_files, load_benchmark
-from grroor.data.digits import load_digits
+from grroor.data.benchmarks import BENCHMARKS, benchmark_files, load_benchmark, load_digits
+from grroor.data.names import spreadsheet_text
 from grroor.data.options import ReadOptions
 from grroor.data.preprocessing import PREPROCESSING, preprocess
 from grroor.data.reading import read_dataset, read_split
 from grroor.data.splits import hide_labels, holdout, stratified_folds
-from grroor.data.spreadsheet import spreadsheet_text
 from grroor.data.synthetic import make_synthetic
 from grroor.data.table import Split, Table
 from grroor.data.writing import write_ranking, write_reduced

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from grroor._utils.arrays import Floats, Labels
-from grroor.data.limits import check_memory
 from grroor.data.names import find_columns, listed, quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import MISSING_WORDS, Source, look_up
+from grroor.data.source import MISSING_WORDS, Source, check_memory, look_up
 from grroor.errors import InputError
 
 _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí")

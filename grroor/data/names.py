@@ -1,5 +1,6 @@
-"""Find columns by name, and name them in messages."""
+"""Find columns by name, and write names safely in messages and spreadsheets."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -63,3 +64,23 @@ def find_columns(
                 f"{nearest(pattern, names)}."
             )
     return list(dict.fromkeys(column for columns in found for column in columns))
+
+
+# Leading apostrophes count too, so that escaping can be undone exactly.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take as a formula.
+
+    Examples
+    --------
+    >>> print(spreadsheet_text("=1+1"), spreadsheet_text("age"))
+    '=1+1 age
+    """
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def original_text(cell: str) -> str:
+    """Undo :func:`spreadsheet_text`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

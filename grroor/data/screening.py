@@ -7,9 +7,8 @@ from scipy import sparse
 
 from grroor._utils.arrays import Floats
 from grroor.data.labels import truth
-from grroor.data.limits import MAX_CATEGORIES
 from grroor.data.names import quoted
-from grroor.data.source import Source, Words, look_up
+from grroor.data.source import MAX_CATEGORIES, Source, Words, look_up
 from grroor.errors import InputError
 
 _IDENTIFIER = re.compile(

@@ -1,6 +1,7 @@
 """What every format's reader returns: named columns, not yet features or labels."""
 
 import re
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,8 +11,42 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from grroor._utils.arrays import Floats, Matrix
+from grroor._utils.memory import require_memory
 from grroor.data.names import quoted
 from grroor.errors import InputError
+
+MAX_ROWS = 100_000_000
+MAX_COLUMNS = 10_000_000
+MAX_BYTES = 16_000_000_000
+MAX_CATEGORIES = 1_000
+
+_BYTES_PER_NAME = 600
+
+
+def check_shape(file: str, n_rows: int, n_columns: int, *, dense: bool) -> None:
+    """Refuse a table that is past the limits or cannot fit in memory."""
+    for count, limit, unit in ((n_rows, MAX_ROWS, "rows"), (n_columns, MAX_COLUMNS, "columns")):
+        if count > limit:
+            raise InputError(
+                f"{file} claims {count:,} {unit} and the limit is {limit:,}: "
+                "check that the file is sound, or use a part of it."
+            )
+    check_memory(file, _BYTES_PER_NAME * n_columns + 16 * n_rows * (n_columns if dense else 1))
+
+
+def check_bytes(file: str, size: int) -> None:
+    """Refuse a file whose unpacked ``size`` is past the limit or cannot be parsed in memory."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{file} holds over {MAX_BYTES / 1e9:g} GB, which is the limit: use a part of it."
+        )
+    check_memory(file, 4 * size)
+
+
+def check_memory(file: str, needed_bytes: float) -> None:
+    """Refuse a step of reading that cannot fit in memory."""
+    require_memory(needed_bytes, f"Reading {file}", "use fewer rows or columns, or a sparse format")
+
 
 MISSING_WORDS = ("?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -99,3 +134,22 @@ def number_text(number: float) -> str:
 def look_up(meanings: ArrayLike, codes: Floats) -> Floats:
     """Replace each code by its meaning; missing cells stay missing."""
     return np.append(meanings, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+
+class SparseRows:
+    """A growing matrix that takes 12 bytes an entry."""
+
+    def __init__(self) -> None:
+        self.values = array("d")
+        self.columns = array("i")
+        self.starts = array("q", [0])
+
+    def append(self, columns: list[int], values: list[float]) -> None:
+        self.columns.extend(columns)
+        self.values.extend(values)
+        self.starts.append(len(self.values))
+
+    def to_columns(self, width: int) -> Matrix:
+        """Return the rows as a csc_array."""
+        parts = tuple(np.asarray(part) for part in (self.values, self.columns, self.starts))
+        return sparse.csr_array(parts, shape=(len(self.starts) - 1, width)).tocsc()

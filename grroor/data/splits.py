@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -69,15 +70,13 @@ def _assign(Y: Labels, sizes: list[int], seed: int) -> Integers:
 
 
 def _stratify(Y: Labels, sizes: list[int], seed: int) -> Arrays:
-    from grroor.data.stratifier import RarestFirst  # Loads scikit-learn, which is slow.
-
     rng = np.random.default_rng(seed)
     # Sorting by rarest label keeps a rare label's rows in one block.
     Y = Y[:, np.argsort(Y.sum(axis=0), kind="stable")]
     rarest = np.where(Y.any(axis=1), Y.argmax(axis=1), Y.shape[1])
     order = np.lexsort((rng.random(len(Y)), rarest))
     parts = np.empty(len(Y), dtype=np.int64)
-    stratifier = RarestFirst(len(sizes), 1, [size / len(Y) for size in sizes])
+    stratifier = _stratifier([size / len(Y) for size in sizes])
     with _global_seed(rng.integers(2**32)):
         for block in np.array_split(order, max(1, len(Y) // max(_BLOCK_ROWS, len(sizes)))):
             rows = rng.permutation(block)
@@ -85,6 +84,20 @@ def _stratify(Y: Labels, sizes: list[int], seed: int) -> Arrays:
                 parts[rows[chosen]] = part
     _even_out(parts, sizes, np.lexsort((rng.random(len(Y)), -rarest, Y.sum(axis=1))))
     return {"parts": parts}
+
+
+def _stratifier(shares: list[float]) -> Any:
+    from skmultilearn.model_selection import IterativeStratification  # Slow to import.
+
+    class RarestFirst(IterativeStratification):
+        """Version 0.2.0 deals labels as it meets them, which can be no better than at random."""
+
+        def _prepare_stratification(self, y: Labels) -> tuple[Any, ...]:
+            *others, rows_by_label, folds = super()._prepare_stratification(y)
+            by_rarity = sorted(rows_by_label.items(), key=lambda item: len(item[1]))
+            return *others, dict(by_rarity), folds
+
+    return RarestFirst(len(shares), 1, shares)
 
 
 def _even_out(parts: Integers, sizes: list[int], least_labelled_first: Integers) -> None:

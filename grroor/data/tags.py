@@ -7,10 +7,9 @@ import numpy as np
 
 from grroor._utils.arrays import Labels
 from grroor.data.labels import missing_label, truth
-from grroor.data.limits import check_memory
 from grroor.data.names import listed, quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import MISSING_WORDS, Source, look_up
+from grroor.data.source import MISSING_WORDS, Source, check_memory, look_up
 from grroor.errors import InputError
 
 _SEPARATORS = "|;,"

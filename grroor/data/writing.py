@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grroor._utils.arrays import to_dense
+from grroor.data.names import spreadsheet_text
 from grroor.data.source import number_text
-from grroor.data.spreadsheet import spreadsheet_text
 from grroor.data.table import Table
 from grroor.errors import InputError
 

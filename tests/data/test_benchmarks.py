@@ -10,7 +10,7 @@ from scipy.io import arff
 from sklearn import datasets
 
 from grroor.data import benchmarks, load_benchmark
-from grroor.data.catalogue import Benchmark
+from grroor.data.benchmarks import Benchmark
 from grroor.errors import InputError
 from tests.data.checks import assert_table
 

@@ -3,10 +3,9 @@
 from importlib import import_module
 from pathlib import Path
 
-from grroor.data.formats.text import guess_text_format, plain_name
-from grroor.data.limits import check_bytes
+from grroor.data.formats.files import guess_text_format, plain_name
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import Source, check_bytes
 from grroor.errors import InputError
 
 _SUFFIXES = {

@@ -1,29 +1,112 @@
-"""ARFF, dense and sparse, with Mulan's or MEKA's way of marking labels."""
+"""ARFF, dense and sparse, with the ways of Mulan, MEKA and KEEL to mark labels."""
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from defusedxml.ElementTree import parse
 
 from grroor._utils.arrays import Matrix
-from grroor.data.formats.arff_header import (
-    QUOTED,
-    Header,
-    read_header,
-    split_items,
-    unquote,
-    without_comment,
-)
-from grroor.data.formats.mulan import xml_label_columns
-from grroor.data.formats.sparse_rows import SparseRows
-from grroor.data.formats.text import read_lines
+from grroor.data.formats.files import read_lines, refusing_damage
 from grroor.data.labels import counted_columns
-from grroor.data.limits import check_shape
-from grroor.data.names import listed, quoted
+from grroor.data.names import listed, nearest, quoted, tidy
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source, Words, cell_place
+from grroor.data.source import Source, SparseRows, Words, cell_place, check_shape
 from grroor.errors import InputError
+
+QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_CODE = re.compile(rf"""(?:(?<![^\s,{{])(?:{QUOTED})|[^%])*""")
+_ITEM = re.compile(rf"\s*((?:\d+\s+)?(?:{QUOTED})\s*|[^,]*)(,|$)")
+_ATTRIBUTE = re.compile(rf"({QUOTED}|[^\s{{]+)\s*(.*)")
+_NUMERIC = re.compile(r"(?i)(numeric|real|integer)(\s*[\[(].*)?")
+_MEKA_COUNT = re.compile(r"""[\s:'"]-C\s*(-?\d+)""")
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
+
+
+@dataclass
+class Header:
+    names: list[str] = field(default_factory=list)
+    words: dict[int, Words] = field(default_factory=dict)
+    dates: list[int] = field(default_factory=list)
+    label_count: int = 0  # MEKA's -C.
+    n_lines: int = 0
+
+
+def without_comment(line: str) -> str:
+    """Cut a line at its first % outside quotes."""
+    if "%" in line and (code := _CODE.match(line)):
+        line = code[0]
+    return line.strip()
+
+
+def split_items(text: str) -> list[str]:
+    """Split at the commas outside quotes."""
+    if "'" not in text and '"' not in text:
+        return text.split(",")
+    items = []
+    for match in _ITEM.finditer(text):
+        items.append(match[1])
+        if not match[2]:
+            break
+    return items
+
+
+def unquote(token: str) -> str:
+    """Return a name or value without its quotes and escapes."""
+    token = token.strip()
+    if token[:1] in ("'", '"') and re.fullmatch(QUOTED, token):
+        token = re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), token[1:-1])
+    return tidy(token)
+
+
+def read_header(lines: list[str], file: str) -> Header:
+    """Parse the lines up to and including ``@data``."""
+    header = Header()
+    numbered = enumerate(map(without_comment, lines), 1)
+    for number, line in numbered:
+        keyword, rest = [*line.split(None, 1), "", ""][:2]
+        where = f"{file}, line {number}"
+        if keyword.lower() == "@data" and header.names and not rest:
+            header.n_lines = number
+            return header
+        if keyword.lower() == "@relation":
+            if count := _MEKA_COUNT.search(f" {rest}"):
+                header.label_count = int(count[1])
+        elif keyword.lower() == "@attribute" and (attribute := _ATTRIBUTE.fullmatch(rest)):
+            kind = [attribute[2]]
+            while kind[0].startswith("{") and not kind[-1].endswith("}"):
+                kind.append(next(numbered, (0, "@"))[1])
+                if kind[-1].startswith("@"):
+                    raise InputError(f"{where}: the list of values is not closed: add a }}.")
+            _declare(header, unquote(attribute[1]), " ".join(kind), where)
+        elif line:
+            raise InputError(
+                f"{where}: {quoted(line)} is not an ARFF declaration: write @relation, "
+                "@attribute lines and then @data, and start comments with %."
+            )
+    raise InputError(f"{file} has no @data line: check that it is a whole ARFF file.")
+
+
+def _declare(header: Header, name: str, kind: str, where: str) -> None:
+    column = len(header.names)
+    header.names.append(name)
+    if kind.startswith("{"):
+        values = [unquote(item) for item in split_items(kind[1:-1]) if item.strip()]
+        if not values or len(set(values)) < len(values):
+            raise InputError(f"{where}: {quoted(name)} must list each of its values once.")
+        header.words[column] = Words(values, declared=True)
+    elif re.fullmatch(r"(?i)string|date(\s.*)?", kind):
+        header.words[column] = Words([])
+        if kind.lower() != "string":
+            header.dates.append(column)
+    elif not _NUMERIC.fullmatch(kind):
+        raise InputError(
+            f"{where}: {quoted(name)} has the type {quoted(kind)}: use numeric, string, date or "
+            "{a,b}, and quote a name that has spaces."
+        )
+
 
 _WEIGHT = re.compile(r".[,}]\s*\{\s*[\d.]+\s*\}$")
 
@@ -142,3 +225,33 @@ class _RowParser:
 
     def _fault(self, message: str) -> InputError:
         return InputError(f"{self.file}, line {self.line}: {message}.")
+
+
+def find_xml(arff: Path) -> Path | None:
+    """Return the XML file whose name starts the ARFF file's, as yeast.xml does yeast-train.arff."""
+    candidates = [
+        path
+        for path in sorted(arff.parent.glob("*.[xX][mM][lL]"))
+        if re.match(rf"{re.escape(path.stem)}[-_. ]", arff.name, re.IGNORECASE)
+    ]
+    return max(candidates, key=lambda path: len(path.stem), default=None)
+
+
+def xml_label_columns(xml: Path, names: list[str], arff: str) -> list[int]:
+    """Return the listed labels' columns, at every level of a hierarchy, in the ARFF's order."""
+    with refusing_damage(xml, "XML"):
+        labels = [
+            tidy(element.get("name", ""))
+            for element in parse(xml).iter()
+            if element.tag.rpartition("}")[2] == "label"
+        ]
+    if not labels:
+        raise InputError(f'{xml.name} has no <label name="..."> entries: set dataset.labels.')
+    positions = {name: column for column, name in enumerate(names)}
+    for label in labels:
+        if label not in positions:
+            raise InputError(
+                f"{xml.name} lists the label {quoted(label)}, which {arff} lacks "
+                f"({nearest(label, names)}): correct one of the two files."
+            )
+    return sorted({positions[label] for label in labels})

@@ -8,9 +8,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from grroor.data.formats.grid import read_grid
-from grroor.data.formats.header import Row, is_number
-from grroor.data.formats.text import read_lines
+from grroor.data.formats.files import read_lines
+from grroor.data.formats.grid import Row, is_number, read_grid
 from grroor.data.options import ReadOptions
 from grroor.data.source import Source
 from grroor.errors import InputError

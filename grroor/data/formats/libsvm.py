@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from grroor.data.formats.sparse_rows import SparseRows
-from grroor.data.formats.text import read_lines
-from grroor.data.limits import MAX_COLUMNS, check_shape
+from grroor.data.formats.files import read_lines
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import MAX_COLUMNS, Source, SparseRows, check_shape
 from grroor.errors import InputError
 
 _SIZES = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*")

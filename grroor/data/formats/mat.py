@@ -8,11 +8,10 @@ import h5py
 import numpy as np
 from scipy import io, sparse
 
-from grroor.data.formats.damage import refusing_damage
+from grroor.data.formats.files import refusing_damage
 from grroor.data.formats.matrices import read_matrices
-from grroor.data.limits import check_bytes, check_shape
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import Source, check_bytes, check_shape
 
 
 def read(path: Path, options: ReadOptions) -> list[Source]:

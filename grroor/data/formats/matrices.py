@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Matrix, to_dense
-from grroor.data.limits import check_shape
 from grroor.data.names import listed, nearest, quoted, tidy
 from grroor.data.options import TRANSPOSES, ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import Source, check_shape
 from grroor.errors import InputError
 
 _FEATURES = "x|data|features?|fea|inputs?"

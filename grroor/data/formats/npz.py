@@ -8,12 +8,11 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from grroor.data.formats.damage import check_archive, refusing_damage
+from grroor.data.formats.files import check_archive, refusing_damage
 from grroor.data.formats.matrices import read_matrices
-from grroor.data.limits import check_bytes, check_shape
 from grroor.data.names import quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import Source, check_bytes, check_shape
 from grroor.errors import InputError
 
 _CSR_PARTS = ("data", "indices", "indptr", "shape")

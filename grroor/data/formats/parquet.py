@@ -9,13 +9,11 @@ import pyarrow as pa
 from pyarrow import compute as pc
 from pyarrow import parquet, types
 
-from grroor.data.formats.columns import fill_columns
-from grroor.data.formats.damage import refusing_damage
-from grroor.data.formats.numbers import Strings, to_floats
-from grroor.data.limits import check_shape
+from grroor.data.formats.files import refusing_damage
+from grroor.data.formats.numbers import Strings, fill_columns, to_floats
 from grroor.data.names import tidy
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+from grroor.data.source import Source, check_shape
 
 _NUMERIC = (types.is_integer, types.is_floating, types.is_boolean, types.is_decimal, types.is_null)
 _TEXT = (types.is_string, types.is_large_string, types.is_string_view)

@@ -12,9 +12,8 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from grroor.data.formats.damage import check_archive, refusing_damage
-from grroor.data.formats.grid import read_grid
-from grroor.data.formats.header import Row, filled, names_labels
+from grroor.data.formats.files import check_archive, refusing_damage
+from grroor.data.formats.grid import Row, filled, names_labels, read_grid
 from grroor.data.names import listed, nearest, quoted
 from grroor.data.options import ReadOptions
 from grroor.data.source import Source, number_text
