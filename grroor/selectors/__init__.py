@@ -3,6 +3,7 @@
 from grroor.selectors.base import RankingSelector
 from grroor.selectors.fimf import FIMF
 from grroor.selectors.forward_ls import ForwardLS
+from grroor.selectors.glocal import GLOCAL
 from grroor.selectors.grro import GRRO
 from grroor.selectors.grroor import GRROOR
 from grroor.selectors.llsf import LLSF
@@ -10,6 +11,7 @@ from grroor.selectors.mcls import MCLS
 from grroor.selectors.mdfs import MDFS
 from grroor.selectors.mfs_mcdm import MFSMCDM
 from grroor.selectors.mifs import MIFS
+from grroor.selectors.mlmlfs import MLMLFS
 from grroor.selectors.pmu import PMU
 from grroor.selectors.random import RandomRanking
 from grroor.selectors.recommended import recommended_selector
@@ -20,6 +22,7 @@ from grroor.selectors.scmfs import SCMFS
 
 __all__ = [
     "FIMF",
+    "GLOCAL",
     "GRRO",
     "GRROOR",
     "LLSF",
@@ -27,6 +30,7 @@ __all__ = [
     "MDFS",
     "MFSMCDM",
     "MIFS",
+    "MLMLFS",
     "PMU",
     "RFS",
     "SCLS",

@@ -1,14 +1,18 @@
 """The families of baselines: on binned features, by forward selection, and by descent."""
 
+import warnings
 from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import Floats, Integers, Matrix, compact, squaring_factor
+from grroor._utils.progress import report_progress
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, countdown, one_of
+from grroor.selectors.ridge import row_norms
 
 if TYPE_CHECKING:
     from grroor.selectors.information import Variables
@@ -48,6 +52,7 @@ def forward_order(
         taken.append(int(remaining[best]))
         remaining = np.delete(remaining, best)
         criterion = rescore(taken[-1], remaining)
+        report_progress("features", len(taken), min(max_steps, len(taken) + len(remaining) - 1))
     rest = remaining[np.argsort(-criterion, kind="stable")]
     return np.concatenate([np.array(taken, dtype=rest.dtype), rest])
 
@@ -65,7 +70,7 @@ class GreedySelector(RankingSelector):
         order = forward_order(criterion, rescore, self.max_steps)
         if len(order) > self.max_steps + 1:
             self.notes_.append(
-                f"Only the first {self.max_steps} features were chosen one by one (max_steps)."
+                f"Only the first {self.max_steps} features were chosen one by one (`max_steps`)."
             )
         return Ranking(countdown(order), order)
 
@@ -124,6 +129,7 @@ def descend(
             return Descent(point, np.array(history), True)
         previous, point = point, following
         history.append(value)
+        report_progress("rounds", len(history), max_iter)
         streak += momentum
         # One small gain may be the turn of an overshoot; two in a row are not.
         if len(history) > 2 and history[-3] - value <= 2 * tol * abs(value) + rounding:
@@ -150,6 +156,7 @@ class IterativeSelector(RankingSelector):
     }
     max_iter: int
     tol: float
+    W_: Floats
 
     def _minimize(
         self, step: Callable[[Floats], tuple[Floats, float]], start: Floats, *, momentum: bool
@@ -158,8 +165,30 @@ class IterativeSelector(RankingSelector):
         self.objective_ = descent.objective
         self.n_iter_ = len(descent.objective)
         if not descent.converged:
-            self.notes_.append(f"Stopped at max_iter={self.max_iter}, before convergence.")
+            warn_unconverged(
+                f"{type(self).__name__} stopped before convergence: "
+                f"raise `max_iter={self.max_iter}` or `tol={self.tol:g}`.",
+                self.notes_,
+            )
         return descent.point
+
+    def _rank_unused(self, pull: Floats, penalty: str = "gamma") -> Ranking:
+        """Rank when W = 0 is the minimum, by how hard the loss pulls on each of its rows.
+
+        Reweighting only nears that zero, and what it leaves in W is rounding noise.
+        """
+        self.W_ = np.zeros_like(self.W_)
+        self.notes_.append(
+            f"`{penalty}={getattr(self, penalty):g}` sets every coefficient to 0, so the features "
+            "are ordered by how near each is to entering: lower it to rank them jointly."
+        )
+        return Ranking(np.zeros(len(pull)), np.argsort(-row_norms(pull), kind="stable"))
+
+
+def warn_unconverged(message: str, notes: list[str]) -> None:
+    """Give a ConvergenceWarning, and keep its text as a note."""
+    notes.append(message)
+    warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
 
 def squarable(X: Matrix, notes: list[str]) -> Matrix:

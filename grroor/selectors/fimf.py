@@ -23,8 +23,21 @@ class FIMF(BinnedSelector):
     n_paired_labels : int, default=10
         The size of T, the paper's q.
     n_bins : int, default=2
+        The most bins of a feature.
     binning : {"frequency", "width"}, default="frequency"
         Bins of equal frequency or of equal width.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The score above, in bits.
+
+    References
+    ----------
+    Lee and Kim (2015). Fast multi-label feature selection based on information-theoretic feature
+    ranking. Pattern Recognition.
 
     Examples
     --------

@@ -17,6 +17,9 @@ class GRRO(BinnedSelector):
     C holds the mutual information between features and labels, G that between features (with a
     unit diagonal), and R the cosine distances between labels.
 
+    A two-valued column keeps its values. The authors split every column at its median, which makes
+    a binary column of mostly ones constant.
+
     Parameters
     ----------
     n_features_to_select : int, optional
@@ -28,12 +31,23 @@ class GRRO(BinnedSelector):
     features_per_label : int, optional
         Sum only each label's largest entries of W. 5 gives the authors' GRRO-LS.
     n_bins : int, default=2
+        The most bins of a feature.
     binning : {"frequency", "width"}, default="frequency"
         Bins of equal frequency or of equal width.
 
     Attributes
     ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The sum of each row of W.
     W_ : ndarray of shape (n_features, n_labels)
+        Each feature's weight for each label.
+
+    References
+    ----------
+    Zhang, Lin, Jiang, Li, Tang and Tan (2020). Multi-label feature selection via global relevance
+    and redundancy optimization. IJCAI.
 
     Examples
     --------
@@ -72,7 +86,7 @@ class GRRO(BinnedSelector):
         from grroor.solver.labels import cosine_similarity
         from grroor.solver.sylvester import Spectrum, eigen, solve_symmetric_sylvester
 
-        require_memory(40.0 * X.shape[1] ** 2, "GRRO's redundancy matrix", "use solver=scls")
+        require_memory(40.0 * X.shape[1] ** 2, "GRRO's redundancy matrix", "use SCLS")
         features = self._binned(X)
 
         def diagonalize() -> Arrays:

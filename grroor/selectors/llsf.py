@@ -27,12 +27,35 @@ class LLSF(IterativeSelector):
     ----------
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
-    alpha, beta : float, default=1/32, 1/8
+    alpha : float, default=1/32
+        Weight of label distance.
+    beta : float, default=1/8
+        Weight of sparsity.
     normalize_rows : bool, default=True
-        Scale each row of X to unit length, as the authors do.
+        Scale each row of X to unit length. An all-zero row stays zero, whereas the authors add
+        eps first, which gives such a row an equal share of every feature.
     max_iter : int, default=5000
+        The most rounds. Reaching it gives a ConvergenceWarning.
     tol : float, default=1e-9
         Stop when a round lowers the objective by less than this share.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The length of each row of W.
+    W_ : ndarray of shape (n_features, n_labels)
+        The regression coefficients.
+    objective_ : ndarray of shape (n_iter_,)
+        The objective after each round.
+    n_iter_ : int
+        The number of rounds.
+
+    References
+    ----------
+    Huang, Li, Huang and Wu (2015). Learning label specific features for multi-label classification.
+    ICDM.
 
     Examples
     --------
@@ -67,7 +90,7 @@ class LLSF(IterativeSelector):
         self.tol = tol
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        require_memory(24.0 * X.shape[1] ** 2, "LLSF's Gram matrix", "use solver=rfs")
+        require_memory(24.0 * X.shape[1] ** 2, "LLSF's Gram matrix", "use RFS")
         X, targets = squarable(X, self.notes_), Y.astype(float)
         if self.normalize_rows:
             X = unit_rows(X)
@@ -80,16 +103,22 @@ class LLSF(IterativeSelector):
         def gradient(W: Floats) -> Floats:
             return gram @ W + W @ coupling - overlap
 
-        def proximal_step(W: Floats) -> tuple[Floats, float]:
-            W = W - steps * gradient(W)
+        # The gradient is affine, so stacked with W it is extrapolated and need not be recomputed.
+        def proximal_step(point: Floats) -> tuple[Floats, float]:
+            W = point[0] - steps * point[1]
             W -= np.clip(W, -self.beta * steps, self.beta * steps)
-            smooth = (np.vdot(W, gradient(W) - overlap) + np.count_nonzero(Y)) / 2
-            return W, smooth + self.beta * np.abs(W).sum()
+            slope = gradient(W)
+            smooth = (np.vdot(W, slope - overlap) + np.count_nonzero(Y)) / 2
+            return np.stack([W, slope]), smooth + self.beta * np.abs(W).sum()
 
         start = Ridge(X).solve(targets, np.full(len(gram), 1 / _START_PENALTY))
-        self.W_ = self._minimize(proximal_step, start, momentum=True)
-        scores = row_norms(self.W_)
-        return Ranking(scores, np.lexsort((-np.abs(gradient(self.W_)).max(axis=1), -scores)))
+        self.W_, slope = self._minimize(
+            proximal_step, np.stack([start, gradient(start)]), momentum=True
+        )
+        scores, pull = row_norms(self.W_), np.abs(slope).max(axis=1, keepdims=True)
+        if not scores.any():
+            return self._rank_unused(pull, "beta")
+        return Ranking(scores, np.lexsort((-pull[:, 0], -scores)))
 
     def _coupling(self, Y: Floats, tall_gram: Floats | None) -> Floats:
         """Return alpha R, made convex if X'X does not outweigh its negative eigenvalues."""
@@ -99,6 +128,9 @@ class LLSF(IterativeSelector):
         values, vectors = np.linalg.eigh(self.alpha * (1 - cosine_similarity(Y + np.spacing(1))))
         weakest = 0.0 if tall_gram is None else max(np.linalg.eigvalsh(tall_gram)[0], 0.0)
         if weakest + values[0] < -1e-12 * self.alpha:
-            self.notes_.append("The objective was unbounded, so R's eigenvalues were clipped at 0.")
+            self.notes_.append(
+                f"The objective is unbounded at `alpha={self.alpha:g}`, "
+                "so the label distances' negative eigenvalues were set to 0."
+            )
             values = np.maximum(values, 0.0)
         return (vectors * values) @ vectors.T

@@ -1,13 +1,14 @@
 """MCLS: the manifold-based constraint Laplacian score (Huang, Jiang and Sun, 2018)."""
 
+import hashlib
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix, to_dense
 from grroor._utils.memory import require_memory
 from grroor.selectors.base import COUNT, POSITIVE, Ranking, RankingSelector
-from grroor.selectors.families import squarable
+from grroor.selectors.families import squarable, warn_unconverged
 from grroor.selectors.ridge import unit_rows
 
 if TYPE_CHECKING:
@@ -21,13 +22,29 @@ class MCLS(RankingSelector):
     the Laplacian score on that graph, times the feature's variation between neighbours over
     its variation between all other pairs.
 
+    Equally near rows are told apart by their content, so the ranking does not depend on the order
+    of the rows. In the authors' program it does, where rows repeat.
+
     Parameters
     ----------
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
     n_neighbors : int, default=5
+        Neighbours of each row.
     tol : float, default=1e-6
         The root-mean-square step at which the real-valued labels count as solved.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The score above; larger is better.
+
+    References
+    ----------
+    Huang, Jiang and Sun (2018). Manifold-based constraint Laplacian score for multi-label feature
+    selection. Pattern Recognition Letters.
 
     Examples
     --------
@@ -55,21 +72,33 @@ class MCLS(RankingSelector):
         from grroor.selectors.label_manifold import real_valued_labels, reconstruction_weights
         from grroor.solver.labels import signed
 
-        require_memory(40.0 * len(Y) * (X.shape[1] + Y.shape[1]), "MCLS", "use solver=scls")
+        require_memory(40.0 * len(Y) * (X.shape[1] + Y.shape[1]), "MCLS", "use SCLS")
         X = to_dense(squarable(X, self.notes_))
+        rows = _order_by_content(X, Y)
+        X, Y = X[rows], Y[rows]
         by_features = nearest_neighbors(X, self.n_neighbors + 1)
         nearest = by_features.indices[:, : self.n_neighbors]
         labels, converged = real_valued_labels(
             reconstruction_weights(X, nearest), signed(Y), self.tol
         )
         if not converged:
-            self.notes_.append("The real-valued labels had not fully converged.")
+            warn_unconverged(
+                f"MCLS's real-valued labels did not converge: raise `tol={self.tol:g}`.",
+                self.notes_,
+            )
         by_labels = nearest_neighbors(unit_rows(labels), self.n_neighbors + 1)
         self.notes_ += filter(None, dict.fromkeys([by_features.note, by_labels.note]))
         affinity = _adaptive_graph(by_features).multiply(_adaptive_graph(by_labels))
         links = neighbor_graph(nearest, np.ones(nearest.shape))
         local_share = _local_variation(X, laplacian(links.maximum(links.T)))
         return Ranking(_smoothness(unit_rows(X), affinity) * local_share)
+
+
+def _order_by_content(X: Floats, Y: Labels) -> Integers:
+    """Order the rows by a hash of their values: unlike sorting, it favours no value in a tie."""
+    # Adding zero gives -0.0 the bytes of 0.0.
+    rows = ((x + 0.0).tobytes() + y.tobytes() for x, y in zip(X, Y, strict=True))
+    return np.argsort([hashlib.sha256(row).hexdigest() for row in rows])
 
 
 def _adaptive_graph(neighbors: "Neighbors") -> Matrix:

@@ -27,6 +27,18 @@ class MFSMCDM(RankingSelector):
         "none" is the authors' program. "entropy" scales each label's coefficients to a length
         equal to its entropy.
 
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The TOPSIS score, from 0 to 1.
+
+    References
+    ----------
+    Hashemi, Dowlatshahi and Nezamabadi-pour (2020). MFS-MCDM: Multi-label feature selection using
+    multi-criteria decision making. Knowledge-Based Systems.
+
     Examples
     --------
     >>> from sklearn.datasets import make_multilabel_classification

@@ -22,13 +22,20 @@ class MIFS(IterativeSelector):
     ----------
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
-    alpha, beta, gamma : float, default=1, 0.1, 1
+    alpha : float, default=1
+        Weight of the labels' reconstruction.
+    beta : float, default=0.1
+        Weight of graph smoothness.
+    gamma : float, default=1
+        Weight of row sparsity.
     n_components : int, optional
         Columns of V; 0.3 of the labels by default.
     n_neighbors : int, default=5
+        Neighbours of each row.
     sigma2 : float or None, default=2
         The heat kernel's width. None takes the mean squared neighbour distance.
     max_iter : int, default=500
+        The most rounds. Reaching it gives a ConvergenceWarning.
     tol : float, default=1e-3
         Stop when a round lowers the objective by less than this share.
     random_state : int, RandomState or None, default=0
@@ -36,8 +43,24 @@ class MIFS(IterativeSelector):
 
     Attributes
     ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The length of each row of W.
+    W_ : ndarray of shape (n_features, n_components)
+        The regression coefficients.
+    objective_ : ndarray of shape (n_iter_,)
+        The objective after each round.
+    n_iter_ : int
+        The number of rounds.
     V_ : ndarray of shape (n_rows, n_components)
+        The latent labels.
     B_ : ndarray of shape (n_components, n_labels)
+        The map from them to the labels.
+
+    References
+    ----------
+    Jian, Li, Shu and Liu (2016). Multi-label informed feature selection. IJCAI.
 
     Examples
     --------
@@ -117,4 +140,6 @@ class MIFS(IterativeSelector):
             )
 
         self.W_ = self._minimize(block_step, start, momentum=False)
+        if row_norms(pull := 2 * (X.T @ self.V_)).max() <= self.gamma:
+            return self._rank_unused(pull)
         return Ranking(row_norms(self.W_))

@@ -17,10 +17,23 @@ class PMU(GreedyBinnedSelector):
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
     n_bins : int, default=3
+        The most bins of a feature.
     binning : {"frequency", "width"}, default="frequency"
         Bins of equal frequency or of equal width.
     max_steps : int, default=2000
         Features chosen one by one. The rest follow in order of the last criterion.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        A count down the order: the method has no scores that compare across steps.
+
+    References
+    ----------
+    Lee and Kim (2013). Feature selection for multi-label classification using multivariate mutual
+    information. Pattern Recognition Letters.
 
     Examples
     --------

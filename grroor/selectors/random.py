@@ -17,6 +17,14 @@ class RandomRanking(RankingSelector):
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
     random_state : int, RandomState or None, default=0
+        Seeds the shuffle.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        Uniform random numbers.
 
     Examples
     --------

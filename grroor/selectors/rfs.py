@@ -25,8 +25,27 @@ class RFS(IterativeSelector):
     fit_intercept : bool, default=False
         Add a column of ones, penalised like the others.
     max_iter : int, default=1000
+        The most rounds. Reaching it gives a ConvergenceWarning.
     tol : float, default=1e-6
         Stop when a round lowers the objective by less than this share.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The length of each row of W.
+    W_ : ndarray of shape (n_features, n_labels)
+        The regression coefficients.
+    objective_ : ndarray of shape (n_iter_,)
+        The objective after each round.
+    n_iter_ : int
+        The number of rounds.
+
+    References
+    ----------
+    Nie, Huang, Cai and Ding (2010). Efficient and robust feature selection via joint l2,1-norms
+    minimization. NIPS.
 
     Examples
     --------
@@ -75,5 +94,10 @@ class RFS(IterativeSelector):
             return W, errors(W).sum() + self.gamma * row_norms(W).sum()
 
         start = Ridge(design).solve(targets, np.full(design.shape[1], 1 / self.gamma))
-        self.W_ = self._minimize(reweighted_step, start, momentum=True)[: X.shape[1]]
+        W = self._minimize(reweighted_step, start, momentum=True)
+        self.W_ = W[: X.shape[1]].copy()
+        W[: X.shape[1]] = 0
+        if errors(W).sum() + self.gamma * row_norms(W).sum() <= self.objective_[-1] * (1 + 1e-12):
+            directions = (Y - design @ W) / np.hypot(errors(W), _SMALLEST_ERROR)[:, None]
+            return self._rank_unused((design.T @ directions)[: X.shape[1]])
         return Ranking(row_norms(self.W_))

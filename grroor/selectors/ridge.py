@@ -1,5 +1,8 @@
 """Ridge regression with a penalty per feature: the reweighting step for the l2,1 norm."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -20,22 +23,26 @@ class Ridge:
 
     def solve(self, targets: Matrix, slack: Floats) -> Floats:
         """Return W. A ``slack`` of 0 holds its row at zero."""
+        if self._gram is not None:
+            return solve_normal_equations(self._gram, to_dense(self.X.T @ targets), slack)
         roots = np.sqrt(slack)
-        if self._gram is None:
-            scaled = scale_columns(self.X, roots)
-            dual = _solve_shifted(to_dense(scaled @ scaled.T), to_dense(targets))
-            return roots[:, None] * (scaled.T @ dual)
-        system = self._gram * roots
-        system *= roots[:, None]
-        return roots[:, None] * _solve_shifted(
-            system, roots[:, None] * to_dense(self.X.T @ targets)
-        )
+        scaled = scale_columns(self.X, roots)
+        dual = shifted_solver(to_dense(scaled @ scaled.T))(to_dense(targets))
+        return roots[:, None] * (scaled.T @ dual)
 
 
-def l21_slack(W: Floats, weight: float) -> Floats:
-    """Return the slack whose quadratic penalty touches ``weight * |W|_21`` from above at W."""
+def solve_normal_equations(gram: Floats, overlap: Floats, slack: Floats) -> Floats:
+    """Solve ``(gram + diag(1 / slack)) W = overlap``."""
+    roots = np.sqrt(slack)[:, None]
+    system = gram * roots.T
+    system *= roots
+    return roots * shifted_solver(system)(roots * overlap)
+
+
+def l21_slack(W: Floats, weight: float, p: float = 1.0) -> Floats:
+    """Return the slack whose penalty touches ``weight * sum_j |w_j|^p`` from above at W."""
     norms = row_norms(W)
-    return 2 * np.hypot(norms, _SMALLEST_NORM * norms.max()) / weight
+    return 2 * np.hypot(norms, _SMALLEST_NORM * norms.max()) ** (2 - p) / (p * weight)
 
 
 def row_norms(X: Matrix) -> Floats:
@@ -59,8 +66,8 @@ def unit_rows(X: Matrix) -> Matrix:
     return scale_rows(X, 1 / np.where(norms > 0, norms, 1.0))
 
 
-def _solve_shifted(gram: Floats, targets: Floats) -> Floats:
-    """Solve ``(gram + I) Z = targets``, overwriting ``gram``."""
+def shifted_solver(gram: Floats) -> Callable[[Floats], Floats]:
+    """Return a function that multiplies by the inverse of ``gram + I``; overwrite ``gram``."""
     np.fill_diagonal(gram, gram.diagonal() * (1 + _JITTER) + 1)
     factor = linalg.cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
-    return linalg.cho_solve(factor, targets, check_finite=False)
+    return partial(linalg.cho_solve, factor, check_finite=False)

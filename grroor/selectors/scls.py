@@ -14,15 +14,30 @@ class SCLS(GreedyBinnedSelector):
 
         sum_l I(f; y_l) * (1 - sum_{s in S} I(f; s) / H(f))
 
+    The released program cuts bins of equal width, as ``binning="width"`` does.
+
     Parameters
     ----------
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
     n_bins : int, default=3
+        The most bins of a feature.
     binning : {"frequency", "width"}, default="frequency"
         Bins of equal frequency or of equal width.
     max_steps : int, default=2000
         Features chosen one by one. The rest follow in order of the last criterion.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        A count down the order: the method has no scores that compare across steps.
+
+    References
+    ----------
+    Lee and Kim (2017). SCLS: Multi-label feature selection based on scalable criterion for large
+    label set. Pattern Recognition.
 
     Examples
     --------

@@ -22,16 +22,24 @@ class SCMFS(IterativeSelector):
 
         |XW - V|^2 + alpha |X - VQ|^2 + beta |Y - VB|^2 + gamma |W|_21
 
-    If X has a negative entry, its columns are first scaled to [0, 1].
+    If X has a negative entry, its columns are first scaled to [0, 1]. The released program
+    stops after 60 rounds, as ``max_iter=60, tol=0`` does; the default goes on until
+    they gain little.
 
     Parameters
     ----------
     n_features_to_select : int, optional
         How many features ``transform`` keeps; half of them by default.
-    alpha, beta, gamma : float, default=0.1
+    alpha : float, default=0.1
+        Weight of the features' reconstruction.
+    beta : float, default=0.1
+        Weight of the labels' reconstruction.
+    gamma : float, default=0.1
+        Weight of row sparsity.
     n_components : int, optional
         Columns of V; by default one per label, up to 40.
     max_iter : int, default=1000
+        The most rounds. Reaching it gives a ConvergenceWarning.
     tol : float, default=1e-4
         Stop when a round lowers the objective by less than this share.
     random_state : int, RandomState or None, default=0
@@ -39,9 +47,27 @@ class SCMFS(IterativeSelector):
 
     Attributes
     ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        The length of each row of W.
+    W_ : ndarray of shape (n_features, n_components)
+        The regression coefficients.
+    objective_ : ndarray of shape (n_iter_,)
+        The objective after each round.
+    n_iter_ : int
+        The number of rounds.
     V_ : ndarray of shape (n_rows, n_components)
+        The common mode.
     Q_ : ndarray of shape (n_components, n_features)
+        The map from it to the features.
     B_ : ndarray of shape (n_components, n_labels)
+        The map from it to the labels.
+
+    References
+    ----------
+    Hu, Li, Gao, Zhang and Hu (2020). Multi-label feature selection with shared common mode. Pattern
+    Recognition.
 
     Examples
     --------
@@ -112,6 +138,8 @@ class SCMFS(IterativeSelector):
             )
 
         self.W_ = self._minimize(multiplicative_step, start, momentum=False)
+        if row_norms(pull := 2 * features_by_mode).max() <= self.gamma:
+            return self._rank_unused(pull)
         return Ranking(row_norms(self.W_))
 
 

@@ -5,10 +5,13 @@ import pytest
 from scipy import linalg, optimize, sparse, stats
 from scipy.sparse.csgraph import laplacian
 from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.neighbors import kneighbors_graph
 
+from grroor._utils.progress import listen_to_progress
 from grroor.errors import InputError
+from grroor.selectors import GLOCAL, MLMLFS
 from grroor.selectors.grro import GRRO
 from grroor.selectors.llsf import LLSF
 from grroor.selectors.mcls import MCLS
@@ -20,7 +23,8 @@ from grroor.selectors.scmfs import SCMFS
 from tests.problems import random_problem
 
 SHAPES = [{"n": 40, "d": 6, "k": 4}, {"n": 12, "d": 20, "k": 4}]
-ITERATIVE = [RFS, MIFS, SCMFS, MDFS, LLSF]
+ITERATIVE = [RFS, MIFS, SCMFS, MDFS, LLSF, MLMLFS, GLOCAL]
+STOPPED_EARLY = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 def l21(matrix):
@@ -63,6 +67,7 @@ def test_rfs_intercept_is_a_column_of_ones():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@STOPPED_EARLY
 def test_mifs_reports_its_objective_and_solves_each_block(shape):
     X, Y = random_problem(2, **shape)
     fit = MIFS(alpha=2, beta=0.5, gamma=0.1, n_components=2, sigma2=30, tol=0, max_iter=200)
@@ -77,6 +82,7 @@ def test_mifs_reports_its_objective_and_solves_each_block(shape):
     assert_l21_stationary(W, 2 * X.T @ (X @ W - V), 0.1, tol=0.02)
 
 
+@STOPPED_EARLY
 def test_scmfs_follows_the_multiplicative_updates():
     X, Y = random_problem(3, n=30, d=6, k=4)
     fit = SCMFS(alpha=0.2, beta=0.5, gamma=0.3, max_iter=20, tol=0, random_state=4).fit(X, Y)
@@ -145,10 +151,66 @@ def test_objective_falls_and_an_early_stop_is_noted(kind):
     assert fit.n_iter_ == len(fit.objective_) > 2
     assert (np.diff(fit.objective_) <= 0).all()
     assert not any("max_iter" in note for note in fit.notes_)
-    assert "max_iter=2" in kind(max_iter=2).fit(X, Y).notes_[-1]
+    rounds = []
+    with (
+        pytest.warns(ConvergenceWarning, match="`max_iter=2`") as caught,
+        listen_to_progress(lambda *report: rounds.append(report)),
+    ):
+        assert kind(max_iter=2).fit(X, Y).notes_[-1] == str(caught[0].message)
+    assert rounds[-1] == ("rounds", 2, 2)
 
 
-@pytest.mark.parametrize("kind", [RFS, MIFS, MDFS, LLSF, GRRO, MCLS, MFSMCDM])
+@pytest.mark.parametrize(
+    "selector",
+    [
+        *(kind(gamma=1e5) for kind in (RFS, MIFS, SCMFS, MDFS, MLMLFS)),
+        RFS(gamma=40, fit_intercept=True),
+        LLSF(beta=1e5),
+    ],
+    ids=repr,
+)
+def test_a_penalty_that_zeroes_every_coefficient_is_noted(selector):
+    X, Y = random_problem(11)
+    selector.fit(X / 10, Y)
+    assert not selector.W_.any()
+    assert not selector.scores_.any()
+    assert "sets every coefficient to 0" in selector.notes_[-1]
+
+
+@pytest.mark.parametrize("kind", [MDFS, RFS, MLMLFS])
+def test_without_coefficients_the_first_feature_is_the_first_to_enter(kind):
+    X, Y = random_problem(12)
+    unused, used = 1e4, 1.0
+    for _ in range(12):
+        gamma = (unused * used) ** 0.5
+        fit = kind(gamma=gamma).fit(X, Y)
+        unused, used = (unused, gamma) if fit.W_.any() else (gamma, used)
+    first = kind(gamma=0.95 * used).fit(X, Y).order_[0]
+    orders = [kind(gamma=factor * unused).fit(X, Y).order_.tolist() for factor in (2, 100)]
+    assert orders[0] == orders[1]
+    assert orders[0][0] == first
+
+
+def test_llsf_ignores_a_row_without_features():
+    X, Y = random_problem(13)
+    padded = LLSF(alpha=0).fit(np.vstack([X, 0 * X[:1]]), np.vstack([Y, 0 * Y[:1] + 1]))
+    np.testing.assert_allclose(padded.W_, LLSF(alpha=0).fit(X, Y).W_, atol=1e-2)
+
+
+def test_grro_keeps_a_binary_column_of_mostly_ones():
+    X, Y = random_problem(14)
+    X[:, 3] = Y[:, 0] = np.arange(len(X)) % 5 > 0
+    assert GRRO(alpha=0, beta=0).fit(X, Y).W_[3, 0] == pytest.approx(stats.entropy([1, 4], base=2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mcls_does_not_depend_on_the_order_of_repeated_rows(seed):
+    X, Y = random_problem(seed)
+    X, rows = np.tile(X[:20].round(), (3, 1)), np.random.default_rng(seed).permutation(60)
+    np.testing.assert_allclose(MCLS().fit(X[rows], Y[rows]).scores_, MCLS().fit(X, Y).scores_)
+
+
+@pytest.mark.parametrize("kind", [RFS, MIFS, MDFS, LLSF, GRRO, MCLS, MFSMCDM, MLMLFS, GLOCAL])
 def test_work_beyond_memory_is_refused(kind, monkeypatch):
     X, Y = random_problem(10, n=300, d=300)
     monkeypatch.setenv("GRROOR_MEMORY_GB", "0.001")
