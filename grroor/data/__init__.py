@@ -3,7 +3,7 @@
 from grroor.data.benchmarks import BENCHMARKS, benchmark_files, load_benchmark, load_digits
 from grroor.data.names import spreadsheet_text
 from grroor.data.options import ReadOptions
-from grroor.data.preprocessing import PREPROCESSING, preprocess
+from grroor.data.preprocessing import PREPROCESSING, Preprocessing, preprocess
 from grroor.data.reading import read_dataset, read_split
 from grroor.data.splits import hide_labels, holdout, stratified_folds
 from grroor.data.synthetic import make_synthetic
@@ -13,6 +13,7 @@ from grroor.data.writing import write_ranking, write_reduced
 __all__ = [
     "BENCHMARKS",
     "PREPROCESSING",
+    "Preprocessing",
     "ReadOptions",
     "Split",
     "Table",

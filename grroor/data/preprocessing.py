@@ -1,13 +1,15 @@
 """Imputation, scaling and PCA, all fitted on the training part alone."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from grroor._utils.arrays import (
     Floats,
+    Integers,
     Matrix,
     column_range,
     constant_columns,
@@ -23,24 +25,174 @@ PREPROCESSING = ("none", "standardize", "minmax", "pca")
 
 
 def preprocess(split: Split, method: str = "none", *, keep: float = 0.95) -> Split:
-    """Fill missing values with training means, then apply one of ``PREPROCESSING``.
+    """Fit a :class:`Preprocessing` on the training part, and apply it to both parts.
 
-    Sparse data is scaled without being shifted, so it stays sparse. ``keep`` is the number of
-    components under PCA, as a share of the columns. ``split`` is left as it was.
+    Parameters
+    ----------
+    split : Split
+        It is left as it was.
+    method, keep
+        As in :meth:`Preprocessing.fit`.
+
+    Returns
+    -------
+    Split
+
+    Examples
+    --------
+    >>> from grroor.data import make_synthetic
+    >>> float(preprocess(Split(make_synthetic(50)), "minmax").train.X.max())
+    1.0
     """
-    if method not in PREPROCESSING:
-        raise InputError(f"preprocess is {method!r}: set it to one of {', '.join(PREPROCESSING)}.")
-    if not 0 < keep <= 1:
-        raise InputError(f"preprocess.keep is {keep}: set it to a share above 0 and up to 1.")
-    split = _impute(split)
-    if method == "pca":
-        return _rotate(split, keep)
-    return split if method == "none" else _scale(split, method)
+    return Preprocessing.fit(split.train.X, method, keep=keep).apply(split)
 
 
-def _apply(split: Split, change: Callable[[Matrix], Matrix], *notes: str) -> Split:
-    train = replace(split.train, X=change(split.train.X), notes=[*split.train.notes, *notes])
-    return Split(train, split.test and replace(split.test, X=change(split.test.X)))
+@dataclass(eq=False)
+class Preprocessing:
+    """Imputation and then scaling or PCA, with the statistics of a training part.
+
+    Attributes
+    ----------
+    method : str
+        One of ``PREPROCESSING``.
+    means : ndarray of shape (n_features,)
+        What a missing value becomes.
+    exponents, shift, spread : ndarray of shape (n_features,) or None
+        A value x is scaled to ``(x * 2**exponents - shift) / spread``. The power of two is
+        exact, and keeps squares finite. Sparse training data has no shift, so it stays sparse.
+    axes : ndarray of shape (n_components, n_features) or None
+        Under PCA, a row x becomes ``axes @ (x - shift)``.
+
+    Examples
+    --------
+    >>> fitted = Preprocessing.fit([[0.0], [4.0]], "minmax")
+    >>> Preprocessing.from_dict(fitted.to_dict()).transform([[1.0], [np.nan]]).tolist()
+    [[0.25], [0.5]]
+    """
+
+    method: str
+    means: Floats = field(repr=False)
+    exponents: Integers | None = field(default=None, repr=False)
+    shift: Floats | None = field(default=None, repr=False)
+    spread: Floats | None = field(default=None, repr=False)
+    axes: Floats | None = field(default=None, repr=False)
+
+    @classmethod
+    def fit(cls, X: Matrix, method: str = "none", *, keep: float = 0.95) -> "Preprocessing":
+        """Learn the statistics of X, which is dense or sparse with NaN for missing values.
+
+        ``keep`` is the number of components under PCA, as a share of the columns.
+        """
+        if method not in PREPROCESSING:
+            raise InputError(
+                f"preprocess is {method!r}: set it to one of {', '.join(PREPROCESSING)}."
+            )
+        if not 0 < keep <= 1:
+            raise InputError(f"preprocess.keep is {keep}: set it to a share above 0 and up to 1.")
+        X = _as_matrix(X)
+        means = _known_means(X)
+        if method == "none":
+            return cls(method, means)
+        X = _filled(X, means)
+        if method != "pca":
+            return cls(method, means, *_scaling(X, method))
+        _require_dense_room(X)
+        fitted = cached("pca", (X, keep), lambda: _principal_axes(X, keep))
+        return cls(method, means, shift=fitted["mean"], axes=fitted["axes"])
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Return X preprocessed; X itself if there is nothing to change."""
+        X = _as_matrix(X)
+        if X.shape[1] != len(self.means):
+            raise InputError(
+                f"X has {X.shape[1]:,} features and the preprocessing was fitted on "
+                f"{len(self.means):,}: give it the same ones."
+            )
+        X = _filled(X, self.means)
+        if self.axes is not None and self.shift is not None:
+            _require_dense_room(X)
+            return (to_dense(X) - self.shift) @ self.axes.T
+        if self.exponents is None or self.spread is None:
+            return X
+        X = _in_units(X if self.shift is None else to_dense(X), self.exponents)
+        values = _stored(X)
+        if self.shift is not None:
+            values -= self.shift
+        values /= _by_entry(X, self.spread)
+        return X
+
+    def apply(self, split: Split) -> Split:
+        """Return both parts transformed, with notes on what was done."""
+        train, test = self._table(split.train), split.test and self._table(split.test)
+        n_train, n_test = _count_missing(split.train), _count_missing(split.test)
+        if total := n_train + n_test:
+            parts = f" ({n_train:,} in the training part, {n_test:,} in the test part)"
+            train.notes.append(
+                f"Imputed {total:,} missing value{'s' * (total > 1)} with training means"
+                f"{parts if test else ''}."
+            )
+        if self.axes is not None:
+            train.notes.append(
+                f"PCA: the ranking is of {len(self.axes):,} principal components, "
+                f"not of the {len(self.means):,} original features."
+            )
+        return Split(train, test)
+
+    def subset(self, features: ArrayLike) -> "Preprocessing":
+        """Return the preprocessing that yields only these features, in this order.
+
+        It takes just those features too, except under PCA, where each component needs them all.
+        """
+        chosen = np.asarray(features, dtype=np.intp)
+        if self.axes is not None:
+            return replace(self, axes=self.axes[chosen])
+        parts: dict[str, Any] = {name: values[chosen] for name, values in self._arrays().items()}
+        return replace(self, **parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return lists, numbers and text, as ``json.dump`` takes them."""
+        return {"method": self.method} | {k: v.tolist() for k, v in self._arrays().items()}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Preprocessing":
+        """Undo :meth:`to_dict`."""
+        needed = {"none": set(), "pca": {"shift", "axes"}}
+        try:
+            arrays: dict[str, Any] = {
+                name: np.array(values, dtype=np.int32 if name == "exponents" else float)
+                for name, values in saved.items()
+                if name != "method"
+            }
+            fitted = cls(saved["method"], **arrays)
+            is_sound = (
+                fitted.method in PREPROCESSING
+                and needed.get(fitted.method, {"exponents", "spread"}) <= arrays.keys()
+                and all(array.shape[-1:] == fitted.means.shape for array in arrays.values())
+                and all(np.isfinite(array).all() for array in arrays.values())
+            )
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+            is_sound = False
+        if not is_sound:
+            raise InputError("The saved preprocessing is incomplete or altered: save it again.")
+        return fitted
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def _table(self, table: Table) -> Table:
+        table = replace(table, X=self.transform(table.X), notes=list(table.notes))
+        if self.axes is None:
+            return table
+        names = [f"component_{number + 1}" for number in range(len(self.axes))]
+        return replace(table, feature_names=names, feature_sources=list(names), named_groups={})
+
+
+def _as_matrix(X: Matrix) -> Matrix:
+    if sparse.issparse(X):
+        return X if X.format == "csr" and X.dtype.kind == "f" else sparse.csr_array(X, dtype=float)
+    X = np.asarray(X)
+    return X if X.dtype.kind == "f" else X.astype(float)
 
 
 def _stored(X: Matrix) -> Floats:
@@ -59,26 +211,22 @@ def _with_stored(X: Matrix, values: np.ndarray) -> Matrix:
 
 
 def _count_missing(table: Table | None) -> int:
-    return int(np.isnan(_stored(table.X)).sum()) if table else 0
+    return int(np.isnan(_stored(table.X)).sum()) if table and _has_missing(table.X) else 0
 
 
-def _impute(split: Split) -> Split:
-    n_train, n_test = _count_missing(split.train), _count_missing(split.test)
-    if n_train + n_test == 0:
-        return split
-    means = _known_means(split.train.X)
+def _has_missing(X: Matrix) -> bool:
+    return bool(np.isnan(_stored(X).min(initial=0)))
 
-    def fill(X: Matrix) -> Matrix:
-        return _with_stored(X, np.where(np.isnan(_stored(X)), _by_entry(X, means), _stored(X)))
 
-    parts = (
-        f" ({n_train:,} in the training part, {n_test:,} in the test part)" if split.test else ""
-    )
-    total = f"{n_train + n_test:,} missing value{'s' * (n_train + n_test > 1)}"
-    return _apply(split, fill, f"Imputed {total} with training means{parts}.")
+def _filled(X: Matrix, means: Floats) -> Matrix:
+    if not _has_missing(X):
+        return X
+    return _with_stored(X, np.where(np.isnan(_stored(X)), _by_entry(X, means), _stored(X)))
 
 
 def _known_means(X: Matrix) -> Floats:
+    if not _has_missing(X):
+        return np.clip(np.full(X.shape[0], 1 / X.shape[0], X.dtype) @ X, *column_range(X))
     missing = np.isnan(_stored(X))
     counts = np.maximum(X.shape[0] - _with_stored(X, missing).sum(axis=0), 1)
     # Dividing first cannot overflow.
@@ -90,34 +238,22 @@ def _known_means(X: Matrix) -> Floats:
     return np.where(lowest == highest, lowest, means)
 
 
-def _scale(split: Split, method: str) -> Split:
-    train = split.train.X
-    lowest, highest = column_range(train)
-    # Working in units of a power of two near each column's size is exact, and keeps squares finite.
+def _in_units(X: Matrix, exponents: Integers) -> Matrix:
+    return _with_stored(X, np.ldexp(_stored(X), _by_entry(X, exponents)))
+
+
+def _scaling(X: Matrix, method: str) -> tuple[Integers, Floats | None, Floats]:
+    lowest, highest = column_range(X)
     exponents = -np.frexp(np.maximum(-lowest, highest))[1]
     lowest, highest = np.ldexp(lowest, exponents), np.ldexp(highest, exponents)
-
-    def in_units(X: Matrix) -> Matrix:
-        return _with_stored(X, np.ldexp(_stored(X), _by_entry(X, exponents)))
-
     if method == "standardize":
-        shift, spread = _mean_and_deviation(in_units(train))
+        shift, spread = _mean_and_deviation(_in_units(X, exponents))
     else:
         shift = lowest
-        spread = np.maximum(-lowest, highest) if sparse.issparse(train) else highest - lowest
+        spread = np.maximum(-lowest, highest) if sparse.issparse(X) else highest - lowest
     constant = lowest == highest
     shift = np.where(constant, lowest, shift)
-    spread = np.where(constant, 1, spread)
-
-    def scale(X: Matrix) -> Matrix:
-        X = in_units(X)
-        values = _stored(X)
-        if not sparse.issparse(X):
-            values -= shift
-        values /= _by_entry(X, spread)
-        return X
-
-    return _apply(split, scale)
+    return exponents, None if sparse.issparse(X) else shift, np.where(constant, 1, spread)
 
 
 def _mean_and_deviation(X: Matrix) -> tuple[Floats, Floats]:
@@ -132,25 +268,12 @@ def _mean_and_deviation(X: Matrix) -> tuple[Floats, Floats]:
     return mean, np.sqrt(np.einsum("ij,ij->j", X, X) / len(X))
 
 
-def _rotate(split: Split, keep: float) -> Split:
-    train = split.train.X
-    n_rows = sum(len(table.Y) for table in (split.train, split.test) if table)
+def _require_dense_room(X: Matrix) -> None:
     require_memory(
-        8 * train.shape[1] * (4 * n_rows + 5 * min(train.shape)),
+        8 * X.shape[1] * (4 * X.shape[0] + 5 * min(X.shape)),
         "PCA, which makes the data dense,",
         "use preprocess=standardize",
     )
-    fitted = cached("pca", (train, keep), lambda: _principal_axes(train, keep))
-    mean, axes = fitted["mean"], fitted["axes"]
-    note = (
-        f"PCA: the ranking is of {len(axes):,} principal components, "
-        f"not of the {train.shape[1]:,} original features."
-    )
-    rotated = _apply(split, lambda X: (to_dense(X) - mean) @ axes.T, note)
-    for table in filter(None, (rotated.train, rotated.test)):
-        table.feature_names = [f"component_{number + 1}" for number in range(len(axes))]
-        table.feature_sources, table.named_groups = list(table.feature_names), {}
-    return rotated
 
 
 def _principal_axes(X: Matrix, keep: float) -> dict[str, Floats]:

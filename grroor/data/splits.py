@@ -1,12 +1,24 @@
-"""Seeded splits that give each part its share of every label."""
+"""Seeded splits that give each part its share of every label, and respect groups and time."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from grroor._utils.arrays import Integers, Labels, PartialLabels, binary_labels, known_cells
+from grroor._utils.arrays import (
+    Integers,
+    Labels,
+    Mask,
+    PartialLabels,
+    binary_labels,
+    has_unknown,
+    known_cells,
+    to_dense,
+    unknown_as_zero,
+)
 from grroor._utils.cache import Arrays, cached
 from grroor.data.table import Split, Table
 from grroor.errors import InputError
@@ -14,24 +26,105 @@ from grroor.errors import InputError
 # scikit-multilearn's stratifier is quadratic in the rows, so it gets this many at a time.
 _BLOCK_ROWS = 500
 
+Fold = tuple[Integers, Integers]
 
-def holdout(table: Table, test_size: float, seed: int) -> Split:
-    """Set aside the share ``test_size`` of the rows, by iterative stratification."""
+
+def holdout(
+    table: Table,
+    test_size: float,
+    seed: int,
+    *,
+    groups: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+) -> Split:
+    """Set aside a share of the rows as a test part.
+
+    Parameters
+    ----------
+    table : Table
+    test_size : float
+        The share of the rows to test on. Groups and tied times make it approximate.
+    seed : int
+    groups, times : array-like of shape (n_rows,), optional
+        As in :func:`stratified_folds`. By default the table's ``row_groups`` and ``row_times``.
+
+    Returns
+    -------
+    Split
+
+    Examples
+    --------
+    >>> from grroor.data import make_synthetic
+    >>> len(holdout(make_synthetic(50), 0.2, seed=0, groups=np.arange(50) // 5).test.Y)
+    10
+    """
     n_rows = len(table.Y)
     if not 0 < test_size < 1:
         raise InputError(f"The test size is {test_size}: set it to a share between 0 and 1.")
     if n_rows < 3:
         raise InputError(f"{n_rows} rows are too few to split: rank on all rows, with no split.")
     n_test = min(max(round(test_size * n_rows), 1), n_rows - 2)
-    parts = _assign(table.Y, [n_rows - n_test, n_test], seed)
-    return Split(table.take(parts == 0), table.take(parts == 1))
+    sizes = [n_rows - n_test, n_test]
+    codes = _group_codes(table.row_groups if groups is None else groups, n_rows)
+    ranks = _time_ranks(table.row_times if times is None else times, n_rows)
+    if ranks is None:
+        parts = _assign(_strata(table.Y), sizes, seed, codes)
+        folds: list[Fold] = [(np.flatnonzero(parts == 0), np.flatnonzero(parts == 1))]
+    else:
+        folds = _forward_folds(ranks, sizes, codes)
+    [(train, test)] = folds
+    split = Split(table.take(train), table.take(test))
+    if n_unused := n_rows - len(train) - len(test):
+        split.train.notes.append(
+            f"Left out {n_unused:,} rows of groups that have rows both before and after the time "
+            "of the split, so that each group is on one side."
+        )
+    return split
 
 
-def stratified_folds(Y: Labels, n_folds: int, seed: int) -> list[tuple[Integers, Integers]]:
-    """Return each fold's training rows and test rows, by iterative stratification."""
-    if not 2 <= n_folds <= len(Y):
-        raise InputError(f"Cannot make {n_folds} folds: use from 2 to the {len(Y)} rows there are.")
-    parts = _assign(Y, [len(Y[fold::n_folds]) for fold in range(n_folds)], seed)
+def stratified_folds(
+    Y: ArrayLike,
+    n_folds: int,
+    seed: int,
+    *,
+    groups: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+) -> list[Fold]:
+    """Cut the rows into folds by iterative stratification on the known labels.
+
+    Parameters
+    ----------
+    Y : array-like or sparse matrix of shape (n_rows, n_labels) or (n_rows,)
+        Labels as 0/1, -1/+1 or booleans with NaN where unknown, or one class per row.
+    n_folds : int
+    seed : int
+    groups : array-like of shape (n_rows,), optional
+        Rows with the same value stay on one side of every fold.
+    times : array-like of shape (n_rows,), optional
+        Numbers, dates or ISO 8601 text. The rows are then cut into ``n_folds + 1`` periods, and
+        each fold tests on one period and trains on those before it. A group with rows on both
+        sides of a cut keeps those of one side.
+
+    Returns
+    -------
+    list of (ndarray, ndarray)
+        Each fold's training rows and test rows, as scikit-learn's ``cv`` takes them.
+
+    Examples
+    --------
+    >>> stratified_folds([0, 1, 0, 1, 0, 1], 2, seed=0, times=[5, 6, 3, 4, 1, 2])
+    [(array([4, 5]), array([2, 3])), (array([2, 3, 4, 5]), array([0, 1]))]
+    """
+    strata = _strata(Y)
+    n_rows = len(strata)
+    if not 2 <= n_folds <= n_rows:
+        raise InputError(f"Cannot make {n_folds} folds: use from 2 to the {n_rows} rows there are.")
+    codes, ranks = _group_codes(groups, n_rows), _time_ranks(times, n_rows)
+    n_parts = n_folds + (ranks is not None)
+    sizes = [len(range(part, n_rows, n_parts)) for part in range(n_parts)]
+    if ranks is not None:
+        return _forward_folds(ranks, sizes, codes)
+    parts = _assign(strata, sizes, seed, codes)
     return [(np.flatnonzero(parts != at), np.flatnonzero(parts == at)) for at in range(n_folds)]
 
 
@@ -63,10 +156,138 @@ def hide_labels(Y: PartialLabels, share: float, seed: int) -> PartialLabels:
     return binary_labels(np.where(shown, Y, np.nan))
 
 
-def _assign(Y: Labels, sizes: list[int], seed: int) -> Integers:
+def _strata(Y: Any) -> Labels:
+    """Return the sets of rows to share out: each label's 1s and, if some are unknown, its 0s."""
+    values = to_dense(Y)
+    if values.shape[1:] in ((), (1,)):
+        known = ~_is_missing(Y)
+        values = np.array(values.ravel()[known].tolist())
+        is_measured = values.dtype.kind == "f" and (values != np.round(values)).any()
+        classes, codes = np.unique(values, return_inverse=True)
+        is_binary = values.dtype.kind in "biuf" and set(classes.tolist()) <= {0, 1}
+        if not is_measured and set(classes.tolist()) != {-1, 1} and not is_binary:
+            indicators = np.zeros((len(known), len(classes)), dtype=np.int8)
+            indicators[known, codes] = 1
+            return indicators
+        Y = np.full((len(known), 1), np.nan)
+        Y[known, 0] = values
+    Y = binary_labels(Y)
+    if not has_unknown(Y):
+        return Y
+    return np.hstack([unknown_as_zero(Y), (Y == 0)[:, ~known_cells(Y).all(axis=0)]])
+
+
+def _is_missing(column: Any) -> Mask:
+    if hasattr(column, "isna"):
+        return np.ravel(column.isna())
+    values = to_dense(column).ravel()
+    return (values != values) | (values == None if values.dtype == object else False)  # noqa: E711
+
+
+def _one_per_row(values: ArrayLike, n_rows: int, name: str) -> np.ndarray:
+    column = np.asarray(values)
+    if column.shape not in ((n_rows,), (n_rows, 1)):
+        raise InputError(
+            f"`{name}` has the shape {column.shape}: give one value for each of {n_rows:,} rows."
+        )
+    if (missing := _is_missing(values)).any():
+        raise InputError(f"`{name}` has no value for row {missing.argmax()}: give each row one.")
+    return column.ravel()
+
+
+def _group_codes(groups: ArrayLike | None, n_rows: int) -> Integers | None:
+    if groups is None:
+        return None
+    column = _one_per_row(groups, n_rows, "groups")
+    column = column.astype(str) if column.dtype == object else column
+    # Numbered as they first appear, so that a split does not depend on how groups are spelled.
+    _, first_rows, codes = np.unique(column, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first_rows))[codes]
+
+
+def _time_ranks(times: ArrayLike | None, n_rows: int) -> Integers | None:
+    if times is None:
+        return None
+    column = _one_per_row(times, n_rows, "times")
+    try:
+        if isinstance(column[0], str):
+            column = column.astype("datetime64[us]")
+        return np.unique(column, return_inverse=True)[1]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"`times` cannot be put in order ({error}): give numbers, dates or ISO 8601 text."
+        ) from None
+
+
+def _forward_folds(ranks: Integers, sizes: list[int], groups: Integers | None) -> list[Fold]:
+    """Cut time into periods of about these sizes; each fold tests on one, after the first."""
+    rows_up_to = np.cumsum(np.bincount(ranks))
+    if len(rows_up_to) < len(sizes):
+        raise InputError(
+            f"The rows have {len(rows_up_to)} distinct times, and the split needs {len(sizes)}: "
+            "use fewer folds, or a finer time."
+        )
+    ends = [-1]
+    for n_later, wanted in zip(range(len(sizes) - 1, -1, -1), np.cumsum(sizes), strict=True):
+        nearest = int(np.abs(rows_up_to - wanted).argmin())
+        ends.append(min(max(nearest, ends[-1] + 1), len(rows_up_to) - 1 - n_later))
+    periods = np.searchsorted(ends[1:], ranks)
+    sides = [(periods < period, periods == period) for period in range(1, len(sizes))]
+    if groups is not None:
+        sides = [_separate_groups(early, late, groups) for early, late in sides]
+    return [(np.flatnonzero(early), np.flatnonzero(late)) for early, late in sides]
+
+
+def _separate_groups(early: Mask, late: Mask, groups: Integers) -> tuple[Mask, Mask]:
+    """Test on the groups that lie most after the cut, as many as keep the sides in proportion."""
+    n_early, n_late = np.bincount(groups, early), np.bincount(groups, late)
+    order = np.argsort(-n_late / np.maximum(n_early + n_late, 1), kind="stable")
+    n_test, n_train = np.cumsum(n_late[order]), early.sum() - np.cumsum(n_early[order])
+    balance = np.minimum(n_test / late.sum(), n_train / early.sum())
+    if balance.max() == 0:
+        raise InputError(
+            "No group has later rows than another's, so the split cannot respect both groups "
+            "and time: use one of the two."
+        )
+    tested = np.isin(groups, order[: balance.argmax() + 1])
+    return early & ~tested, late & tested
+
+
+def _assign(Y: Labels, sizes: list[int], seed: int, groups: Integers | None) -> Integers:
     if seed < 0:
         raise InputError(f"The seed is {seed}: set it to 0 or more.")
-    return cached("split", (Y, sizes, seed), lambda: _stratify(Y, sizes, seed))["parts"]
+
+    def compute() -> Arrays:
+        if groups is None:
+            return _stratify(Y, sizes, seed)
+        return _stratify_groups(Y, sizes, seed, groups)
+
+    return cached("split", (Y, sizes, seed, groups), compute)["parts"]
+
+
+def _stratify_groups(Y: Labels, sizes: list[int], seed: int, groups: Integers) -> Arrays:
+    """Give each group in turn to the part where it adds least to the chi-square of the counts."""
+    n_groups, n_rows = int(groups.max()) + 1, len(Y)
+    if n_groups < len(sizes):
+        raise InputError(
+            f"The rows are in {n_groups} group{'s' * (n_groups > 1)}, too few for {len(sizes)} "
+            "parts: use fewer folds, or another column for the groups."
+        )
+    members = sparse.csr_array((np.ones(n_rows), (groups, np.arange(n_rows))))
+    counts = np.column_stack([np.bincount(groups), members @ Y[:, Y.any(axis=0)]])
+    held = counts / counts.sum(axis=0)
+    # Groups that hold much of a label go first, while the small ones can still make up for them.
+    urgency = held.max(axis=1) * np.random.default_rng(seed).uniform(0.5, 1, n_groups)
+    shares = np.array(sizes) / n_rows
+    totals = np.zeros((len(sizes), counts.shape[1]))
+    parts = np.empty(n_groups, dtype=np.int64)
+    for group in np.argsort(-urgency, kind="stable"):
+        parts[group] = np.argmin((2 * totals + counts[group]) @ held[group] / shares)
+        totals[parts[group]] += counts[group]
+    for empty in np.setdiff1d(np.arange(len(sizes)), parts):
+        spare = np.flatnonzero(parts == np.bincount(parts).argmax())
+        parts[spare[counts[spare, 0].argmin()]] = empty
+    return {"parts": parts[groups]}
 
 
 def _stratify(Y: Labels, sizes: list[int], seed: int) -> Arrays:

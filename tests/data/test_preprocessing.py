@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,7 +7,7 @@ from scipy import sparse
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, StandardScaler
 
 from grroor._utils.arrays import to_dense
-from grroor.data import PREPROCESSING, Split, Table, preprocess
+from grroor.data import PREPROCESSING, Preprocessing, Split, Table, preprocess
 from grroor.errors import InputError
 from tests.data.checks import notes
 
@@ -80,3 +82,21 @@ def test_one_feature_and_no_test_part(method):
 def test_an_unknown_method():
     with pytest.raises(InputError, match="standardize"):
         preprocess(split_of(X, 40), "zscore")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("method", PREPROCESSING)
+def test_a_saved_subset_gives_those_features_of_new_rows(method, layout):
+    gapped = np.where(np.eye(60, 20)[::-1], np.nan, X)
+    expected = to_dense(preprocess(split_of(gapped, 40, layout), method).test.X)[:, [7, 2]]
+    fitted = Preprocessing.fit(layout(gapped[:40]), method).subset([7, 2])
+    loaded = Preprocessing.from_dict(json.loads(json.dumps(fitted.to_dict(), allow_nan=False)))
+    new = gapped[40:] if method == "pca" else gapped[40:, [7, 2]]
+    for new_layout in LAYOUTS:
+        assert_allclose(to_dense(loaded.transform(new_layout(new))), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("change", [{"method": "pca"}, {"spread": [1]}, {"means": "x"}, {"z": 1}])
+def test_an_altered_saved_preprocessing_is_refused(change):
+    with pytest.raises(InputError, match="altered"):
+        Preprocessing.from_dict(Preprocessing.fit(X, "minmax").to_dict() | change)

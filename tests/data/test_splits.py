@@ -1,8 +1,13 @@
-import numpy as np
-import pytest
+from dataclasses import replace
 
-from grroor.data import Table, holdout, stratified_folds
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from grroor.data import Table, hide_labels, holdout, stratified_folds
 from grroor.errors import InputError
+from tests.data.checks import notes
 
 
 def numbered(Y):
@@ -50,3 +55,86 @@ def test_impossible_splits():
         holdout(numbered(np.ones((4, 1))), 30, 0)
     with pytest.raises(InputError, match="too few"):
         holdout(numbered(np.ones((2, 1))), 0.5, 0)
+
+
+LABELS = (np.random.default_rng(0).random((600, 4)) < [0.5, 0.2, 0.05, 0.02]).astype(np.int8)
+GROUPS = np.random.default_rng(1).integers(0, 150, 600)
+TIMES = np.random.default_rng(2).integers(0, 100, 600)
+
+
+def rows_tested(folds):
+    return [test.tolist() for _, test in folds]
+
+
+@pytest.mark.parametrize(
+    "form", [lambda Y: 2 * Y - 1, pd.DataFrame, sparse.csr_array, np.ndarray.tolist, np.bool_]
+)
+def test_every_form_of_labels_gives_the_same_folds(form):
+    Y = LABELS[:60]
+    assert rows_tested(stratified_folds(form(Y), 3, 0)) == rows_tested(stratified_folds(Y, 3, 0))
+
+
+@pytest.mark.parametrize("classes", [["a", "b", "c"], [0, 1, 2], [-1, 1, None], [0, 1, np.nan]])
+def test_one_class_a_row(classes):
+    for _, test in stratified_folds(classes * 6, 3, 0):
+        assert np.bincount(test % 3).tolist() == [2, 2, 2]
+
+
+def test_known_ones_and_known_zeros_are_both_shared_out():
+    Y = hide_labels(LABELS, 0.9, seed=0)
+    for _, test in stratified_folds(Y, 3, 0):
+        for value in (0, 1):
+            counts = (value == Y).sum(axis=0)
+            assert np.abs((Y[test] == value).sum(axis=0) - counts / 3).max() <= 2
+
+
+def test_a_larger_share_hides_the_same_cells_and_more():
+    few, many = (hide_labels(LABELS, share, seed=3) for share in (0.25, 0.8))
+    assert np.isnan([few, many]).mean(axis=(1, 2)) == pytest.approx([0.25, 0.8], abs=0.03)
+    assert np.isnan(many[np.isnan(few)]).all()
+    assert np.array_equal(few[~np.isnan(few)], LABELS[~np.isnan(few)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_stay_together_and_labels_are_still_shared_out(seed):
+    folds = stratified_folds(LABELS, 5, seed, groups=[f"p{group}" for group in GROUPS])
+    assert sorted(np.concatenate(rows_tested(folds))) == list(range(600))
+    for train, test in folds:
+        assert not set(GROUPS[train]) & set(GROUPS[test])
+        assert abs(len(test) - 120) <= 4
+        assert np.abs(LABELS[test].sum(axis=0) - LABELS.sum(axis=0) / 5).max() <= 3
+    assert rows_tested(folds) != rows_tested(stratified_folds(LABELS, 5, seed + 1, groups=GROUPS))
+
+
+def test_uneven_groups_leave_no_part_empty():
+    split = holdout(numbered(LABELS[:100]), 0.02, 0, groups=np.arange(100) < 40)
+    assert len(split.test.Y) == 40
+
+
+@pytest.mark.parametrize("groups", [None, GROUPS])
+def test_every_test_row_is_later_than_every_training_row(groups):
+    table = replace(numbered(LABELS), row_times=TIMES, row_groups=groups)
+    split = holdout(table, 0.3, 0)
+    parts = tuple(part.X[:, 0].astype(int) for part in (split.train, split.test))
+    assert len(parts[1]) / sum(map(len, parts)) == pytest.approx(0.3, abs=0.02)
+    assert ("Left out" in notes(split.train)) == (groups is not None)
+    dates = (np.datetime64("2024-01-01") + TIMES).astype(str)
+    for train, test in [parts, *stratified_folds(LABELS, 4, 0, groups=groups, times=dates)]:
+        assert TIMES[train].max() < TIMES[test].min()
+        assert groups is None or not set(GROUPS[train]) & set(GROUPS[test])
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"groups": [1, 1, 2, 2]}, "2 groups, too few for 3"),
+        ({"groups": [1, 2, 3]}, "one value for each of 4 rows"),
+        ({"groups": [1, None, 3, 4]}, "no value for row 1"),
+        ({"times": [1, 1, 2, 3]}, "3 distinct times"),
+        ({"times": ["1/2/2024"] * 4}, "ISO 8601"),
+        ({"times": [1, 2, 3, 4], "groups": [1] * 4}, "both groups and time"),
+    ],
+)
+def test_faulty_groups_and_times(given, cause):
+    with pytest.raises(InputError, match=cause):
+        stratified_folds(LABELS[:4], 3, 0, **given)
