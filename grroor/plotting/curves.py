@@ -1,4 +1,4 @@
-"""Metrics against the number of features, convergence, and fit time."""
+"""Metrics against the number of features or of hidden labels, convergence, and fit time."""
 
 from typing import Any
 
@@ -32,6 +32,20 @@ def draw_curves(
         _label(axes, title, unit)
     shown = {name for lines in panels.values() for name in lines}
     return with_legend(figure, methods, shown) if any(shown) else figure
+
+
+def draw_hidden_shares(
+    panels: dict[str, dict[str, dict[float, float]]], methods: list[str]
+) -> Figure:
+    """Draw a panel per data set, with each method's figure against the share of hidden labels."""
+    figure, places = Panel(2.0, 1.6).grid(len(panels), 4)
+    for (title, lines), axes in zip(panels.items(), places, strict=True):
+        for name, series in lines.items():
+            axes.plot(list(series), list(series.values()), **look(methods.index(name)))
+        _label(axes, shortened(title, 32), "labels hidden")
+        axes.set_xticks(sorted({share for series in lines.values() for share in series}))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
+    return with_legend(figure, methods, set(methods))
 
 
 def draw_convergence(panels: dict[str, dict[str, Series]], datasets: list[str]) -> Figure:

@@ -14,7 +14,10 @@ _MOST_PRINTED_COLUMNS = 5
 
 
 class Plane(NamedTuple):
-    """The criterion over two settings; NaN where no point was tried."""
+    """The criterion over two settings; NaN where no point was tried.
+
+    ``winners`` maps the name of each winning point that is shown to its row and column.
+    """
 
     title: str
     caption: str
@@ -23,6 +26,7 @@ class Plane(NamedTuple):
     y_name: str
     rows: list[str]
     values: Floats
+    winners: dict[str, tuple[int, int]]
 
 
 def draw_planes(planes: list[Plane]) -> Figure:
@@ -53,6 +57,6 @@ def _draw(plane: Plane, axes: Axes) -> None:
     axes.spines[:].set_visible(False)
     for (row, column), value in np.ndenumerate(plane.values):
         printed = "" if crowded or len(plane.rows) > 12 or np.isnan(value) else f"{value:.4g}"
-        if text := printed + "★" * int(value == lowest):
+        if text := printed + "★" * ((row, column) in plane.winners.values()):
             color = "white" if shades[row, column] > 0.5 else "black"
             axes.text(column + 0.5, row + 0.5, text, size=7, color=color, ha="center", va="center")

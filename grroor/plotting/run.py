@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
 from grroor._utils.text import shortened
+from grroor.evaluation import METRICS
 from grroor.plotting.curves import Series, draw_curves
 from grroor.plotting.style import Panel, label_width, look, save_figure
 
 _MOST_BARS = 25
-_LOWER_IS_BETTER = ("hamming_loss", "ranking_loss", "coverage", "redundancy")
 
 
 def save_run_figures(
@@ -52,7 +52,8 @@ def draw_scores(names: Sequence[str], scores: Floats) -> Figure:
 
 
 def _heading(name: str) -> str:
-    return f"{name} ({'lower' if name in _LOWER_IS_BETTER else 'higher'} is better)"
+    higher = name in METRICS and METRICS[name].greater_is_better
+    return f"{name} ({'higher' if higher else 'lower'} is better)"
 
 
 def _series(values: Floats) -> Series:

@@ -1,84 +1,86 @@
-"""Decide the report's chapters: what is missing, each comparison, and sensitivity."""
+"""Decide the report's chapters: missing labels, each comparison, sensitivity, and missing runs."""
 
 from functools import partial
 from statistics import fmean
 
 from grroor.plotting.curves import Series, draw_convergence, draw_curves, draw_times
-from grroor.report.comparisons import (
-    Comparison,
-    Result,
-    compare,
-    group_by,
-    spell_settings,
-    varying_keys,
-)
-from grroor.report.document import Chapter, Chart, Section, Table, file_stems
-from grroor.report.metrics import CURVE_METRICS, METRICS
+from grroor.report.comparisons import Comparison, Result, compare, group_by
+from grroor.report.document import Chapter, Chart, Report, Section, Table, file_stems
+from grroor.report.findings import finding, main_metric
+from grroor.report.metrics import CURVE_METRICS
+from grroor.report.missing_labels import missing_labels_chapter
 from grroor.report.missing_runs import missing_runs_table
+from grroor.report.protocols import name_protocols
 from grroor.report.published import published_tables
 from grroor.report.ranks import rank_sections
 from grroor.report.sensitivity import finished_points, sensitivity_charts
 from grroor.report.tables import (
     metric_table,
+    protocol_table,
     settings_table,
     stability_tables,
+    summary_table,
     time_table,
     wrapper_notes,
 )
-from grroor.tracking.runs import Experiment, Protocol, Run
+from grroor.tracking import tags
+from grroor.tracking.runs import Experiment, Run
 
-_OPTIMISTIC = "select_on=test: the test part chose the settings, so these figures are optimistic."
 
-
-def assemble(experiment: Experiment) -> list[Chapter]:
-    """Return the chapters; the first says what is missing."""
+def assemble(experiment: Experiment) -> Report:
+    """Return the report on an experiment. Its largest comparison comes first."""
     comparisons = compare(experiment.runs)
     points = group_by(finished_points(experiment.runs), lambda run: run.protocol)
-    examples = {each.protocol: each.runs[0] for each in comparisons}
-    names = _names(examples | {protocol: runs[0] for protocol, runs in points.items()})
+    names = name_protocols(points | {each.protocol: each.runs for each in comparisons})
     chapters = []
-    for comparison in comparisons:
-        folder, title = names[comparison.protocol]
-        notes = [spell_settings(comparison.settings, sorted(comparison.settings))]
-        notes += [_OPTIMISTIC] * (comparison.protocol.select_on == "test")
-        chapters.append(Chapter(folder, title, _sections(comparison, experiment), notes, title))
+    families = group_by(comparisons, lambda each: each.protocol._replace(hidden_share=0.0))
+    for complete, family in families.items():
+        family.sort(key=lambda each: each.protocol.hidden_share)
+        if len(family) > 1:
+            runs = [run for each in family for run in each.runs]
+            folder, title = names.get(complete) or name_protocols({complete: runs})[complete]
+            chapters.append(missing_labels_chapter(family, folder, title))
+        for each in family:
+            folder, title = names[each.protocol]
+            sentences = finding(each, points.get(each.protocol, []))
+            chapters.append(Chapter(folder, title, _sections(each, experiment), sentences, title))
     for protocol, runs in sorted(points.items()):
         folder, title = names[protocol]
-        section = Section("Heat maps", [*sensitivity_charts(runs)], folded=True)
+        charts = sensitivity_charts(runs, _winners(experiment, runs[0]))
+        section = Section("Heat maps", [*charts], folded=True)
         chapters.append(Chapter(folder, f"Sensitivity: {title}", [section], context=title))
+    chapters = [chapter for chapter in chapters if chapter.sections]
     missing = missing_runs_table(experiment, comparisons)
-    if missing.rows:
-        status = Chapter("", "Some runs are missing or failed", [Section("", [missing])])
-    else:
-        status = Chapter("", "No run is missing or failed", [], missing.notes)
-    return [status, *(chapter for chapter in chapters if chapter.sections)]
+    if not missing.rows:
+        return Report(chapters, "No run is missing or failed.", missing.notes)
+    chapters.append(Chapter("", "Missing and failed runs", [Section("", [missing])]))
+    return Report(chapters, "Some runs are missing or failed.")
 
 
-def _names(examples: dict[Protocol, Run]) -> dict[Protocol, tuple[str, str]]:
-    """Give each protocol a folder and a title, with more detail where two would read the same."""
-    stems, titles = {}, {}
-    for words, protocols in group_by(examples, lambda protocol: protocol[:3]).items():
-        settings = {p: examples[p].settings("preprocess", "split", "evaluation") for p in protocols}
-        keys = varying_keys(settings.values())
-        for protocol in protocols:
-            digest = [protocol.settings_hash[:8]] * (len(protocols) > 1)
-            details = spell_settings(settings[protocol], keys) or "".join(digest)
-            stems[protocol] = "-".join([*words, *digest])
-            titles[protocol] = ", ".join(filter(None, [protocol.title, details]))
-    folders = zip(stems, file_stems(stems.values()), strict=True)
-    return {protocol: (folder, titles[protocol]) for protocol, folder in folders}
+def _winners(experiment: Experiment, point: Run) -> list[Run]:
+    """Return the winners under a point's protocol, whichever classifier then scored them."""
+    wanted = point.protocol._replace(classifier="", settings_hash="")
+    return [
+        run
+        for run in experiment.runs
+        if run.role == tags.BEST
+        and run.protocol._replace(classifier="", settings_hash="") == wanted
+    ]
 
 
 def _sections(comparison: Comparison, experiment: Experiment) -> list[Section]:
+    main = main_metric(comparison)
+    metrics = sorted(comparison.metrics, key=lambda metric: metric != main)
     return [
-        Section("Metrics", [metric_table(comparison, metric) for metric in METRICS], folded=True),
-        *rank_sections(comparison),
+        Section("Summary", [summary_table(comparison, metrics)]),
+        Section("Metrics", [metric_table(comparison, metric) for metric in metrics], folded=True),
+        *rank_sections(comparison, metrics),
         Section("Published figures", [*published_tables(comparison)], folded=True),
         Section("Curves", _curve_charts(comparison, experiment), folded=True),
         Section("Convergence", _convergence_charts(comparison, experiment)),
         Section("Fit time", _time_items(comparison), folded=True),
         Section("Stability", [*stability_tables(comparison, experiment)]),
-        Section("Runs", [settings_table(comparison)]),
+        Section("Runs", [settings_table(comparison), protocol_table(comparison)], folded=True),
     ]
 
 
@@ -94,6 +96,7 @@ def _curve_charts(comparison: Comparison, experiment: Experiment) -> list[Table 
         panels = {
             metric.heading: {e.label: mean_curve(e.results[dataset], metric.name) for e in entries}
             for metric in CURVE_METRICS
+            if any(entry.mean(dataset, metric.key) is not None for entry in entries)
         }
         title = f"{dataset}: metrics against the number of features"
         draw = partial(draw_curves, panels, labels)

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import os
 from pathlib import Path
 
 from grroor._utils.console import exit_status, printable
@@ -23,9 +24,9 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "experiment",
         nargs="?",
-        default=tags.DEFAULT_EXPERIMENT,
+        default=os.environ.get("MLFLOW_EXPERIMENT_NAME") or tags.DEFAULT_EXPERIMENT,
         metavar="EXPERIMENT",
-        help="its name (default: %(default)s)",
+        help=f"its name (default: MLFLOW_EXPERIMENT_NAME, or {tags.DEFAULT_EXPERIMENT})",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FOLDER", help="default: report/EXPERIMENT"
@@ -43,13 +44,14 @@ def _report(name: str, folder: Path) -> int:
     from grroor.report.chapters import assemble
     from grroor.report.writing import write_report
 
-    status, *_ = chapters = assemble(experiment)
+    report = assemble(experiment)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        page = write_report(name, chapters, folder)
+        page = write_report(name, report, folder)
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder} ({error.strerror}): name another folder with --output."
         ) from None
-    print(f"{status.title}.", printable(f"Report: {page}"), sep="\n")
+    headlines = [chapter.finding[0] for chapter in report.chapters if chapter.finding]
+    print(*map(printable, [report.status, *headlines[:1], f"Report: {page}"]), sep="\n")
     return 0

@@ -7,6 +7,7 @@ from functools import cached_property
 from statistics import fmean, stdev
 from typing import TypeVar
 
+from grroor.report.metrics import METRICS, Metric
 from grroor.tracking import tags
 from grroor.tracking.runs import Protocol, Run
 
@@ -55,6 +56,10 @@ class Entry:
     def has_wrapper(self) -> bool:
         return self.runs[0].has_wrapper
 
+    @property
+    def is_tuned(self) -> bool:
+        return _may_be_tuned(self.runs[0])
+
     def mean(self, dataset: str, key: str) -> float | None:
         return self.results[dataset].mean(key) if dataset in self.results else None
 
@@ -70,6 +75,11 @@ class Comparison:
     @cached_property
     def runs(self) -> list[Run]:
         return [run for entry in self.entries for run in entry.runs]
+
+    @property
+    def metrics(self) -> list[Metric]:
+        """Those that some run has. Older runs lack the AUCs."""
+        return [each for each in METRICS if any(each.key in run.metrics for run in self.runs)]
 
     @property
     def settings(self) -> dict[str, str]:

@@ -67,16 +67,30 @@ class Section:
 
 @dataclass
 class Chapter:
-    """Sections whose files go to one folder. ``context`` is repeated in each of those files."""
+    """Sections whose files go to one folder. ``context`` is repeated in each of those files.
+
+    ``finding`` is a headline and the sentences behind it, with which the page opens.
+    """
 
     folder: str
     title: str
     sections: list[Section]
-    notes: list[str] = field(default_factory=list)
+    finding: list[str] = field(default_factory=list)
     context: str = ""
 
     def __post_init__(self) -> None:
+        for section in self.sections:
+            section.items = [each for each in section.items if isinstance(each, Chart) or each.rows]
         self.sections = [section for section in self.sections if section.items]
+
+
+@dataclass
+class Report:
+    """``status`` says whether runs are missing; ``notes`` name any that were left out."""
+
+    chapters: list[Chapter]
+    status: str = ""
+    notes: list[str] = field(default_factory=list)
 
 
 def mark_best(rows: list[Row], *, higher_is_better: bool) -> list[Row]:

@@ -9,7 +9,7 @@ from grroor._utils.text import printable
 from grroor.data import spreadsheet_text
 from grroor.report.document import Cell, Row, Table
 
-_LATEX = str.maketrans(
+_LATEX = (
     {character: f"\\{character}" for character in "#$%&_{}"}
     # At the start of a row these would be read as arguments of the line break before.
     | {character: f"{{{character}}}" for character in "[]*"}
@@ -20,10 +20,18 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        '"': r'\texttt{"}',
+        "`": r"\textasciigrave{}",
         "±": r"$\pm$",
         "†": r"\dag{}",
+        "↑": r"$\uparrow$",
+        "↓": r"$\downarrow$",
     }
 )
+# What pdfLaTeX sets in its default fonts.
+_PLAIN_LATEX = re.compile(r"[ -~°µÀ-ÏÑ-Ýß-ïñ-ýÿĆćČčĚěŁłŃńŒœŘřŚśŠšŹ-ž…]")
+_BREAK_AFTER = re.compile(r"[/=,](?=\S)|[^\s/=,]{8}(?=[^\s/=,]{4})")
+_LONGEST_CELL = 60  # A table with longer text wraps it, and runs over pages.
 # An underscore inside a word is plain text already.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 
@@ -36,7 +44,20 @@ def latex(text: str) -> str:
     >>> print(latex("50% of a_b"))
     50\% of a\_b
     """
-    return printable(text).translate(_LATEX)
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, printable(text))))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX or _PLAIN_LATEX.match(character):
+        return _LATEX.get(character, character)
+    # Only the Unicode engines define \Umathcode; pdfLaTeX would stop at this character.
+    return rf"\ifdefined\Umathcode {character}\else(U+{ord(character):04X})\fi{{}}"
+
+
+def _breakable_latex(text: str) -> str:
+    """Escape text, and let its long words break, as those of a command or a run id must."""
+    pieces = _BREAK_AFTER.sub("\\g<0>\n", printable(text)).split("\n")
+    return r"\allowbreak{}".join(map(latex, pieces))
 
 
 def markdown(text: str) -> str:
@@ -68,28 +89,54 @@ def as_csv(table: Table, context: str) -> str:
 
 
 def as_latex(table: Table, context: str) -> str:
-    """Give a float that needs the booktabs and adjustbox packages."""
-    header, *rows = (" & ".join(row) + r" \\" for row in _cells(table, latex, r"\textbf{%s}"))
-    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    """Give a float that shrinks to the line, or for long text a table that runs over pages."""
     caption = latex(f"{table.title}. {_notes(table, context)}".strip())
+    lengths = [
+        max(len(cell if isinstance(cell, str) else cell.text) for cell in column)
+        for column in zip(table.header, *table.rows, strict=True)
+    ]
+    if max(lengths) > _LONGEST_CELL and not all(table.numeric[1:]):
+        return _as_longtable(table, caption, lengths)
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    header, *rows = _latex_rows(table, latex)
     return "\n".join(
         [
-            r"% \usepackage{adjustbox,booktabs}",
+            r"% \usepackage{booktabs,graphicx}",
             r"\begin{table*}",
             r"\centering",
             rf"\caption{{{caption}}}",
-            r"\begin{adjustbox}{max width=\linewidth}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *rows,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{adjustbox}",
+            *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+            r"\end{tabular}}",
             "\\end{table*}\n",
         ]
     )
+
+
+def _as_longtable(table: Table, caption: str, lengths: list[int]) -> str:
+    weights = [min(length, 200) ** 0.5 for length in lengths]
+    columns = "".join(
+        r">{\raggedright\arraybackslash}"
+        rf"p{{\dimexpr{weight / sum(weights) - 0.0005:.3f}\linewidth-2\tabcolsep}}"
+        for weight in weights
+    )
+    header, *rows = _latex_rows(table, _breakable_latex)
+    head = (r"\toprule", header, r"\midrule")
+    return "\n".join(
+        [
+            r"% \usepackage{array,booktabs,longtable}",
+            r"{\scriptsize\setlength{\tabcolsep}{3pt}",
+            rf"\begin{{longtable}}{{{columns}}}",
+            rf"\caption{{{caption}}}\\",
+            *(*head, r"\endfirsthead", *head, r"\endhead", *rows, r"\bottomrule"),
+            "\\end{longtable}}\n",
+        ]
+    )
+
+
+def _latex_rows(table: Table, escape: Callable[[str], str]) -> list[str]:
+    return [" & ".join(row) + r" \\" for row in _cells(table, escape, r"\textbf{%s}")]
 
 
 def as_markdown(table: Table, context: str) -> str:

@@ -2,12 +2,20 @@
 
 from typing import NamedTuple
 
+from grroor import evaluation
+from grroor.evaluation.curves import ACR_SIZES
+
+ACR_NOTE = (
+    "ACR, the average classification result, is Hamming loss plus ranking loss, summed over the "
+    f"top 1 to {ACR_SIZES} features; lower is better."
+)
+
 
 class Metric(NamedTuple):
-    """``name`` is the curve's name in MLflow, or ``acr``."""
+    """``name`` is the curve's name in MLflow, or ``acr``. ``words`` name it in a sentence."""
 
     name: str
-    title: str
+    words: str
     higher_is_better: bool
 
     @property
@@ -16,17 +24,19 @@ class Metric(NamedTuple):
         return self.name if self.name == "acr" else f"mean_{self.name}"
 
     @property
+    def title(self) -> str:
+        return self.words[0].upper() + self.words[1:]
+
+    @property
     def heading(self) -> str:
         return f"{self.title} ({'higher' if self.higher_is_better else 'lower'} is better)"
 
 
-CURVE_METRICS = (
-    Metric("average_precision", "Average precision", True),
-    Metric("hamming_loss", "Hamming loss", False),
-    Metric("ranking_loss", "Ranking loss", False),
-    Metric("coverage", "Coverage", False),
-    Metric("macro_f1", "Macro-F1", True),
-    Metric("micro_f1", "Micro-F1", True),
-    Metric("redundancy", "Redundancy", False),
-)
-METRICS = (*CURVE_METRICS, Metric("acr", "ACR", False))
+_CLASSIFICATION = {
+    name: Metric(name, each.title.replace("precision-recall", "PR"), each.greater_is_better)
+    for name, each in evaluation.METRICS.items()
+}
+PRECISION, ROC_AUC = _CLASSIFICATION.pop("average_precision"), _CLASSIFICATION["macro_roc_auc"]
+ACR = Metric("acr", "ACR", False)
+CURVE_METRICS = (PRECISION, *_CLASSIFICATION.values(), Metric("redundancy", "redundancy", False))
+METRICS = (*CURVE_METRICS, ACR)

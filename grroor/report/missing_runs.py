@@ -2,6 +2,7 @@
 
 from grroor.report.comparisons import Comparison, group_by, is_result
 from grroor.report.document import Cell, Row, Table
+from grroor.report.protocols import protocol_title
 from grroor.tracking import tags
 from grroor.tracking.runs import Experiment, Run
 
@@ -38,7 +39,7 @@ def _describe(run: Run) -> tuple[str, ...]:
     if run.finished:
         state, cause = "unscored", "It has no test metrics, as under split=none."
     kind = "point" if run.role == tags.POINT else "run"
-    return f"{state} {kind}", run.data[0], run.method, run.protocol.title, cause
+    return f"{state} {kind}", run.data[0], run.method, protocol_title(run.protocol), cause
 
 
 def _missing(experiment: Experiment) -> list[Row]:
@@ -56,6 +57,7 @@ def _missing(experiment: Experiment) -> list[Row]:
                 classifier=entry["classifier"],
                 select_on=select_on,
                 settings_hash="",
+                hidden_share=entry.get("hide_labels") or 0.0,
             ),
         )
         for sweep in experiment.runs
@@ -65,7 +67,7 @@ def _missing(experiment: Experiment) -> list[Row]:
     }
     cause = "A sweep planned it, but it has no finished winner."
     return [
-        ["missing", dataset, method, protocol.title, cause, Cell(1, style="d")]
+        ["missing", dataset, method, protocol_title(protocol), cause, Cell(1, style="d")]
         for dataset, method, protocol in sorted(planned - winners)
     ]
 

@@ -48,8 +48,9 @@ def published_tables(comparison: Comparison) -> list[Table]:
         if (run := result.runs[0]).params.get("dataset.source") == "benchmark"
         and run.data[0] in _paper()["datasets"]
     }
-    tables = [_table(comparison, metric, dict(sorted(benchmarks.items()))) for metric in METRICS]
-    return [table for table in tables if benchmarks and table.rows]
+    if not benchmarks or comparison.protocol.hidden_share:
+        return []
+    return [_table(comparison, metric, dict(sorted(benchmarks.items()))) for metric in METRICS]
 
 
 def _table(comparison: Comparison, metric: Metric, benchmarks: dict[str, str]) -> Table:
@@ -85,7 +86,8 @@ def _row(label: str, values: list[float | None]) -> Row:
 
 
 def _caveats(comparison: Comparison, metric: Metric, datasets: list[str]) -> list[str]:
-    notes, settings = [f"Published: {_paper()['citation']}."], comparison.settings
+    notes = [f"Published: {_paper()['citation']}."]
+    settings = comparison.settings | {"evaluation.classifier": comparison.protocol.classifier}
     if metric.name == "redundancy":
         notes.append("The published redundancy is on another scale, and is not comparable.")
     if keys := [key for key, value in _PAPER_SETTINGS.items() if settings.get(key, value) != value]:

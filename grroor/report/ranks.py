@@ -9,7 +9,7 @@ from grroor._utils.arrays import Floats
 from grroor.plotting.critical_difference import draw_critical_difference
 from grroor.report.comparisons import Comparison, Entry, complete_block
 from grroor.report.document import Cell, Chart, Row, Section, Table, mark_best
-from grroor.report.metrics import METRICS, Metric
+from grroor.report.metrics import ACR, ACR_NOTE, Metric
 from grroor.report.statistics import LEVEL, RankTest, average_ranks, rank_test
 from grroor.report.tables import wrapper_notes
 
@@ -25,20 +25,20 @@ class _Ranked(NamedTuple):
         return rank_test(self.ranks, len(self.datasets))
 
 
-def rank_sections(comparison: Comparison) -> list[Section]:
+def rank_sections(comparison: Comparison, metrics: list[Metric]) -> list[Section]:
     """Rank all entries, and again without the wrappers. This needs two of them on two data sets."""
-    ranked = _rank(comparison.entries)
+    ranked = _rank(comparison.entries, metrics)
     tables = _tables(ranked, comparison.entries, comparison.datasets, "")
     plain = [entry for entry in comparison.entries if not entry.has_wrapper]
     if len(plain) < len(comparison.entries):
-        tables += _tables(_rank(plain), plain, comparison.datasets, " without wrappers")
+        tables += _tables(_rank(plain, metrics), plain, comparison.datasets, " without wrappers")
     diagrams: list[Table | Chart] = list(map(_diagram, ranked))
     return [Section("Ranks", tables), Section("Critical differences", diagrams, folded=True)]
 
 
-def _rank(entries: list[Entry]) -> list[_Ranked]:
+def _rank(entries: list[Entry], metrics: list[Metric]) -> list[_Ranked]:
     ranked = []
-    for metric in METRICS:
+    for metric in metrics:
         complete, datasets = complete_block(entries, metric.key)
         if len(complete) > 1 and len(datasets) > 1:
             scores = [[entry.mean(name, metric.key) for name in datasets] for entry in complete]
@@ -70,7 +70,7 @@ def _tables(
             f"Average rank over the data sets{scope} (1 is best)",
             ["method", *(each.metric.title for each in ranked)],
             mark_best(rows, higher_is_better=False),
-            omissions + wrapper_notes(entries),
+            [ACR_NOTE, *omissions, *wrapper_notes(entries)],
         ),
         Table(
             f"tests{suffix}",
@@ -87,7 +87,7 @@ def _tables(
                 "CD",
             ],
             list(map(_test_row, ranked)),
-            [f"CD is Nemenyi's critical difference. The level is {LEVEL}.", *omissions],
+            [f"CD is Nemenyi's critical difference. The level is {LEVEL}.", ACR_NOTE, *omissions],
         ),
     ]
 
@@ -102,6 +102,7 @@ def _test_row(ranked: _Ranked) -> Row:
 def _diagram(ranked: _Ranked) -> Chart:
     test, labels = ranked.test, [entry.label for entry in ranked.entries]
     notes = ["A bar joins methods that Nemenyi's test cannot tell apart."]
+    notes += [ACR_NOTE] * (ranked.metric == ACR)
     if test.f_p >= LEVEL:
         notes.append("The Iman-Davenport test finds no difference among the methods.")
     return Chart(

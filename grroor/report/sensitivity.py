@@ -19,6 +19,7 @@ from grroor.report.comparisons import (
     varying_keys,
 )
 from grroor.report.document import Chart, file_stems
+from grroor.report.metrics import ACR_NOTE
 from grroor.tracking import tags
 from grroor.tracking.runs import Run
 
@@ -26,10 +27,13 @@ _MAX_KEYS = 3
 _MAX_LEVELS = 12
 _RANGES = 8
 _PLANES_PER_CHART = 12
-_SCALE_NOTE = "Each panel has its own scale, from light (best, starred) to dark; grey is untried."
+_SCALE_NOTE = (
+    "★ marks a sweep's winner. "
+    "Each panel has its own scale, from light (best) to dark; grey is untried."
+)
 
 
-def sensitivity_charts(points: list[Run]) -> list[Chart]:
+def sensitivity_charts(points: list[Run], winners: Sequence[Run] = ()) -> list[Chart]:
     """Map the finished points of one protocol, method by method."""
     on_test = points[0].protocol.select_on == "test"
     criterion, measure = ("acr", "test ACR") if on_test else ("val_acr", "validation ACR")
@@ -42,7 +46,7 @@ def sensitivity_charts(points: list[Run]) -> list[Chart]:
         planes = [
             plane
             for title, alike in sorted(groups.items())
-            for plane in find_planes(title, newest_code(alike), criterion)
+            for plane in find_planes(title, newest_code(alike), criterion, winners)
         ]
         for start in range(0, len(planes), _PLANES_PER_CHART):
             pages.append((method, own[0].has_wrapper, planes[start : start + _PLANES_PER_CHART]))
@@ -52,38 +56,64 @@ def sensitivity_charts(points: list[Run]) -> list[Chart]:
             f"sensitivity_{stem}",
             f"{method}{f' {WRAPPER_MARK}' * wrapped}: {measure} (lower is better)",
             partial(draw_planes, planes),
-            [_SCALE_NOTE] + [WRAPPER_NOTE] * wrapped,
+            [_SCALE_NOTE, ACR_NOTE] + [WRAPPER_NOTE] * wrapped,
         )
         for stem, (method, wrapped, planes) in zip(stems, pages, strict=True)
     ]
 
 
-def find_planes(title: str, points: list[Run], criterion: str) -> list[Plane]:
+def find_planes(
+    title: str, points: list[Run], criterion: str, winners: Sequence[Run] = ()
+) -> list[Plane]:
     """Return a plane for each pair among the three settings with the most values.
 
-    Where some fixed value of the other settings fills the plane, that slice is shown.
-    Otherwise each cell is the best over them.
+    It is the slice through the best winner if that is full, else any full slice, else the best
+    over the other settings. A winner that none of these shows gets a slice of its own.
     """
     varied = varying_keys(point.settings("solver", "refine") for point in points)
-    axes = {key: _levels([point.params.get(key, "") for point in points]) for key in varied}
-    keys = sorted(varied, key=lambda key: -len(axes[key][0]))[:_MAX_KEYS]
-    if len(keys) == 1:
-        axes[""] = [""], [0] * len(points)
-        keys.append("")
-    planes = []
-    for x, y in combinations(keys, 2):
-        (columns, column_of), (rows, row_of) = axes[x], axes[y]
+    if not varied:
+        return []
+    levels = {key: _levels([point.params.get(key, "") for point in points]) for key in varied}
+    levels[""] = [""], [0] * len(points)
+    keys = sorted(varied, key=lambda key: -len(levels[key][0]))
+    keys += [""] * (len(keys) == 1)
+    ranked = sorted(points, key=lambda point: point.metrics[criterion])
+    chosen = set(map(_identity, winners))
+    starred = [point for point in ranked if _identity(point) in chosen] or ranked[:1]
+
+    def slices(x: str, y: str) -> dict[str, list[Run]]:
+        return group_by(points, partial(_fixed_at, [key for key in varied if key not in (x, y)]))
+
+    def through(point: Run, x: str, y: str) -> tuple[str, list[Run]]:
+        return next(item for item in slices(x, y).items() if point in item[1])
+
+    def plane(x: str, y: str, caption: str, shown: list[Run]) -> Plane:
+        (columns, column_of), (rows, row_of) = levels[x], levels[y]
         cells = dict(zip(points, zip(row_of, column_of, strict=True), strict=True))
-        others = [key for key in varied if key not in (x, y)]
-        slices = group_by(points, partial(_fixed_at, others))
-        caption, shown = max(slices.items(), key=lambda item: len(item[1]))
-        if len({cells[point] for point in shown}) < len(rows) * len(columns) and others:
-            caption, shown = f"best over {', '.join(map(short_key, others))}", points
         values = np.full((len(rows), len(columns)), np.nan)
         for point in shown:
             values[cells[point]] = np.fmin(values[cells[point]], point.metrics[criterion])
-        planes.append(Plane(title, caption, short_key(x), columns, short_key(y), rows, values))
+        stars = [p for p in starred if p in shown and values[cells[p]] == p.metrics[criterion]]
+        axes = (short_key(x), columns, short_key(y), rows)
+        return Plane(title, caption, *axes, values, {point.id: cells[point] for point in stars})
+
+    planes = []
+    for x, y in combinations(keys[:_MAX_KEYS], 2):
+        others = ", ".join(short_key(key) for key in varied if key not in (x, y))
+        largest = max(slices(x, y).items(), key=lambda item: len(item[1]))
+        options = (plane(x, y, *each) for each in (through(starred[0], x, y), largest))
+        full = (each for each in options if not others or not np.isnan(each.values).any())
+        planes.append(next(full, None) or plane(x, y, f"best over {others}", points))
+    for point in starred:
+        if not any(point.id in each.winners for each in planes):
+            x, y = max(combinations(keys, 2), key=lambda pair: len(through(point, *pair)[1]))
+            caption, shown = through(point, x, y)
+            planes.append(plane(x, y, caption, shown))
     return planes
+
+
+def _identity(run: Run) -> object:
+    return run.data, frozenset(run.settings("solver", "refine", "seed").items())
 
 
 def finished_points(runs: list[Run]) -> list[Run]:

@@ -56,6 +56,30 @@ def rank_test(ranks: Floats, n_datasets: int) -> RankTest:
     )
 
 
+def signed_rank_tests(margins: Floats) -> Floats:
+    """Return, for each row of paired differences, Wilcoxon's two-sided p after Holm's correction.
+
+    Only a positive difference counts: a row that leans the other way gets 1.
+
+    Examples
+    --------
+    >>> signed_rank_tests(np.array([[1.0, 2, 3, 4, 5, 6], [0, 0, 0, 0, 0, 0]])).tolist()
+    [0.0625, 1.0]
+    """
+    rows = [row[row != 0] for row in margins.round(12)]
+    p_values = 2 * np.array(
+        [stats.wilcoxon(row, alternative="greater").pvalue if len(row) > 1 else 1.0 for row in rows]
+    )
+    order = np.argsort(p_values)
+    p_values[order] = np.maximum.accumulate(p_values[order] * np.arange(len(rows), 0, -1))
+    return np.minimum(p_values, 1.0)
+
+
+def fewest_datasets(n_tests: int) -> int:
+    """Return how many data sets one method must win for any of these tests to be significant."""
+    return int(np.log2(2 * n_tests / LEVEL)) + 1
+
+
 def stability(orders: list[list[int]], n_features: int) -> float | None:
     """Return Kuncheva's index of the top features: 1 if all agree, about 0 if by chance.
 

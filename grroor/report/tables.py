@@ -15,7 +15,8 @@ from grroor.report.comparisons import (
     varying_keys,
 )
 from grroor.report.document import Cell, Row, Table, mark_best
-from grroor.report.metrics import Metric
+from grroor.report.findings import standings, where
+from grroor.report.metrics import ACR, ACR_NOTE, Metric
 from grroor.report.statistics import stability
 from grroor.tracking import tags
 from grroor.tracking.runs import Experiment
@@ -25,11 +26,28 @@ def wrapper_notes(entries: list[Entry]) -> list[str]:
     return [WRAPPER_NOTE] * any(entry.has_wrapper for entry in entries)
 
 
+def summary_table(comparison: Comparison, metrics: list[Metric]) -> Table:
+    """Tabulate each metric's mean over the data sets, best first by the first metric."""
+    first = standings(comparison.entries, metrics[0])
+    rows: list[Row] = [[entry.label] for entry in first.entries]
+    for metric in metrics:
+        column: list[Row] = []
+        for entry in first.entries:
+            values = [entry.mean(dataset, metric.key) for dataset in first.datasets]
+            column.append([Cell(None if None in values else fmean(v or 0.0 for v in values))])
+        mark_best(column, higher_is_better=metric.higher_is_better)
+        rows = [row + cells for row, cells in zip(rows, column, strict=True)]
+    header = [f"{each.title} {'↑' if each.higher_is_better else '↓'}" for each in metrics]
+    notes = ["Each figure but ACR is a mean over the numbers of top features.", ACR_NOTE]
+    title = f"Every metric {where(first.datasets)}"
+    return Table("summary", title, ["method", *header], rows, notes + wrapper_notes(first.entries))
+
+
 def metric_table(comparison: Comparison, metric: Metric) -> Table:
     """Tabulate a metric's mean and standard deviation."""
     table = _summary(comparison, metric, metric.key, ".4f")
-    if metric.name == "acr":
-        table.notes.insert(0, f"Hamming plus ranking loss, summed over the top 1 to {ACR_SIZES}.")
+    if metric == ACR:
+        table.notes.insert(0, ACR_NOTE)
         table.notes += dict.fromkeys(
             f"{dataset} sums only {sizes:g} sizes."
             for entry in comparison.entries
@@ -90,6 +108,12 @@ def settings_table(comparison: Comparison) -> Table:
                 rows.append([entry.label, dataset, settings, notes, run.tag(tags.COMMAND), ids])
     header = ["method", "data set", "settings", "notes", "command", "runs"]
     return Table("runs", "Settings, notes and commands", header, rows)
+
+
+def protocol_table(comparison: Comparison) -> Table:
+    """List the settings that all runs of a comparison share."""
+    rows: list[Row] = [[key, value] for key, value in sorted(comparison.settings.items())]
+    return Table("protocol", "The protocol's settings", ["key", "value"], rows)
 
 
 def _row(entry: Entry, datasets: list[str], cell: Callable[[Result], Cell]) -> Row:

@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from joblib import Parallel, cpu_count, delayed
 
 from grroor import __version__
+from grroor._utils.files import write_text
 from grroor._utils.text import printable
 from grroor.plotting.style import PNG_DPI, save_figure
-from grroor.report.document import Chapter, Chart, Table
+from grroor.report.document import Chart, Report, Table
 from grroor.report.formats import FORMATS
 
 PAGE = "report.html"
@@ -19,11 +20,11 @@ MANIFEST = "report-files.txt"
 _CHARTS_PER_WORKER = 10  # Fewer would not repay starting a process.
 
 
-def write_report(name: str, chapters: list[Chapter], folder: Path) -> Path:
+def write_report(name: str, report: Report, folder: Path) -> Path:
     """Write everything, remove what only an earlier report had, and return the page."""
     items = [
         (item, chapter.context, folder / chapter.folder)
-        for chapter in chapters
+        for chapter in report.chapters
         for section in chapter.sections
         for item in section.items
     ]
@@ -41,12 +42,12 @@ def write_report(name: str, chapters: list[Chapter], folder: Path) -> Path:
     environment.tests["chart"] = lambda item: isinstance(item, Chart)
     page = environment.get_template("report.html").render(
         name=name,
-        chapters=chapters,
+        report=report,
         version=__version__,
         png_dpi=PNG_DPI,
         embed=lambda chapter, chart: _embed(folder / chapter.folder / f"{chart.name}.png"),
     )
-    (folder / PAGE).write_text(page, "utf-8")
+    write_text(folder / PAGE, page)
     _replace_manifest(folder, [path.relative_to(folder).as_posix() for path in written])
     return folder / PAGE
 

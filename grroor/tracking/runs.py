@@ -22,23 +22,7 @@ class Protocol(NamedTuple):
     classifier: str
     select_on: str
     settings_hash: str
-
-    @property
-    def title(self) -> str:
-        features = {"none": "Original features", "pca": "Principal components"}
-        classifiers = {"mlknn": "ML-kNN", "binary_relevance": "binary relevance"}
-        tuning = {
-            "none": "fixed settings",
-            "validation": "tuned on validation folds",
-            "test": "tuned on the test part (the paper's protocol)",
-        }
-        return ", ".join(
-            [
-                features.get(self.preprocess, f"Original features under {self.preprocess}"),
-                classifiers.get(self.classifier, self.classifier),
-                tuning.get(self.select_on, self.select_on),
-            ]
-        )
+    hidden_share: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +59,9 @@ class Run:
     @cached_property
     def protocol(self) -> Protocol:
         names = (tags.PREPROCESS, tags.CLASSIFIER, tags.SELECT_ON, tags.PROTOCOL)
-        return Protocol(*map(self.tag, names))
+        preprocess, classifier, select_on, digest = map(self.tag, names)
+        share = float(self.params.get("dataset.hide_labels", 0))
+        return Protocol(preprocess, classifier, select_on, digest, share)
 
     @property
     def has_wrapper(self) -> bool:

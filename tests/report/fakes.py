@@ -53,7 +53,7 @@ class FakeExperiment:
 
 def items(runs, artifacts=None):
     """Return the report's tables and charts by name."""
-    chapters = assemble(FakeExperiment(runs, artifacts))
+    chapters = assemble(FakeExperiment(runs, artifacts)).chapters
     return {item.name: item for c in chapters for section in c.sections for item in section.items}
 
 

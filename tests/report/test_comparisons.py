@@ -12,8 +12,9 @@ def precision(runs):
 
 @pytest.mark.parametrize("tag", ["PREPROCESS", "CLASSIFIER", "PROTOCOL", "SELECT_ON"])
 def test_another_protocol_gets_its_own_chapter_and_folder(tag):
-    _, *chapters = assemble(FakeExperiment([run(value=0.2), run(value=0.8, **{tag: "other"})]))
-    tables = [values(chapter.sections[0].items[0]) for chapter in chapters]
+    runs = [run(value=0.2), run(value=0.8, **{tag: "other"})]
+    chapters = assemble(FakeExperiment(runs)).chapters
+    tables = [values(chapter.sections[1].items[0]) for chapter in chapters]
     assert sorted(table["m"] for table in tables) == [[0.2], [0.8]]
     assert len({each.folder for each in chapters}) == len({each.title for each in chapters}) == 2
 
@@ -40,7 +41,7 @@ def test_seeds_are_averaged_and_a_rerun_replaces_its_original():
     ]
     cell = items(runs)["coverage"].rows[0][1]
     assert (cell.value, cell.deviation) == pytest.approx((2, 2**0.5))
-    assert assemble(FakeExperiment(runs))[0].notes[0].endswith("same settings: 1.")
+    assert assemble(FakeExperiment(runs)).notes[0].endswith("same settings: 1.")
 
 
 def test_repeated_runs_keep_their_own_deviation_and_stay_apart():

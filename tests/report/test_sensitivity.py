@@ -1,6 +1,7 @@
 from itertools import product
 
 import numpy as np
+import pytest
 
 from grroor.report.sensitivity import find_planes, sensitivity_charts
 from tests.report.fakes import run, tuned
@@ -34,6 +35,24 @@ def test_one_continuous_setting_becomes_a_row_of_ranges():
     (plane,) = planes((value,) for value in range(80))
     assert plane.columns[:2] == ["≤9", "≤19"]
     assert plane.values.tolist() == [list(range(0, 80, 10))]
+
+
+def test_every_plane_of_a_full_grid_passes_through_the_winner():
+    found = planes(product([1, 2, 3], [10, 20], [100, 200]))
+    assert [plane.values[cell] for plane in found for cell in plane.winners.values()] == [111] * 3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_sweeps_winner_is_shown_whatever_was_tried(seed):
+    random = np.random.default_rng(seed)
+    grid = random.permutation(list(product(range(3), repeat=4)))[: random.integers(2, 82)]
+    points = [
+        run(value=random.random(), params={f"solver.{k}": str(v) for k, v in enumerate(each)})
+        for each in grid
+    ]
+    found = find_planes("a", points, "acr", points[:2])
+    shown = {plane.values[cell] for plane in found for cell in plane.winners.values()}
+    assert shown == {point.metrics["acr"] for point in points[:2]}
 
 
 def test_data_sets_get_their_own_panels():

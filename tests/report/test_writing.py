@@ -1,16 +1,18 @@
 """The files of a report whose names are all awkward."""
 
 import csv
+import shutil
+import subprocess
 from html.parser import HTMLParser
 
 import pytest
 
 from grroor.report.chapters import assemble
-from grroor.report.document import Chapter, Section
+from grroor.report.document import Chapter, Report, Section
 from grroor.report.writing import write_report
 from tests.report.fakes import FakeExperiment, items, run, tuned
 
-DATASET = "=../<script>a|b</script> $\\x$ 5% 日本\x1b"
+DATASET = '=../<script>a|b</script> $\\x$ 5% 日本 β þ é "--\x1b'
 METHOD = "[m]_*"
 FOLDER = "none-mlknn-test"
 
@@ -32,8 +34,16 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     metrics = {"objective": 1.0, "fit_seconds": 0.2, "std_coverage": 0.01}
+    scored = ("acr", "mean_average_precision", "mean_coverage")
     runs = [
-        run(method, name, value, metrics=metrics, SELECT_ON="test", NOTES=DATASET)
+        run(
+            method,
+            name,
+            None,
+            metrics=metrics | dict.fromkeys(scored, value),
+            SELECT_ON="test",
+            NOTES=DATASET * 3,
+        )
         for method, value in [(METHOD, 0.123456789), ("x", 0.5)]
         for name in (DATASET, "b")
     ]
@@ -64,6 +74,26 @@ def test_latex_is_escaped(folder):
     assert r"\$\textbackslash{}x\$ 5\%" in text
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_every_latex_table_compiles_and_fits_the_page(folder, tmp_path):
+    tables = [path.read_text("utf-8") for path in folder.rglob("*.tex")]
+    assert any("longtable" in table for table in tables)
+    start = r"\documentclass{article}\usepackage{array,booktabs,graphicx,longtable}\begin{document}"
+    document = "\n".join([start, "\\clearpage\n".join(tables), r"\end{document}"])
+    (tmp_path / "all.tex").write_text(document, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-draftmode", "-no-shell-escape", "all.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-800:]
+    assert "Overfull \\vbox" not in done.stdout
+    assert "too large" not in done.stdout
+
+
+def test_the_page_opens_with_the_finding(folder):
+    text = Page((folder / "report.html").read_text("utf-8").partition("</h1>")[2]).text.strip()
+    assert text.startswith("By average precision over 2 data sets, x leads with 0.5000, ahead of")
+    assert text[text.index("ACR") :].startswith("ACR, the average classification result, is")
+
+
 def test_markdown_is_escaped(folder):
     text = (folder / FOLDER / "coverage.md").read_text("utf-8")
     assert r"\<script\>a\|b" in text
@@ -74,7 +104,7 @@ def test_every_table_file_names_the_papers_protocol(folder):
     tables = [
         path for path in (folder / FOLDER).iterdir() if path.suffix in (".csv", ".tex", ".md")
     ]
-    assert len(tables) > 30
+    assert len(tables) > 20
     assert all("the paper's protocol" in path.read_text("utf-8") for path in tables)
 
 
@@ -88,8 +118,8 @@ def test_figures_come_as_pdf_and_png(folder, name):
 
 def test_a_second_report_removes_only_its_own_stale_files(tmp_path):
     sections = [Section("", [items([run()])["acr"]])]
-    write_report("e", [Chapter("old", "", sections)], tmp_path)
+    write_report("e", Report([Chapter("old", "", sections)]), tmp_path)
     (tmp_path / "mine.csv").touch()
-    write_report("e", [Chapter("new", "", sections)], tmp_path)
+    write_report("e", Report([Chapter("new", "", sections)]), tmp_path)
     names = {path.name for path in tmp_path.iterdir()}
     assert names == {"mine.csv", "new", "report.html", "report-files.txt"}
