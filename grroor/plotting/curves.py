@@ -27,7 +27,8 @@ def draw_curves(
     figure, places = panel.grid(len(panels), 3)
     for (title, lines), axes in zip(panels.items(), places, strict=True):
         for name, series in lines.items():
-            place, step = methods.index(name), max(1, len(series) // 5)
+            # Named lines are told apart by a few markers; a lone one marks every point.
+            place, step = methods.index(name), max(1, len(series) // 5) if name else 1
             axes.plot(*_xy(series), markevery=(place % step, step), **look(place))
         _label(axes, title, unit)
     shown = {name for lines in panels.values() for name in lines}

@@ -30,7 +30,7 @@ _LATEX = (
 )
 # What pdfLaTeX sets in its default fonts.
 _PLAIN_LATEX = re.compile(r"[ -~°µÀ-ÏÑ-Ýß-ïñ-ýÿĆćČčĚěŁłŃńŒœŘřŚśŠšŹ-ž…]")
-_BREAK_AFTER = re.compile(r"[/=,](?=\S)|[^\s/=,]{8}(?=[^\s/=,]{4})")
+_BREAK_AFTER = re.compile(r"[/=,_](?=\S)|[^\s/=,_]{8}(?=[^\s/=,_]{2})")
 _LONGEST_CELL = 60  # A table with longer text wraps it, and runs over pages.
 # An underscore inside a word is plain text already.
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
@@ -104,7 +104,7 @@ def as_latex(table: Table, context: str) -> str:
             r"% \usepackage{booktabs,graphicx}",
             r"\begin{table*}",
             r"\centering",
-            rf"\caption{{{caption}}}",
+            rf"\caption{{{caption}}}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
             *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
@@ -115,7 +115,7 @@ def as_latex(table: Table, context: str) -> str:
 
 
 def _as_longtable(table: Table, caption: str, lengths: list[int]) -> str:
-    weights = [min(length, 200) ** 0.5 for length in lengths]
+    weights = [min(max(length, 16), 40) ** 0.5 for length in lengths]
     columns = "".join(
         r">{\raggedright\arraybackslash}"
         rf"p{{\dimexpr{weight / sum(weights) - 0.0005:.3f}\linewidth-2\tabcolsep}}"

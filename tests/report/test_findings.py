@@ -26,7 +26,7 @@ def test_the_leader_its_margin_and_whom_it_beats():
     assert "ahead of near by 0.0010." in text
     assert "top beats near on 4 of the 8 data sets. That lead could be chance" in text
     assert "ahead of 1 of the 2 other methods, but not of near." in text
-    assert "By it, low leads with 0.4400" in text
+    assert "By ACR, low leads with 0.4400" in text
 
 
 def test_few_data_sets_ties_and_single_splits_claim_nothing():
