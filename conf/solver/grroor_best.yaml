@@ -19,10 +19,10 @@ selector: # the keys of grroor.yaml
   max_iter: 5
   tol: 1.0e-3
 n_refined: 50 # subset sizes to optimise for
-n_shuffles: 360 # orders tried; time is in proportion
-by_size: true # a feature may be worth more in small subsets than in large ones
+n_shuffles: 240 # orders tried; time is in proportion
+by_size: false # true lets a feature be worth more in small subsets than in large ones
 window: 24 # how far the closing search looks ahead
-denoise: 0.6 # 0 marks the classifier against the labels as they are
+denoise: 0.6 # the weight of predicted labels against the real ones; 0 predicts none
 n_neighbors: 10
 max_rows: 5000
 shuffle_seed: 0

@@ -170,10 +170,11 @@ def _count_training_votes(
 ) -> None:
     """histograms : (sizes, k, 2, neighbours + 1)."""
     n_sizes, n_labels, _, n_bins = histograms.shape
+    ends = np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1
     found = np.empty((n_sizes, n_bins - 1), dtype=np.uint32)
     votes = np.empty(n_labels, dtype=np.uint32)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], row, found)
+        nested_neighbors(columns, X[row], row, ends, found)
         for size in range(n_sizes):
             count_votes(found[size], sets, votes)
             for label in range(n_labels):
@@ -194,11 +195,12 @@ def _test_rows(
 ) -> None:
     """sums : (sizes, 5); histograms : (2, sizes, k, neighbours + 1), of all cells and true ones."""
     n_sizes, n_labels, n_bins = table.shape
+    ends = np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1
     found = np.empty((n_sizes, n_bins - 1), dtype=np.uint32)
     votes = np.empty(n_labels, dtype=np.uint32)
     scores = np.empty(n_labels)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], -1, found)
+        nested_neighbors(columns, X[row], -1, ends, found)
         true_labels = test_sets.labels[test_sets.starts[row] : test_sets.starts[row + 1]]
         for size in range(n_sizes):
             count_votes(found[size], train_sets, votes)
@@ -221,8 +223,9 @@ def _fill_votes(
     votes: Integers,
 ) -> None:
     """votes : (sizes, test rows, k)."""
+    ends = np.arange(X.shape[1] - len(votes), X.shape[1]) + 1
     found = np.empty((len(votes), n_neighbors), dtype=np.uint32)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], -1, found)
+        nested_neighbors(columns, X[row], -1, ends, found)
         for size in range(len(votes)):
             count_votes(found[size], sets, votes[size, row])

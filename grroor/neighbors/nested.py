@@ -6,13 +6,17 @@ import numpy as np
 
 from grroor._utils.arrays import Floats, Integers
 from grroor._utils.jit import inline_kernel, kernel
-from grroor.neighbors.sorted_lists import NOBODY, improve, offer, padded_length
+from grroor.neighbors.sorted_lists import padded_length, pick_nearest, workspace
+
+# Updating one scattered distance costs about as much as a plain pass over this many bytes.
+_SCATTER_BYTES = 32
 
 
 class Columns(NamedTuple):
-    """Training features as rows of ``values``, and each one's non-zeros in CSR form."""
+    """Training features as the padded rows of ``values``, and each one's non-zeros in CSR form."""
 
     values: Floats
+    n_rows: int
     starts: Integers
     rows: Integers
     squares: Floats
@@ -20,58 +24,66 @@ class Columns(NamedTuple):
 
 def as_columns(X: Floats) -> Columns:
     """Lay out an n x m matrix for :func:`nested_neighbors`."""
-    values = np.array(X.T, order="C")
+    n_rows, n_features = X.shape
+    values = np.zeros((n_features, padded_length(n_rows)), dtype=X.dtype)
+    values[:, :n_rows] = X.T
     features, rows = np.nonzero(values)
-    starts = np.searchsorted(features, np.arange(len(values) + 1)).astype(np.uint64)
-    return Columns(values, starts, rows.astype(np.uint32), values[features, rows] ** 2)
+    starts = np.searchsorted(features, np.arange(n_features + 1)).astype(np.uint64)
+    return Columns(values, n_rows, starts, rows.astype(np.uint32), values[features, rows] ** 2)
 
 
 @inline_kernel
-def _add_feature(columns: Columns, feature: int, value: float, running: Floats) -> None:
-    first, stop = columns.starts[feature], columns.starts[feature + 1]
-    n_rows = columns.values.shape[1]
-    if value == 0 and 4 * (stop - first) < n_rows:
-        for entry in range(first, stop):
-            running[columns.rows[entry]] += columns.squares[entry]
-    else:
-        for row in range(n_rows):
-            running[row] += (columns.values[feature, row] - value) ** 2
+def add_features(columns: Columns, query: Floats, first: int, stop: int, running: Floats) -> None:
+    """Add the squared differences in features ``first`` to ``stop`` to each row's distance."""
+    values, starts = columns.values, columns.starts
+    while first < stop:
+        n_filled = starts[first + 1] - starts[first]
+        if query[first] == 0 and _SCATTER_BYTES * n_filled < running.nbytes:
+            for entry in range(starts[first], starts[first + 1]):
+                running[columns.rows[entry]] += columns.squares[entry]
+            first += 1
+        elif first + 4 <= stop:  # One pass over the distances for four, summed in the same order.
+            a, b, c, d = query[first], query[first + 1], query[first + 2], query[first + 3]
+            for row in range(len(running)):
+                running[row] = (
+                    running[row]
+                    + (values[first, row] - a) ** 2
+                    + (values[first + 1, row] - b) ** 2
+                    + (values[first + 2, row] - c) ** 2
+                    + (values[first + 3, row] - d) ** 2
+                )
+            first += 4
+        else:
+            value = query[first]
+            for row in range(len(running)):
+                running[row] += (values[first, row] - value) ** 2
+            first += 1
 
 
 @kernel
-def nested_neighbors(columns: Columns, query: Floats, own_row: int, found: Integers) -> None:
-    """Set found[i] to the query's nearest training rows under each of the longest prefixes.
+def nested_neighbors(
+    columns: Columns, query: Floats, own_row: int, ends: Integers, found: Integers
+) -> None:
+    """Set found[i] to the query's nearest training rows under the first ``ends[i]`` features.
 
-    query : (m,); found : (prefixes, count), ending with all m features;
-    ``own_row`` is left out, unless it is -1.
-    Distances only grow, so the last size's neighbours bound the search, and if none of them
-    moved there is none to make.
+    query : (m,), of the columns' precision; ends : (prefixes,), rising; found : (prefixes, count).
+    ``own_row`` is left out, unless it is -1. Distances only grow, so if none of the last
+    prefix's neighbours moved, there is no search to make.
     """
-    n_rows, count = columns.values.shape[1], found.shape[1]
-    running = np.zeros(padded_length(n_rows))
+    n_rows, count = columns.n_rows, found.shape[1]
+    running = np.zeros(padded_length(n_rows), dtype=query.dtype)
     running[n_rows:] = np.inf
     if own_row >= 0:
         running[own_row] = np.inf
-    nearest, distances = np.full(count, NOBODY, dtype=np.int32), np.full(count, np.inf)
-    held, held_distances = nearest.copy(), distances.copy()
-    first = len(query) - len(found)
-    for feature in range(len(query)):
-        _add_feature(columns, feature, query[feature], running)
-        if feature < first:
-            continue
-        if feature == first:
-            improve(nearest, distances, running)
-        else:
-            bound, bound_row = distances[count - 1], nearest[count - 1]
+    rows, values = workspace(running)
+    held = np.empty(count, dtype=query.dtype)
+    for prefix in range(len(ends)):
+        add_features(columns, query, ends[prefix - 1] if prefix else 0, ends[prefix], running)
+        moved = prefix == 0
+        for place in range(count if prefix else 0):
+            found[prefix, place] = found[prefix - 1, place]
+            moved |= running[found[prefix, place]] != held[place]
+        if moved:
+            pick_nearest(running, found[prefix], rows, values)
             for place in range(count):
-                row = nearest[place]
-                offer(nearest, distances, place, row, running[np.uint32(row)])
-            if distances[count - 1] != bound or nearest[count - 1] != bound_row:
-                for place in range(count):
-                    held[place], held_distances[place] = nearest[place], distances[place]
-                    running[np.uint32(nearest[place])] = np.inf
-                improve(nearest, distances, running)
-                for place in range(count):
-                    running[np.uint32(held[place])] = held_distances[place]
-        for place in range(count):
-            found[feature - first, place] = nearest[place]
+                held[place] = running[found[prefix, place]]

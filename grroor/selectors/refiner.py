@@ -2,33 +2,56 @@
 
 from importlib import import_module
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils._param_validation import Interval
 
-from grroor._utils.arrays import Floats, Integers, Labels, Matrix, squaring_factor, to_dense
+from grroor._utils.arrays import (
+    Floats,
+    Matrix,
+    PartialLabels,
+    constant_columns,
+    known_cells,
+)
 from grroor._utils.memory import require_memory
+from grroor._utils.progress import report_progress
 from grroor._utils.threads import serial_blas
-from grroor.selectors.base import COUNT, Ranking, RankingSelector, countdown
+from grroor.selectors.base import COUNT, Ranking, RankingSelector
 from grroor.selectors.grroor import GRROOR
+
+if TYPE_CHECKING:
+    from grroor.selectors.refinement.candidates import Candidates
+
+_MOST_LABELS = 64
+_PASSED_ON = (
+    "group_codes_",
+    "label_probabilities_",
+    "n_always_",
+    "n_iter_",
+    "n_signal_",
+    "objective_",
+    "pairs_",
+)
 
 
 class MLkNNRefiner(RankingSelector):
     """Reorder the head of another selector's ranking by leave-one-out ML-kNN.
 
-    This is a wrapper method: it runs the classifier, on the training rows alone. docs/method.md
-    describes its two searches. Its scores count down along the order.
+    This is a wrapper method: it runs the classifier, on the training rows and their known labels
+    alone. It keeps the first stage's groups and pairs whole, its forced features first, and its
+    signal ahead of copies and noise. docs/wrapper.md describes its two searches.
 
     Parameters
     ----------
     selector : RankingSelector, optional
         Gives the first ranking; ``GRROOR()`` by default.
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or as a float their share; half by default.
     n_refined : int
-        The subset sizes to optimise for. Twice as many features are candidates.
+        The subset sizes to optimise for. Twice as many features, or groups, are candidates.
     n_shuffles : int
         Orders tried to estimate each candidate's effect. Time is in proportion; 0 skips this.
     by_size : bool
@@ -48,6 +71,11 @@ class MLkNNRefiner(RankingSelector):
     ----------
     selector_ : RankingSelector
         The fitted first stage.
+    scores_ : ndarray of shape (n_features,)
+        The first stage's scores, made to fall along ``order_``: features that now stand against
+        the order of their scores share their mean. GRROOR's signal stays above 0, and noise not.
+    n_signal_, n_always_, pairs_, group_codes_, label_probabilities_, objective_, n_iter_
+        The first stage's, if it has them.
 
     Examples
     --------
@@ -58,6 +86,8 @@ class MLkNNRefiner(RankingSelector):
     array([1, 4])
     """
 
+    takes_unknown_labels = True
+    _dtypes = (np.float64, np.float32)
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **RankingSelector._parameter_constraints,
         "selector": [RankingSelector, None],
@@ -77,8 +107,8 @@ class MLkNNRefiner(RankingSelector):
         n_features_to_select: int | None = None,
         *,
         n_refined: int = 50,
-        n_shuffles: int = 360,
-        by_size: bool = True,
+        n_shuffles: int = 240,
+        by_size: bool = False,
         window: int = 24,
         denoise: float = 0.6,
         n_neighbors: int = 10,
@@ -105,61 +135,95 @@ class MLkNNRefiner(RankingSelector):
         if self.selector is not None:
             self.selector.check_parameters()
 
-    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        n_rows, n_sizes = min(len(Y), self.max_rows), min(self.n_refined, X.shape[1])
-        require_memory(
-            n_rows * (24 * n_rows + 128 * Y.shape[1]) + 112 * self.n_shuffles * n_sizes**2,
-            "The wrapper stage",
-            "lower its max_rows or n_refined",
-        )
-        first = clone(GRROOR() if self.selector is None else self.selector)
-        self.selector_ = first.fit(X, Y)
-        self.notes_ += first.notes_
-        if hasattr(first, "objective_"):
-            self.objective_, self.n_iter_ = first.objective_, first.n_iter_
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the first stage and refine its ranking. The arguments are as for any selector."""
+        self.check_parameters()
+        # It gets the caller's own table, as its parameters may name columns.
+        self.selector_ = clone(GRROOR() if self.selector is None else self.selector).fit(X, y)
+        for name in _PASSED_ON:
+            self.__dict__.pop(name, None)
+            if hasattr(self.selector_, name):
+                setattr(self, name, getattr(self.selector_, name))
+        super().fit(X, y)
+        self.notes_ = list(dict.fromkeys(self.selector_.notes_ + self.notes_))
+        return self
 
-        random = np.random.default_rng(self.shuffle_seed)
-        if n_rows < len(Y):
-            self.notes_.append(f"Refined on a seeded sample of {n_rows:,} of {len(Y):,} rows.")
-            rows = np.sort(random.choice(len(Y), n_rows, replace=False))
-            X, Y = X[rows], Y[rows]
-        order = first.order_.copy()
-        head = order[: 2 * n_sizes]
+    def _rank_constants(self, n_features: int) -> Ranking:
+        return Ranking(self.selector_.scores_, self.selector_.order_)
+
+    def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
+        from grroor.selectors.refinement.candidates import (
+            candidate_bounds,
+            gather_candidates,
+            with_head,
+        )
+
+        first, random = self.selector_, np.random.default_rng(self.shuffle_seed)
+        bounds = candidate_bounds(first, 2 * self.n_refined, ~constant_columns(X))
+        X, Y = self._sample(X, Y, random)
+        if len(bounds) < 3 or len(Y) < 2 or (self.n_shuffles == 0 and self.window == 1):
+            return with_head(first, first.order_[:0])
+        n_rows, n_sizes = len(Y), min(self.n_refined, len(bounds) - 1)
+        require_memory(
+            n_rows * (24 * n_rows + 128 * Y.shape[1] + 48 * int(bounds[-1]))
+            + 112 * self.n_shuffles * n_sizes**2,
+            "The wrapper stage",
+            "lower its `max_rows` or `n_refined`",
+        )
+        X = X.astype(np.float64, copy=False)
         with serial_blas():
-            head[:] = head[self._search(X, to_dense(X[:, head]), Y, random)]
-        return Ranking(countdown(order), order)
+            candidates = self._search(X, gather_candidates(first, X, bounds), Y, random)
+        return with_head(first, candidates.features)
+
+    def _sample(
+        self, X: Matrix, Y: PartialLabels, random: np.random.Generator
+    ) -> tuple[Matrix, PartialLabels]:
+        """Keep the most frequent labels, and at most ``max_rows`` rows in which one is known."""
+        if Y.shape[1] > _MOST_LABELS:
+            self.notes_.append(
+                f"Refined on the {_MOST_LABELS} most frequent of {Y.shape[1]:,} labels."
+            )
+            Y = Y[:, np.argsort(-(Y == 1).sum(axis=0), kind="stable")[:_MOST_LABELS]]
+        rows = np.flatnonzero(known_cells(Y).any(axis=1))
+        if len(rows) > self.max_rows:
+            self.notes_.append(
+                f"Refined on a seeded sample of {self.max_rows:,} of {len(rows):,} rows."
+            )
+            rows = rows[np.sort(random.choice(len(rows), self.max_rows, replace=False))]
+        return X if len(rows) == len(Y) else X[rows], np.ascontiguousarray(Y[rows])
 
     def _search(
-        self, X: Matrix, candidates: Floats, Y: Labels, random: np.random.Generator
-    ) -> Integers:
+        self, X: Matrix, candidates: "Candidates", Y: PartialLabels, random: np.random.Generator
+    ) -> "Candidates":
         from grroor.selectors.refinement.effects import best_order, fit_effects, try_shuffles
-        from grroor.selectors.refinement.judge import Judge
+        from grroor.selectors.refinement.merit import Merit
+        from grroor.selectors.refinement.predicted_labels import calibrated_probabilities
         from grroor.selectors.refinement.promotion import promote
-        from grroor.selectors.refinement.teacher import calibrated_probabilities
 
-        teacher = calibrated_probabilities(X, Y) if self.denoise else Y
-        candidates = candidates * squaring_factor(candidates)
-        n_columns = candidates.shape[1]
-        n_sizes = min(self.n_refined, n_columns)
+        report_progress("Predicted labels", 0, 1)
+        predicted = calibrated_probabilities(X, Y) if self.denoise else Y
+        report_progress("Predicted labels", 1, 1)
+        n_candidates = len(candidates.tiers)
+        n_sizes = min(self.n_refined, n_candidates)
         n_neighbors = min(self.n_neighbors, len(Y) - 1)
-        order: Integers = np.arange(n_columns)
-        bonuses: Floats = np.zeros((n_sizes, n_columns))
+        bonuses: Floats = np.zeros((n_sizes, n_candidates))
         if self.n_shuffles:
-            judge = Judge(Y, [Y, teacher], n_neighbors)
+            merit = Merit(Y, [Y, predicted], n_neighbors)
             weights = np.array([1 - self.denoise, self.denoise])
-            shuffles, merits = try_shuffles(
-                candidates, judge, weights, n_sizes, self.n_shuffles, random
+            trials, merits = try_shuffles(
+                candidates, merit, weights, n_sizes, self.n_shuffles, random
             )
-            effects, taught = (
-                fit_effects(shuffles, each, n_columns, by_size=self.by_size)
+            effects, on_predicted = (
+                fit_effects(trials, each, n_candidates, by_size=self.by_size)
                 for each in (merits @ weights, merits[..., -1])
             )
-            # The labels are too noisy to judge single subsets: they count through effects alone.
-            order, bonuses = best_order(effects), effects - taught
+            order = best_order(effects, candidates.tiers)
+            # The labels are too noisy to score single subsets: they count through effects alone.
+            candidates, bonuses = candidates.reordered(order), (effects - on_predicted)[:, order]
         if self.window == 1:
-            return order
-        judge = Judge(Y, [teacher], n_neighbors)
-        return order[promote(candidates[:, order], judge, bonuses[:, order], self.window)]
+            return candidates
+        merit = Merit(Y, [predicted], n_neighbors)
+        return candidates.reordered(promote(candidates, merit, bonuses, self.window))
 
 
 def __getattr__(name: str) -> Any:

@@ -6,35 +6,54 @@ import pytest
 from omegaconf import OmegaConf
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.base import clone
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Ridge
 from sklearn.metrics import label_ranking_average_precision_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
 from grroor import evaluate_ranking, recommended_selector
+from grroor._utils.progress import listen_to_progress
 from grroor.neighbors.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
-from grroor.selectors.refinement.effects import best_order, fit_effects
-from grroor.selectors.refinement.judge import Judge
+from grroor.selectors.refinement.candidates import Candidates
+from grroor.selectors.refinement.effects import Trials, best_order, fit_effects
+from grroor.selectors.refinement.merit import Merit
+from grroor.selectors.refinement.predicted_labels import (
+    calibrated_probabilities,
+    leave_one_out_residuals,
+)
 from grroor.selectors.refinement.promotion import best_moves, promote
-from grroor.selectors.refinement.teacher import calibrated_probabilities, leave_one_out_residuals
-from grroor.solver.features import Features
-from grroor.solver.forward import GrowingFit
-from tests.evaluation.literal import literal_mlknn
-from tests.neighbors.test_graph import brute_force
+from tests.evaluation.literal import hide, literal_mlknn, literal_posteriors
 from tests.problems import random_problem
 
 
-@pytest.mark.parametrize("density", [0.1, 1.0])
-def test_both_searches_find_the_brute_force_neighbours(density):
-    X = random_problem(0, n=300, d=7, density=density)[0].round()
-    prefixes, subset = prefix_neighbors(X, 10), GrowingSubset(300, 10)
-    for size in range(4):
-        np.testing.assert_array_equal(prefixes[size], brute_force(X[:, : size + 1], 10)[0])
-        for extra, found in enumerate(subset.neighbors(X.T[size:].copy()), start=size):
-            np.testing.assert_array_equal(found, brute_force(X[:, [*range(size), extra]], 10)[0])
-        subset.add(X[:, size].copy())
+def brute_force(X, count):
+    distances = cdist(X, X, "sqeuclidean") + np.diag(np.full(len(X), np.inf))
+    return np.sort(np.argsort(distances, axis=1, kind="stable")[:, :count])
+
+
+def in_every_prefix(orders):
+    return Trials(orders, np.tile(np.arange(orders.shape[1]), (len(orders), 1)))
+
+
+@pytest.mark.parametrize(("density", "count"), [(0.05, 10), (1.0, 1), (1.0, 25), (0.3, 40)])
+def test_both_searches_find_the_brute_force_neighbours(density, count):
+    X = random_problem(0, n=300, d=9, density=density)[0].round().astype(np.float32)
+    X[:, 8] = 9 * (np.arange(300) % 32)  # All of a row's neighbours fall in one vector lane.
+    ends = np.array([1, 2, 8, 9])
+    for end, found in zip(ends, prefix_neighbors(X, ends, count), strict=True):
+        np.testing.assert_array_equal(np.sort(found), brute_force(X[:, :end], count))
+    subset, runs = GrowingSubset(X, count), np.array([[2, 3], [3, 8], [8, 9]])
+    for size in range(2):
+        for run, found in zip(runs, subset.neighbors(runs), strict=True):
+            expected = brute_force(X[:, [*range(size), *range(*run)]], count)
+            np.testing.assert_array_equal(np.sort(found), expected)
+        subset.add(size, size + 1)
+
+
+def merit_of(X, Y, targets):
+    return Merit(Y, targets, 10)(brute_force(X, 10)[None].astype(np.uint32))[0]
 
 
 def test_merit_on_real_labels_is_built_on_scikit_learns_average_precision():
@@ -45,8 +64,23 @@ def test_merit_on_real_labels_is_built_on_scikit_learns_average_precision():
         - 0.3 * np.sum((scores - Y) ** 2)
         - 0.15 * np.sum((scores >= 0.5) != Y)
     )
-    merit = Judge(Y, [Y], 10).merits(prefix_neighbors(X, 10))[-1, 0]
-    assert merit == pytest.approx(expected, abs=1e-4)
+    assert merit_of(X, Y, [Y])[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_merit_counts_known_cells_only():
+    X, Y = random_problem(0, n=150)
+    Y = hide(Y, share=0.7)
+    votes = np.empty(Y.shape, dtype=int)
+    for row, neighbors in enumerate(brute_force(X, 10)):
+        for label, y in enumerate(Y.T):
+            voters = y[neighbors] if (y[neighbors] >= 0).any() else y
+            votes[row, label] = 10 * np.nansum(voters) / np.sum(voters >= 0) + 0.5
+    expected = 0
+    for y, scores in zip(Y, literal_posteriors(votes, Y, votes, 10), strict=True):
+        y, scores = y[y >= 0], scores[y >= 0]
+        expected -= 0.3 * np.sum((scores - y) ** 2) + 0.15 * np.sum((scores >= 0.5) != y)
+        expected += sum(y[scores >= score].mean() for score in scores[y == 1]) / max(y.sum(), 1)
+    assert merit_of(X, Y, [Y, np.nan_to_num(Y, nan=1)]) == pytest.approx([expected] * 2, abs=1e-3)
 
 
 def test_merit_on_probabilities_matches_its_formula():
@@ -61,8 +95,7 @@ def test_merit_on_probabilities_matches_its_formula():
         - 0.3 * np.sum((scores - targets) ** 2)
         - 0.15 * np.sum(np.abs((scores >= 0.5) - targets))
     )
-    merit = Judge(Y, [Y, targets], 10).merits(prefix_neighbors(X, 10))[-1, 1]
-    assert merit == pytest.approx(expected, abs=1e-4)
+    assert merit_of(X, Y, [Y, targets])[1] == pytest.approx(expected, abs=1e-4)
 
 
 def test_leave_one_out_residuals_match_refitting():
@@ -75,7 +108,7 @@ def test_leave_one_out_residuals_match_refitting():
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
-def test_the_teacher_learns_signal_but_not_a_rows_own_noise(layout):
+def test_predicted_labels_hold_signal_but_not_a_rows_own_noise(layout):
     X, Y = random_problem(0, n=400, d=6, k=2)
     Y[:, 0], Y[:, 1] = X[:, 0] > 0, np.random.default_rng(1).random(400) < 0.5
     predicted = calibrated_probabilities(layout(X), Y)
@@ -84,14 +117,24 @@ def test_the_teacher_learns_signal_but_not_a_rows_own_noise(layout):
     assert np.corrcoef(predicted[:, 1], Y[:, 1])[0, 1] < 0.2
 
 
-def test_effects_are_recovered_from_noisy_merits():
+def test_predicted_labels_do_not_take_unknown_for_false():
+    X = np.random.default_rng(0).normal(size=(400, 3))
+    Y = (X[:, :2] > 0).astype(float)
+    Y[:300, 0] = np.nan
+    predicted = calibrated_probabilities(X, Y)[300:]
+    np.testing.assert_allclose(predicted.mean(axis=0), Y[300:].mean(axis=0), atol=0.05)
+    assert np.corrcoef(predicted[:, 0], Y[300:, 0])[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_effects_are_recovered_from_noisy_merits(stride):
     random = np.random.default_rng(0)
     effects = random.permutation(12).astype(float)
-    shuffles = np.array([random.permutation(12)[:8] for _ in range(400)])
-    merits = effects[shuffles].cumsum(axis=1) + random.normal(size=shuffles.shape)
-    np.testing.assert_array_equal(
-        best_order(fit_effects(shuffles, merits, 12)), np.argsort(-effects)
-    )
+    orders = np.array([random.permutation(12)[:8] for _ in range(400)])
+    merits = effects[orders].cumsum(axis=1) + random.normal(size=orders.shape)
+    places = np.arange(0, 8, stride) + np.arange(400)[:, None] % stride
+    found = fit_effects(Trials(orders, places), np.take_along_axis(merits, places, axis=1), 12)
+    np.testing.assert_array_equal(best_order(found, np.zeros(12)), np.argsort(-effects))
 
 
 def test_effects_by_size_find_a_column_that_helps_only_small_subsets():
@@ -100,22 +143,27 @@ def test_effects_by_size_find_a_column_that_helps_only_small_subsets():
     effects[:, 5] = np.linspace(4, -4, 9)
     shuffles = np.array([random.permutation(12)[:9] for _ in range(600)])
     merits = np.array([np.tril(effects[:, order]).sum(axis=1) for order in shuffles])
-    found = fit_effects(shuffles, merits, 12, by_size=True)
+    found = fit_effects(in_every_prefix(shuffles), merits, 12, by_size=True)
     assert found[1].argmax() == found[-1].argmin() == 5
-    overall = fit_effects(shuffles, merits, 12)
+    overall = fit_effects(in_every_prefix(shuffles), merits, 12)
     assert overall[1].argmin() == overall[-1].argmin() == 5
 
 
-@pytest.mark.parametrize(("n_sizes", "n_columns"), [(1, 1), (1, 2), (3, 6), (5, 5)])
-def test_the_order_from_effects_is_the_best_of_all_orders(n_sizes, n_columns):
-    effects = np.random.default_rng(n_sizes).normal(size=(n_sizes, n_columns))
+@pytest.mark.parametrize(
+    ("n_sizes", "tiers"), [(1, [0]), (1, [0, 0]), (3, [0] * 6), (5, [0] * 5), (3, [0, 0, 2, 2, 3])]
+)
+def test_the_order_from_effects_is_the_best_that_keeps_the_tiers(n_sizes, tiers):
+    effects = np.random.default_rng(n_sizes).normal(size=(n_sizes, len(tiers)))
 
     def total(order):
         return np.tril(effects[:, list(order[:n_sizes])]).sum()
 
-    order = best_order(effects)
-    assert sorted(order) == list(range(n_columns))
-    assert total(order) == pytest.approx(max(map(total, permutations(range(n_columns)))))
+    order = best_order(effects, np.array(tiers))
+    allowed = [
+        each for each in permutations(range(len(tiers))) if [tiers[i] for i in each] == tiers
+    ]
+    assert tuple(order) in allowed
+    assert total(order) == pytest.approx(max(map(total, allowed)))
 
 
 def all_move_lists(place, n_sizes, window, n_columns):
@@ -148,31 +196,19 @@ def test_the_chosen_moves_are_the_best_of_all_lists_of_moves(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_promotion_raises_the_total_over_the_prefixes(seed):
-    X, Y = random_problem(seed, d=9)
-    judge, bonuses = Judge(Y, [Y], 5), np.random.default_rng(seed).normal(size=(6, 9))
+    X, Y = random_problem(seed, d=12)
+    bounds, tiers = np.array([1, 2, 4, 5, 6, 7, 8, 10, 11, 12]), np.arange(9) // 5
+    candidates = Candidates(X.astype(np.float32), np.arange(12), bounds, tiers)
+    merit, bonuses = Merit(Y, [Y], 5), np.random.default_rng(seed).normal(size=(7, 9))
 
     def total(order):
-        merits = judge.merits(prefix_neighbors(X[:, order[:6]], 5))
-        return merits.sum() + np.tril(bonuses[:, order[:6]]).sum()
+        columns, ends = candidates.columns(order[:7])
+        merits = merit(prefix_neighbors(candidates.X[:, columns], ends, 5))
+        return merits.sum() + np.tril(bonuses[:, order[:7]]).sum()
 
-    order = promote(X, judge, bonuses, 4)
-    assert sorted(order) == list(range(9))
+    order = promote(candidates, merit, bonuses, 4)
+    assert sorted(order[:5]) + sorted(order[5:]) == list(range(9))
     assert total(order) > total(np.arange(9))
-
-
-def test_forward_gains_match_ridge_regression():
-    X, Y = random_problem(0, d=5)
-    features = Features(X)
-
-    def loss(columns):
-        Z = features.values[:, columns]
-        model = Ridge(alpha=0.3).fit(Z, Y)
-        return np.sum((Y - model.predict(Z)) ** 2) + 0.3 * np.sum(model.coef_**2)
-
-    fit = GrowingFit(features, Y.astype(float), 5, ridge=0.3)
-    fit.add(3, np.array([0, 1, 2, 4]))
-    expected = [loss([3, 1]) - loss([3, 1, other]) for other in (0, 2, 4)]
-    np.testing.assert_allclose(fit.add(1, np.array([0, 2, 4])), expected)
 
 
 def test_it_finds_what_a_linear_selector_cannot():
@@ -198,6 +234,37 @@ def test_only_the_head_moves_and_threads_do_not_matter():
     np.testing.assert_array_equal(order[10:], refiner.selector_.order_[10:])
     assert list(order[:10]) != list(refiner.selector_.order_[:10])
     assert refiner.notes_ == ["Refined on a seeded sample of 80 of 100 rows."]
+
+
+def planted(seed):
+    """Columns 0 to 4 drive labels, one rare and two as a pair; 5 and 6 copy 0; the rest is noise.
+
+    The copies and the tiny noise columns are what ML-kNN alone would take before the weak drivers.
+    """
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(600, 16))
+    X[:, 5:7] = X[:, :1] + 0.02 * X[:, 5:7]
+    common = X[:, :1] + 0.3 * random.normal(size=(600, 3)) > 0
+    Y = np.column_stack([common, X[:, 1] > 0, X[:, 2] > 1.9, X[:, 3] * X[:, 4] > 0])
+    X[:, 2] *= 30
+    X[:, 12:] *= 0.01
+    return X, Y
+
+
+def test_copies_wait_behind_a_first_stage_that_tests_nothing():
+    order = MLkNNRefiner(RandomRanking(), n_shuffles=24).fit(*planted(0)).order_
+    assert set(order[-2:]) < {0, 5, 6}
+
+
+def test_many_labels_are_cut_to_the_most_frequent_and_progress_is_reported():
+    X, Y = random_problem(0, k=70)
+    reports = []
+    with listen_to_progress(lambda *report: reports.append(report)):
+        refiner = MLkNNRefiner(RandomRanking(), n_shuffles=12).fit(X, Y)
+    assert refiner.notes_ == ["Refined on the 64 most frequent of 70 labels."]
+    assert {("Shuffled orders", 2, 12), ("Shuffled orders", 12, 12)} <= set(reports)
+    frequent = np.argsort(-Y.sum(axis=0), kind="stable")[:64]
+    np.testing.assert_array_equal(refiner.order_, clone(refiner).fit(X, Y[:, frequent]).order_)
 
 
 def test_with_both_searches_off_the_order_stands():

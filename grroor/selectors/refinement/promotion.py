@@ -1,47 +1,52 @@
-"""Improve an order by moving columns forward, where that raises the total over all prefixes."""
+"""Improve an order by moving candidates forward, where that raises the total over all prefixes."""
 
 import numpy as np
 
 from grroor._utils.arrays import Floats, Integers
+from grroor._utils.progress import report_progress
 from grroor.neighbors.leave_one_out import GrowingSubset
-from grroor.selectors.refinement.judge import Judge
+from grroor.selectors.refinement.candidates import Candidates
+from grroor.selectors.refinement.merit import Merit
 
 _PASSES = 3
 
 
-def promote(X: Floats, judge: Judge, bonuses: Floats, window: int) -> Integers:
-    """Return a better order of X's columns, by the judge's one merit plus the columns' bonuses.
+def promote(candidates: Candidates, merit: Merit, bonuses: Floats, window: int) -> Integers:
+    """Return a better order of the candidates, by the one kind of merit plus their bonuses.
 
-    bonuses : (sizes, columns), what a column adds by being in the prefix of each size.
+    bonuses : (sizes, candidates), what a candidate adds by being in the prefix of each size.
     """
-    columns = np.ascontiguousarray(X.T)
-    order = list(range(len(columns)))
+    runs, tiers = np.column_stack([candidates.bounds[:-1], candidates.bounds[1:]]), candidates.tiers
+    order, n_steps = list(range(len(runs))), _PASSES * len(bonuses)
     known: dict[frozenset[int], float] = {}
-    for _ in range(_PASSES):
-        subset = GrowingSubset(len(X), judge.n_neighbors)
+    for passes in range(_PASSES):
+        subset = GrowingSubset(candidates.X, merit.n_neighbors)
+        subset.add(0, runs[0, 0])
         gains = np.full((len(bonuses), window), -np.inf)
         for size, bonus in enumerate(bonuses):
-            rivals = order[size : size + window]
+            report_progress("Promotion", passes * len(bonuses) + size, n_steps)
+            rivals = [each for each in order[size : size + window] if tiers[each] == tiers[size]]
             subsets = {rival: frozenset([*order[:size], rival]) for rival in rivals}
             if new := [rival for rival in rivals if subsets[rival] not in known]:
-                merits = judge.merits(subset.neighbors(columns[new]))[:, 0]
+                merits = merit(subset.neighbors(runs[new]))[:, 0]
                 known.update(zip(map(subsets.__getitem__, new), merits, strict=True))
             values = bonus[rivals] + [known[subsets[rival]] for rival in rivals]
             gains[size, : len(rivals)] = values - values[0]
-            subset.add(columns[order[size]])
+            subset.add(*runs[order[size]])
         moves = best_moves(gains)
         if not moves:
             break
         for place, distance in moves:
             order.insert(place, order.pop(place + distance))
+    report_progress("Promotion", n_steps, n_steps)
     return np.array(order)
 
 
 def best_moves(gains: Floats) -> list[tuple[int, int]]:
     """Return the moves, as (new place, distance), that do not overlap and gain most in total.
 
-    gains[p, j] is the change if the prefix that ends at place p ends with column p + j instead.
-    A column that moves forward replaces the end of each prefix that it passes.
+    gains[p, j] is the change if the prefix that ends at place p ends with candidate p + j instead.
+    A candidate that moves forward replaces the end of each prefix that it passes.
     """
     n_sizes, window = gains.shape
     totals, distances = np.zeros(n_sizes + window), np.zeros(n_sizes, dtype=int)

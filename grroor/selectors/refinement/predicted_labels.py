@@ -1,4 +1,4 @@
-"""Label probabilities from all features: a steadier target than each row's own labels."""
+"""Label probabilities from all features: a less noisy target than each row's own labels."""
 
 import numpy as np
 from scipy import sparse
@@ -6,7 +6,15 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import strtri
 from sklearn.isotonic import IsotonicRegression
 
-from grroor._utils.arrays import Floats, Labels, Matrix, compact, constant_columns, to_dense
+from grroor._utils.arrays import (
+    Floats,
+    Matrix,
+    PartialLabels,
+    compact,
+    constant_columns,
+    known_cells,
+    to_dense,
+)
 from grroor._utils.threads import map_blocks
 from grroor.solver.features import Features
 
@@ -15,24 +23,29 @@ _SPREAD_POWERS = (0.0, 0.5, 1.0)
 _PENALTIES = (0.5, 0.15, 1.5)
 
 
-def calibrated_probabilities(X: Matrix, Y: Labels) -> Floats:
-    """Return the chance of each row's labels, as predicted from the other rows.
+def calibrated_probabilities(X: Matrix, Y: PartialLabels) -> Floats:
+    """Return the chance of each known label, as predicted from the other rows; 0 for the rest.
 
     Ridge regression shrinks towards each label's frequency; one rising curve for all undoes that.
     """
+    known, chances = known_cells(Y), np.zeros(Y.shape)
     raw = _leave_one_out_predictions(X, Y)
-    return IsotonicRegression().fit_transform(raw.ravel(), Y.ravel().astype(float)).reshape(Y.shape)
+    chances[known] = IsotonicRegression().fit_transform(raw[known], Y[known].astype(np.float64))
+    return chances
 
 
-def _leave_one_out_predictions(X: Matrix, Y: Labels) -> Floats:
+def _leave_one_out_predictions(X: Matrix, Y: PartialLabels) -> Floats:
     """Predict each row's labels from the other rows, by kernel ridge regression on cosines.
 
     The column scaling, and then the penalty, are those with the least leave-one-out error.
     """
-    varying = ~constant_columns(X)
-    targets = (Y - Y.mean(axis=0)).astype(np.float32)
+    varying, known = ~constant_columns(X), known_cells(Y)
+    counts = np.maximum(known.sum(axis=0), 1)
+    frequencies = (Y == 1).sum(axis=0) / counts
     if not varying.any():
-        return Y - targets
+        return np.broadcast_to(frequencies, Y.shape)
+    # An unknown cell pulls no way. Dividing by the known share undoes the shrinkage that it causes.
+    targets = (np.where(known, Y - frequencies, 0) * (len(Y) / counts)).astype(np.float32)
     features = Features(compact(X)[:, varying])
 
     def attempt(settings: list[tuple[float, float]]) -> list[Floats]:
@@ -45,7 +58,7 @@ def _leave_one_out_predictions(X: Matrix, Y: Labels) -> Floats:
     residuals = attempt([(power, _PENALTIES[0]) for power in _SPREAD_POWERS])
     power = _SPREAD_POWERS[np.argmin(list(map(np.linalg.norm, residuals)))]
     residuals += attempt([(power, penalty) for penalty in _PENALTIES[1:]])
-    return np.clip(Y - min(residuals, key=np.linalg.norm), 0, 1).astype(np.float64)
+    return np.clip(frequencies + targets - min(residuals, key=np.linalg.norm), 0, 1)
 
 
 def leave_one_out_residuals(similarities: Floats, targets: Floats, penalty: float) -> Floats:
