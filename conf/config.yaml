@@ -27,6 +27,8 @@ preprocess:
 split:
   test_size: 0.3 # holdout, for data with no test part of its own
   n_folds: 5 # folds
+  group: null # a column of your file: rows that share its value stay on one side
+  time: null # a column of your file: test on later rows
   seed: 0
 
 evaluation:

@@ -9,6 +9,11 @@ dataset:
   path: null
   test_path: null
   labels: null # names, a glob, a count (negative for the last columns), or a column of tags
+  labels_path: null # a second file that holds the labels
+  test_labels_path: null
+  id: null # the column that identifies a row; false joins labels_path by row
+  unknown_labels: keep # keep | zero | refuse: for a blank, ? or NA label
+  unknown_value: null # 0 for labels written as -1/0/+1; -1 for 0/1 with -1 as unknown
   ignore: [] # columns to leave out
   keep: [] # columns to keep although they look like identifiers or text
   nominal: [] # columns of categories that look like numbers
@@ -24,3 +29,6 @@ dataset:
   variables: []
   transpose: null
   n_features: null
+  time_format: null # of split.time, such as '%d/%m/%Y'
+  max_rows: null # read a random sample; null samples only what does not fit in memory
+  sample_seed: 0

@@ -1,27 +1,29 @@
 """The column encoding: how a file's columns become features, the same way in every file."""
 
-import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Floats, Matrix
-from grroor.data.labels import truth
-from grroor.data.names import find_columns, listed, quoted
+from grroor.data.labels import LabelEncoding
+from grroor.data.names import listed, matches, nearest, quoted, spelling_key
 from grroor.data.options import ReadOptions
 from grroor.data.screening import doubt_about, not_a_number, reason_to_leave_out
-from grroor.data.source import Source, check_shape, look_up
+from grroor.data.source import Source, check_shape, look_up, truth, word_counts, word_positions
+from grroor.data.tags import Tags
 from grroor.errors import InputError
 
-# In codes such as the genotypes Aa and AA, letter case is the meaning.
-_LONGEST_CODE = 3
+# The options that say what cells mean, and so hold for every file of the same data.
+_SAVED_OPTIONS = ("missing", "tag_separator", "unknown_labels", "unknown_value")
 
 
 @dataclass(slots=True)
-class Encoding:
+class EncodedColumn:
     """A column taken as it is, as true/false, or as indicators of ``categories``."""
 
     column: str
@@ -30,7 +32,7 @@ class Encoding:
     exact: bool = True  # Otherwise Lyon, LYON and "Lyon." are one category.
 
     @classmethod
-    def fit(cls, source: Source, column: int, *, nominal: bool) -> "Encoding":
+    def fit(cls, source: Source, column: int, *, nominal: bool) -> "EncodedColumn":
         name, words = source.names[column], source.words.get(column)
         stated = nominal or (words is not None and words.declared)
         if not stated and (words is None or not np.isnan(words.as_numbers()).any()):
@@ -61,26 +63,31 @@ class Encoding:
         """Yield one column for each of ``names``."""
         values, codes = source.as_words(column)
         if self.categories:
-            key = str if self.exact else _spelling_key
+            key = str if self.exact else spelling_key
             positions = {key(category): at for at, category in enumerate(self.categories)}
             meanings = np.array([positions.get(key(value), np.nan) for value in values])
             # With one indicator, 0 stands for the other category, which an unseen value is not.
             unseen = np.nan if len(self.categories) == 2 else 0
+            cells = word_positions(codes)
             for category in self.indicated:
-                present = meanings == positions[key(category)]
-                yield look_up(np.where(np.isnan(meanings), unseen, present), codes)
-        elif self.boolean:
+                present = np.where(np.isnan(meanings), unseen, meanings == positions[key(category)])
+                yield np.append(present, np.nan)[cells]
+        elif self.boolean or (
+            _are_boolean(values) and all(map(str.isalpha, values))
+        ):  # A format with a true/false type gave 0/1.
             meanings = np.maximum([truth(value) for value in values], 0)
             yield look_up(meanings, codes)
         else:  # Numbers that the file holds as text.
             meanings = source.words[column].as_numbers()
             yield look_up(meanings, codes)
-        if strange := np.unique(codes[look_up(np.isnan(meanings), codes) == 1]).tolist():
+        if strange := np.flatnonzero(
+            np.isnan(meanings) & (word_counts(values, codes) > 0)
+        ).tolist():
             if not (self.categories or self.boolean):
                 raise not_a_number(source, column)
             source.notes.append(
                 f"{source.file} has values of {quoted(self.column)} that the training file "
-                f"lacks: {listed([values[int(code)] for code in strange])}."
+                f"lacks: {listed([values[code] for code in strange])}."
             )
 
 
@@ -91,16 +98,11 @@ def _are_boolean(values: list[str]) -> bool:
     return paired and (truths <= {0, 1} or truths <= {-1, 1})
 
 
-def _spelling_key(value: str) -> str:
-    key = unicodedata.normalize("NFKC", value).casefold().removesuffix(".")
-    return key if len(key) > _LONGEST_CODE else value
-
-
 def _commonest_spellings(source: Source, name: str, values: list[str], codes: Floats) -> list[str]:
-    counts = np.bincount(codes[~np.isnan(codes)].astype(np.intp), minlength=len(values))
+    counts = word_counts(values, codes)
     spellings: dict[str, str] = {}
     for code in np.argsort(-counts, kind="stable"):
-        spellings.setdefault(_spelling_key(values[code]), values[code])
+        spellings.setdefault(spelling_key(values[code]), values[code])
     if merged := sorted(set(values) - set(spellings.values())):
         source.notes.append(
             f"In {quoted(name)}, read {listed(merged)} as other spellings of the same categories: "
@@ -109,46 +111,161 @@ def _commonest_spellings(source: Source, name: str, values: list[str], codes: Fl
     return sorted(spellings.values())
 
 
-def choose_encodings(source: Source, labels: list[int], options: ReadOptions) -> list[Encoding]:
-    """Decide from the training file which columns are features, and note the others."""
-    ignored, kept, nominal = (
-        set(find_columns(getattr(options, option), source.names, option, source.file))
-        for option in ("ignore", "keep", "nominal")
-    )
-    encodings, left_out, doubts = [], defaultdict(list), defaultdict(list)
-    for column in sorted(set(range(len(source.names))) - set(labels)):
-        reason = "named in dataset.ignore" if column in ignored else source.unusable.get(column)
-        if not reason and column not in kept and column not in nominal:
-            reason = reason_to_leave_out(source, column)
-            if not reason and (doubt := doubt_about(source, column)):
-                doubts[doubt].append(source.names[column])
-        if reason:
-            left_out[reason].append(source.names[column])
-        else:
-            encodings.append(Encoding.fit(source, column, nominal=column in nominal))
-    reasons = [f"Left out as {reason}: {listed(names)}." for reason, names in left_out.items()]
-    if not encodings:
-        advice = "correct dataset.labels, or name columns in dataset.keep"
-        raise InputError(" ".join([f"{source.file} has no feature columns: {advice}.", *reasons]))
-    source.notes += reasons + [
-        f"Kept, but may be {doubt}: {listed(names)}. If so, set dataset.ignore."
-        for doubt, names in doubts.items()
-    ]
-    if expanded := [encoding.column for encoding in encodings if encoding.categories]:
-        source.notes.append(f"Nominal columns became indicators: {listed(expanded)}.")
-    return encodings
+@dataclass
+class ColumnEncoding:
+    """How the columns of a training file became features and labels.
+
+    Reading a file fits one, as ``table.encoding``. :func:`read_encoded` and :func:`read_batches`
+    apply it to another file.
+
+    Attributes
+    ----------
+    column_names : list of str
+        The columns that give features.
+    feature_names, feature_sources : list of str
+        Each feature's name, and its column.
+    id_column : str or None
+        The column that identifies a row.
+
+    Examples
+    --------
+    >>> saved = ColumnEncoding.of_numbers(["age", "bmi"]).subset(["bmi"]).to_dict()
+    >>> ColumnEncoding.from_dict(saved).feature_names
+    ['bmi']
+    """
+
+    columns: list[EncodedColumn] = field(repr=False)
+    labels: LabelEncoding | None = field(default=None, repr=False)
+    id_column: str | None = None
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    # Of the training file, for where another is ambiguous.
+    delimiter: str | None = field(default=None, repr=False)
+    decimal: str | None = field(default=None, repr=False)
+    width: int | None = field(default=None, repr=False)
+    omits_zero_columns: bool = field(default=False, repr=False)
+
+    @classmethod
+    def fit(
+        cls, source: Source, excluded: Collection[int], options: ReadOptions
+    ) -> tuple["ColumnEncoding", dict[str, list[int]]]:
+        """Choose the features among a file's other columns. Also return the rest, by reason."""
+        ignored, kept, nominal = (
+            {at for found in matches(patterns, source.names) for at in found}
+            for patterns in (options.ignore, options.keep, options.nominal)
+        )
+        columns, left_out, doubts = [], defaultdict(list), defaultdict(list)
+        for at in sorted(set(range(len(source.names))) - set(excluded)):
+            reason = "named in dataset.ignore" if at in ignored else source.unusable.get(at)
+            if not reason and at not in kept and at not in nominal:
+                reason = reason_to_leave_out(source, at)
+                if not reason and (doubt := doubt_about(source, at)):
+                    doubts[doubt].append(source.names[at])
+            if reason:
+                left_out[reason].append(at)
+            else:
+                columns.append(EncodedColumn.fit(source, at, nominal=at in nominal))
+        reasons = [
+            f"Left out as {reason}: {listed([source.names[at] for at in found])}."
+            for reason, found in left_out.items()
+        ]
+        if not columns:
+            advice = "correct dataset.labels, or name columns in dataset.keep"
+            raise InputError(
+                " ".join([f"{source.file} has no feature columns: {advice}.", *reasons])
+            )
+        source.notes += reasons + [
+            f"Kept, but may be {doubt}: {listed(names)}. If so, set dataset.ignore."
+            for doubt, names in doubts.items()
+        ]
+        if expanded := [each.column for each in columns if each.categories]:
+            source.notes.append(f"Nominal columns became indicators: {listed(expanded)}.")
+        encoding = cls(
+            columns,
+            options={name: getattr(options, name) for name in _SAVED_OPTIONS},
+            delimiter=source.delimiter,
+            decimal=source.decimal,
+            width=len(source.names) - len(source.labels),
+            omits_zero_columns=source.omits_zero_columns,
+        )
+        if clashes := [name for name, n in Counter(encoding.feature_names).items() if n > 1]:
+            raise InputError(
+                f"Two features of {source.file} would be named {listed(clashes)}: rename one."
+            )
+        return encoding, left_out
+
+    @classmethod
+    def of_numbers(cls, names: Iterable[str]) -> "ColumnEncoding":
+        """Return the encoding that takes these columns as they are."""
+        return cls([EncodedColumn(str(name)) for name in names])
+
+    @property
+    def column_names(self) -> list[str]:
+        return [each.column for each in self.columns]
+
+    @property
+    def feature_names(self) -> list[str]:
+        return [name for each in self.columns for name in each.names]
+
+    @property
+    def feature_sources(self) -> list[str]:
+        return [each.column for each in self.columns for _ in each.names]
+
+    def subset(self, names: Iterable[str]) -> "ColumnEncoding":
+        """Return the encoding of only these columns, in this order."""
+        by_name = {each.column: each for each in self.columns}
+        try:
+            return replace(self, columns=[by_name[name] for name in dict.fromkeys(names)])
+        except KeyError as error:
+            name = str(error.args[0])
+            raise InputError(
+                f"No feature comes from a column {quoted(name)}: {nearest(name, list(by_name))}."
+            ) from None
+
+    def require(self, source: Source, names: Sequence[str], origin: str) -> None:
+        """Refuse a file that lacks any of these columns of ``origin``."""
+        may_omit = source.omits_zero_columns and self.omits_zero_columns
+        if not may_omit and (absent := [name for name in names if name not in source.positions]):
+            needed = set(names)
+            spare = [name for name in source.names if name not in needed] or source.names
+            raise InputError(
+                f"{source.file} lacks the column{'s' * (len(absent) > 1)} {listed(absent, 20)} of "
+                f"{origin} ({nearest(absent[0], spare)}): give both the same names."
+            )
+
+    def transform(self, source: Source) -> Matrix:
+        """Return the features of a file's columns of the same names."""
+        return _feature_matrix(source, self.columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return lists, numbers and text, as ``json.dump`` takes them."""
+        columns = [
+            asdict(each) if each.categories or each.boolean else each.column
+            for each in self.columns
+        ]
+        return asdict(replace(self, columns=[])) | {"columns": columns}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "ColumnEncoding":
+        """Undo :meth:`to_dict`."""
+        try:
+            columns = [
+                EncodedColumn(each) if isinstance(each, str) else EncodedColumn(**each)
+                for each in saved["columns"]
+            ]
+            if labels := saved["labels"]:
+                labels = LabelEncoding(labels["columns"], labels["tags"] and Tags(**labels["tags"]))
+            encoding = replace(cls(**saved), columns=columns, labels=labels)
+            texts = (text for each in columns for text in (each.column, *each.categories))
+            if all(isinstance(text, str) for text in texts) and (
+                encoding.options.keys() <= set(_SAVED_OPTIONS)
+            ):
+                return encoding
+        except (AttributeError, KeyError, TypeError):
+            pass
+        raise InputError("The saved column encoding is incomplete or altered: save it again.")
 
 
-def feature_names(encodings: list[Encoding], file: str) -> list[str]:
-    """Return one name for each column of the feature matrix."""
-    names = [name for encoding in encodings for name in encoding.names]
-    if clashes := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"Two features of {file} would be named {listed(clashes)}: rename one.")
-    return names
-
-
-def feature_matrix(source: Source, encodings: list[Encoding]) -> Matrix:
-    """Apply ``encodings`` to a file's columns of the same names."""
+def _feature_matrix(source: Source, encodings: list[EncodedColumn]) -> Matrix:
     starts = np.cumsum([0, *(len(encoding.indicated) or 1 for encoding in encodings)])
     is_sparse = sparse.issparse(source.cells)
     check_shape(source.file, source.n_rows, starts[-1], dense=not is_sparse)
@@ -174,8 +291,10 @@ def _refuse_infinities(source: Source, columns: list[int]) -> None:
     if sparse.issparse(cells):
         stored = np.flatnonzero(np.isinf(cells.data))
         rows, found = cells.indices[stored], np.searchsorted(cells.indptr, stored, "right") - 1
+    elif (infinite := np.isinf(cells)).any():
+        rows, found = np.nonzero(infinite)
     else:
-        rows, found = np.nonzero(np.isinf(cells))
+        return
     if (used := np.isin(found, columns)).any():
         place = source.place(rows[used][0], found[used][0])
         raise InputError(f"{place}: the value is infinite: make it a finite number or missing.")
@@ -185,8 +304,9 @@ def _dense_matrix(
     source: Source, width: int, copied: dict[int, int], computed: Iterator[tuple[int, Floats]]
 ) -> Floats:
     X = np.take(source.cells, [copied.get(feature, 0) for feature in range(width)], axis=1)
-    for feature, values in computed:
-        X[:, feature] = values
+    # Writing one column at a time would pass over the whole matrix for each.
+    while block := list(islice(computed, 8)):
+        X[:, [feature for feature, _ in block]] = np.column_stack([values for _, values in block])
     return np.ascontiguousarray(X)
 
 

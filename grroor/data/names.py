@@ -9,6 +9,10 @@ from fnmatch import fnmatchcase
 from grroor.errors import InputError
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?(id|uuid|guid)|id[\W_].*|index|idx|row([\W_]?(id|no|number))?|no\.?|nr\.?|#)"
+    r"|.*[a-z](Id|ID)"
+)
 
 
 def tidy(text: str) -> str:
@@ -16,6 +20,17 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def spelling_key(value: str, longest_code: int = 3) -> str:
+    """Return what Lyon, LYON and "Lyon." share. In a short code such as Aa, case is the meaning."""
+    key = unicodedata.normalize("NFKC", value).casefold().removesuffix(".")
+    return key if len(key) > longest_code else value
+
+
+def names_identifier(name: str) -> bool:
+    """Say whether a column's name is that of an identifier, such as ``song_id``."""
+    return _IDENTIFIER.fullmatch(name) is not None
 
 
 def quoted(text: str) -> str:
@@ -52,18 +67,24 @@ def _glob(pattern: str, names: Sequence[str]) -> list[int]:
     ]
 
 
-def find_columns(
-    patterns: Sequence[str], names: Sequence[str], option: str, file: str
-) -> list[int]:
-    """Return the columns that ``dataset.<option>`` names, refusing a name that matches none."""
+def find_columns(patterns: Sequence[str], names: Sequence[str], key: str, file: str) -> list[int]:
+    """Return the columns that the setting ``key`` names, refusing a name that matches none."""
     found = matches(patterns, names)
     for pattern, columns in zip(patterns, found, strict=True):
         if not columns:
             raise InputError(
-                f"dataset.{option} names {quoted(pattern)}, but {file} has no such column: "
+                f"{key} names {quoted(pattern)}, but {file} has no such column: "
                 f"{nearest(pattern, names)}."
             )
     return list(dict.fromkeys(column for columns in found for column in columns))
+
+
+def find_column(name: str, names: Sequence[str], key: str, file: str) -> int:
+    """Return the one column that the setting ``key`` names."""
+    found = find_columns([name], names, key, file)
+    if len(found) > 1:
+        raise InputError(f"{key} matches {listed([names[at] for at in found])}: name one column.")
+    return found[0]
 
 
 # Leading apostrophes count too, so that escaping can be undone exactly.
@@ -72,6 +93,14 @@ _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 def spreadsheet_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take as a formula.
+
+    Parameters
+    ----------
+    text : str
+
+    Returns
+    -------
+    str
 
     Examples
     --------

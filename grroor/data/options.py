@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
+from typing import Literal
 
+from grroor.data.names import matches
 from grroor.errors import InputError
 
 LabelChoice = int | str | Sequence[str] | None
@@ -25,6 +27,7 @@ _MARKS = {
     "semicolon": ";",
     "pipe": "|",
     "space": " ",
+    "slash": "/",
     "tab": "\t",
     "\\t": "\t",
 }
@@ -65,6 +68,26 @@ class ReadOptions:
         Which of those matrices hold a row of the data in each column: one of ``TRANSPOSES``.
     n_features : int
         The width of a LIBSVM file, whose last columns may be all zero.
+    labels_path, test_labels_path : path
+        A second file that holds the labels, and its twin for the test part.
+    id : str or False
+        The column that identifies a row. False joins a file of labels row by row.
+    unknown_labels : {"keep", "zero", "refuse"}
+        What becomes of a blank, ``?`` or ``NA`` label.
+    unknown_value : {0, -1}
+        The number that stands for an unknown label: 0 in a file of -1/0/+1.
+    time_format : str
+        How the dates of ``split.time`` are written, such as ``%d/%m/%Y``.
+    max_rows : int
+        Read a random sample of at most this many rows. A CSV or Parquet file that does not fit
+        in memory is sampled in any case.
+    sample_seed : int
+        The seed of that sample.
+
+    Examples
+    --------
+    >>> ReadOptions(labels="tags", delimiter="semicolon").delimiter
+    ';'
     """
 
     labels: LabelChoice = None
@@ -83,6 +106,14 @@ class ReadOptions:
     variables: Sequence[str] = ()
     transpose: str | None = None
     n_features: int | None = None
+    labels_path: str | PathLike[str] | None = None
+    test_labels_path: str | PathLike[str] | None = None
+    id: str | Literal[False] | None = None
+    unknown_labels: str = "keep"
+    unknown_value: int | None = None
+    time_format: str | None = None
+    max_rows: int | None = None
+    sample_seed: int = 0
 
     def __post_init__(self) -> None:
         if isinstance(self.labels, Integral):
@@ -96,6 +127,8 @@ class ReadOptions:
         for name in ("delimiter", "decimal", "tag_separator"):
             if (mark := getattr(self, name)) is not None:
                 setattr(self, name, _MARKS.get(str(mark), str(mark)))
+        if self.id is not None and self.id is not False:
+            self.id = str(self.id)
         self._check()
 
     @property
@@ -116,13 +149,57 @@ class ReadOptions:
             "decimal": (self.decimal in (None, ".", ","), "point or comma"),
             "header_row": (_at_least(self.header_row, 0), "a row number, or 0 for no header"),
             "tag_separator": (self.tag_separator != "", "the mark between tags, such as pipe"),
-            "variables": (len(self.variables) in (0, 2, 4), "[X,Y] or [X,Y,X_test,Y_test]"),
+            "variables": (len(self.variables) in (0, 1, 2, 4), "[X,Y] or [X,Y,X_test,Y_test]"),
             "transpose": (self.transpose in (None, *TRANSPOSES), f"one of {', '.join(TRANSPOSES)}"),
             "n_features": (_at_least(self.n_features, 1), "a positive whole number"),
+            "unknown_labels": (
+                self.unknown_labels in ("keep", "zero", "refuse"),
+                "keep, zero or refuse",
+            ),
+            "unknown_value": (self.unknown_value in (None, 0, -1), "0 or -1"),
+            "time_format": ("%" in str(self.time_format or "%"), "a pattern such as '%d/%m/%Y'"),
+            "max_rows": (_at_least(self.max_rows, 2), "a whole number from 2"),
+            "sample_seed": (
+                self.sample_seed is not None and _at_least(self.sample_seed, 0),
+                "a whole number from 0",
+            ),
         }
         for name, (valid, wanted) in rules.items():
             if not valid:
                 raise InputError(f"dataset.{name} is {getattr(self, name)!r}: set it to {wanted}.")
+
+
+@dataclass
+class Request(ReadOptions):
+    """What a format's reader is given: the user's options, and what the file is read for."""
+
+    holds: Literal["both", "features", "labels"] = "both"  # A file of features may have labels.
+    group: str | None = None
+    time: str | None = None
+    wanted: Sequence[str] = ()  # If any, a reader may leave the other columns empty.
+    # What an earlier file or batch showed, for where this one alone is ambiguous.
+    usual_delimiter: str | None = None
+    usual_decimal: str | None = None
+    usual_shape: tuple[int | None, int | None] = (None, None)
+
+    @property
+    def header_patterns(self) -> Sequence[str]:
+        """Names or globs by which to recognise the header."""
+        return self.wanted[:3] or self.label_patterns
+
+    @property
+    def row_columns(self) -> list[str]:
+        """The named columns that describe a row: its identifier, group and time."""
+        return [name for name in (self.id, self.group, self.time) if name]
+
+    def label_text_columns(self, names: Sequence[str]) -> set[int]:
+        """Return the columns that may hold tags, where 1,5 is no number and "" is not missing."""
+        if self.holds == "labels":
+            return set(range(len(names)))
+        if self.labels in (1, -1):
+            return {0 if self.labels == 1 else len(names) - 1}
+        found = {at for columns in matches(self.label_patterns, names) for at in columns}
+        return found if len(found) == 1 else set()
 
 
 def _names(value: object) -> tuple[str, ...]:

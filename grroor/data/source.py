@@ -2,17 +2,19 @@
 
 import re
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Matrix
-from grroor._utils.memory import require_memory
+from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.memory import available_bytes, require_memory
 from grroor.data.names import quoted
+from grroor.data.options import ReadOptions
 from grroor.errors import InputError
 
 MAX_ROWS = 100_000_000
@@ -21,6 +23,7 @@ MAX_BYTES = 16_000_000_000
 MAX_CATEGORIES = 1_000
 
 _BYTES_PER_NAME = 600
+_SMALLEST_SAMPLE = 64
 
 
 def check_shape(file: str, n_rows: int, n_columns: int, *, dense: bool) -> None:
@@ -48,8 +51,50 @@ def check_memory(file: str, needed_bytes: float) -> None:
     require_memory(needed_bytes, f"Reading {file}", "use fewer rows or columns, or a sparse format")
 
 
+def rows_that_fit(
+    file: str, width: int, text_bytes: float, options: ReadOptions
+) -> tuple[int, int]:
+    """Return the most rows to read whole, and the size of the sample if there are more."""
+    available = available_bytes()
+    most = min(int(available / (24 * width + text_bytes)), MAX_ROWS)
+    if options.max_rows and options.max_rows <= most:
+        return options.max_rows, options.max_rows
+    # A sample leaves room for the copies that splitting, scaling and ranking make.
+    row_bytes = 64 * width + 2 * text_bytes
+    check_memory(file, row_bytes * (options.max_rows or _SMALLEST_SAMPLE))
+    # A power of two seldom changes with the free memory, so runs share their sample.
+    size = 2 ** (int(min(available / row_bytes, MAX_ROWS)).bit_length() - 1)
+    return max(most, _SMALLEST_SAMPLE), max(size, _SMALLEST_SAMPLE)
+
+
+def sample_rows(n_rows: int, size: int, seed: int) -> Integers:
+    """Return a seeded sample of row numbers, in order."""
+    return np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
+
+
 MISSING_WORDS = ("?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+# Among numbers or labels these mean "missing" too, in any case; among words they may be categories.
+MISSING_NUMBERS = frozenset(
+    ("none", "na", "n/a", "n.a.", "null", "nan", "missing", "-", "--", ".", "\u2013", "\u2014")
+)
+_TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí")
+_FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non")
+_UNIT = re.compile(r"[+-]?[01](?:[.,]0+|\.|\.0+e[-+]?0+)?")
+
+
+def truth(word: str) -> float:
+    """Return 1 for a spelling of true, 0 or -1 for one of false, and NaN for anything else."""
+    if _UNIT.fullmatch(word):
+        return float(word.replace(",", "."))
+    word = word.lower()
+    return 1.0 if word in _TRUE else 0.0 if word in _FALSE else np.nan
+
+
+def as_number(word: str) -> float:
+    """Return the value of a plain number, and NaN for anything else."""
+    return float(word) if _NUMBER.fullmatch(word) else np.nan
 
 
 @dataclass
@@ -62,8 +107,7 @@ class Words:
 
     def as_numbers(self) -> Floats:
         """Return each value as a number, with NaN for a word."""
-        found = (float(value) if _NUMBER.fullmatch(value) else np.nan for value in self.values)
-        return np.array(self.numbers or list(found))
+        return np.array(self.numbers or list(map(as_number, self.values)))
 
 
 @dataclass
@@ -76,11 +120,18 @@ class Source:
     words: dict[int, Words] = field(default_factory=dict)
     labels: list[int] = field(default_factory=list)  # The columns that the file calls labels.
     unusable: dict[int, str] = field(default_factory=dict)  # With the reason.
-    lines: Sequence[int] = ()
+    lines: Sequence[int] | Integers = ()
     line_unit: str = "line"
     omits_zero_columns: bool = False
-    decimal: str | None = None
+    is_sheet: bool = False  # Missing cells are blanks, and a row may hold totals.
+    delimiter: str | None = None
+    decimal: str | None = None  # If the file or the user has settled it.
     notes: list[str] = field(default_factory=list)
+    # Gives columns as Arrow arrays, where ``cells`` would lose zeros or digits, as in 007.
+    originals: Callable[[Sequence[int]], list[Any]] | None = None
+    index: NDArray[np.str_] | None = None  # An unnamed first column, as pandas and R write one.
+    row_numbers: Integers | None = None  # Each row's place in the file, if not all are here.
+    sampled_from: int | None = None  # The rows of the file, if these are a sample.
 
     def __post_init__(self) -> None:
         if self.n_rows == 0:
@@ -115,9 +166,39 @@ class Source:
         codes = np.where(np.isnan(cells), np.nan, np.searchsorted(numbers, cells))
         return [number_text(number) for number in numbers], codes
 
+    def texts(self, column: int) -> NDArray[np.str_]:
+        """Return one column as the file spells it, with "" for a missing cell."""
+        if self.originals:
+            return arrow_texts(self.originals([column])[0])
+        values, codes = self.as_words(column)
+        return np.array([*values, ""])[word_positions(codes)]
+
+    def take(self, rows: Integers) -> "Source":
+        """Return these rows, without the words that only the others have."""
+        part = replace(
+            self,
+            cells=self.cells[rows],
+            words=dict(self.words),
+            lines=np.asarray(self.lines)[rows] if len(self.lines) else (),
+            index=None if self.index is None else self.index[rows],
+            row_numbers=rows if self.row_numbers is None else self.row_numbers[rows],
+        )
+        if originals := self.originals:
+            part.originals = lambda columns: [cells.take(rows) for cells in originals(columns)]
+        for column, words in self.words.items():
+            if not words.declared and not sparse.issparse(self.cells):
+                codes = part.cells[:, column]
+                used, codes[~np.isnan(codes)] = np.unique(
+                    codes[~np.isnan(codes)].astype(np.intp), return_inverse=True
+                )
+                values, numbers = [words.values[at] for at in used], words.as_numbers()[used]
+                part.words[column] = Words(values, numbers=numbers.tolist())
+        return part
+
     def place(self, row: int, column: int) -> str:
         """Name a cell for a message."""
         line = f"{self.line_unit} {self.lines[row]}" if len(self.lines) else ""
+        row = row if self.row_numbers is None else int(self.row_numbers[row])
         return cell_place(self.file, row, line, self.names[column])
 
 
@@ -131,9 +212,24 @@ def number_text(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
+def arrow_texts(cells: Any) -> NDArray[np.str_]:
+    """Return an Arrow column as trimmed text, with "" for its nulls."""
+    return np.array([(cell or "").strip() for cell in cells.cast("large_string").to_pylist()])
+
+
+def word_positions(codes: Floats) -> Integers:
+    """Return codes as indices, with -1 for a missing cell."""
+    return np.where(np.isnan(codes), -1, codes).astype(np.intp)
+
+
+def word_counts(values: Sequence[str], codes: Floats) -> Integers:
+    """Count the cells that hold each value."""
+    return np.bincount(word_positions(codes) + 1, minlength=len(values) + 1)[1:]
+
+
 def look_up(meanings: ArrayLike, codes: Floats) -> Floats:
     """Replace each code by its meaning; missing cells stay missing."""
-    return np.append(meanings, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+    return np.append(meanings, np.nan)[word_positions(codes)]
 
 
 class SparseRows:

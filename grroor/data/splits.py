@@ -58,6 +58,24 @@ def holdout(
     >>> len(holdout(make_synthetic(50), 0.2, seed=0, groups=np.arange(50) // 5).test.Y)
     10
     """
+    train, test = holdout_rows(table, test_size, seed, groups, times)
+    split = Split(table.take(train), table.take(test))
+    if n_unused := len(table.Y) - len(train) - len(test):
+        split.train.notes.append(
+            f"Left out {n_unused:,} rows of groups that have rows both before and after the time "
+            "of the split, so that each group is on one side."
+        )
+    return split
+
+
+def holdout_rows(
+    table: Table,
+    test_size: float,
+    seed: int,
+    groups: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+) -> Fold:
+    """Return the training rows and the test rows of :func:`holdout`."""
     n_rows = len(table.Y)
     if not 0 < test_size < 1:
         raise InputError(f"The test size is {test_size}: set it to a share between 0 and 1.")
@@ -69,17 +87,8 @@ def holdout(
     ranks = _time_ranks(table.row_times if times is None else times, n_rows)
     if ranks is None:
         parts = _assign(_strata(table.Y), sizes, seed, codes)
-        folds: list[Fold] = [(np.flatnonzero(parts == 0), np.flatnonzero(parts == 1))]
-    else:
-        folds = _forward_folds(ranks, sizes, codes)
-    [(train, test)] = folds
-    split = Split(table.take(train), table.take(test))
-    if n_unused := n_rows - len(train) - len(test):
-        split.train.notes.append(
-            f"Left out {n_unused:,} rows of groups that have rows both before and after the time "
-            "of the split, so that each group is on one side."
-        )
-    return split
+        return np.flatnonzero(parts == 0), np.flatnonzero(parts == 1)
+    return _forward_folds(ranks, sizes, codes)[0]
 
 
 def stratified_folds(

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from grroor._utils.arrays import Integers, Mask, Matrix, PartialLabels, has_unknown, unknown_as_zero
 from grroor._utils.cache import Arrays, content_key
+from grroor.data.encoding import ColumnEncoding
 from grroor.data.names import matches, nearest, quoted
 from grroor.errors import InputError
 
@@ -49,6 +50,8 @@ class Table:
         That column's cells, as the file has them.
     row_groups, row_times : ndarray or None
         Each row's group and time, which a split respects.
+    encoding : ColumnEncoding or None
+        How the file's columns became features, if the table was read from a file.
 
     Examples
     --------
@@ -70,6 +73,7 @@ class Table:
     row_ids: NDArray[Any] | None = field(default=None, repr=False)
     row_groups: NDArray[Any] | None = field(default=None, repr=False)
     row_times: NDArray[Any] | None = field(default=None, repr=False)
+    encoding: ColumnEncoding | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # dataclasses.replace may have changed the rows or columns that these describe.
@@ -95,6 +99,11 @@ class Table:
         codes: dict[str, int] = {}
         groups = self._group_of_each_feature()
         return np.array([codes.setdefault(name, len(codes)) for name in groups], dtype=np.intp)
+
+    @property
+    def unknown_counts(self) -> dict[str, int]:
+        """The number of rows in which each label is unknown."""
+        return dict(zip(self.label_names, np.isnan(self.Y).sum(axis=0).tolist(), strict=True))
 
     def features_of(self, names: str | Iterable[str]) -> Integers:
         """Return the indices of the features of these columns, groups or globs, in that order.
@@ -160,7 +169,8 @@ class Table:
 
     def to_arrays(self, prefix: str = "") -> Arrays:
         """Return the table as plain arrays, which need no pickling."""
-        text = json.dumps({name: getattr(self, name) for name in _DESCRIPTION})
+        described = {name: getattr(self, name) for name in _DESCRIPTION}
+        text = json.dumps(described | {"encoding": self.encoding and self.encoding.to_dict()})
         arrays = {"Y": self.Y, "text": np.frombuffer(text.encode(), dtype=np.uint8)}
         if sparse.issparse(self.X):
             arrays |= {"data": self.X.data, "indices": self.X.indices, "indptr": self.X.indptr}
@@ -174,6 +184,8 @@ class Table:
         described = json.loads(arrays[f"{prefix}text"].tobytes())
         if isinstance(described, list):  # As version 0.1 wrote it.
             described = dict(zip(_DESCRIPTION, described, strict=False))
+        if saved := described.get("encoding"):
+            described["encoding"] = ColumnEncoding.from_dict(saved)
         X, Y = arrays.get(f"{prefix}X"), arrays[f"{prefix}Y"]
         if X is None:
             parts = tuple(arrays[prefix + name] for name in ("data", "indices", "indptr"))

@@ -1,21 +1,44 @@
-"""Labels given as one column of tags, such as ``rock|pop``."""
+"""Labels held in one column: classes, tags such as ``rock|pop``, lists, or 0/1 vectors."""
 
 import re
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from grroor._utils.arrays import Labels
-from grroor.data.labels import missing_label, truth
-from grroor.data.names import listed, quoted
+from grroor._utils.arrays import Integers, Labels
+from grroor.data.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_text
+from grroor.data.names import listed, matches, quoted, spelling_key, tidy
 from grroor.data.options import ReadOptions
-from grroor.data.source import MISSING_WORDS, Source, check_memory, look_up
+from grroor.data.source import (
+    MISSING_NUMBERS,
+    MISSING_WORDS,
+    Source,
+    as_number,
+    check_memory,
+    look_up,
+    truth,
+    word_counts,
+    word_positions,
+)
 from grroor.errors import InputError
 
-_SEPARATORS = "|;,"
-_NUMBER = re.compile(r"[-+.\deE]+")
-_LIST = re.compile(r"\[(.*)\]|\{(.*)\}")
-_LIST_ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]+))""")
+UNKNOWN = 2  # Among the label codes -1, 0 and 1.
+
+_SEPARATORS = "|;,\n\t\u3001\uff0c\uff1b"
+# These also occur inside names, so they separate only where the parts recur in other company.
+_DOUBTFUL_SEPARATORS = {"/": "slash", "+": "'+'", "&": "'&'", " ": "space"}
+_AS_CLASSES = "dataset.tag_separator=pipe if each cell is one class"
+_FEWEST_ROWS_TO_JUDGE = 10
+
+
+def label_code(word: str, options: ReadOptions) -> float:
+    """Return 1 for true, 0 or -1 for false, ``UNKNOWN``, or NaN if the word is no label value."""
+    is_blank = word in ("", UNKNOWN_ITEM) or word.lower() in MISSING_NUMBERS
+    if is_blank or word in (*MISSING_WORDS, *(options.missing or ())):
+        return UNKNOWN
+    return UNKNOWN if as_number(word.replace(",", ".")) == options.unknown_value else truth(word)
 
 
 def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
@@ -23,13 +46,14 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
     if options.tag_separator:
         return True
     values, codes = source.as_words(column)
-    if any(mark in value and np.isnan(truth(value)) for value in values for mark in _SEPARATORS):
+    is_other = np.isnan([label_code(value, options) for value in values])
+    if any(re.search(r"[|;,\[({]", values[at]) for at in np.flatnonzero(is_other)):
         return True
-    is_other = [np.isnan(truth(value)) and value not in MISSING_WORDS for value in values]
-    others = look_up(is_other, codes)[~np.isnan(codes)]
-    if not others.any():
+    counts, is_truth = word_counts(values, codes), ~np.isnan(list(map(truth, values)))
+    n_other = counts[is_other].sum()
+    if not n_other:
         return False
-    if not all(is_other) and (others.mean() < 0.2 or others.sum() == 1):
+    if is_truth.any() and (n_other < 0.2 * counts[is_other | is_truth].sum() or n_other == 1):
         row = int(np.argmax(look_up(is_other, codes) == 1))
         raise InputError(
             f"{source.place(row, column)}: {quoted(values[int(codes[row])])} is in a true/false "
@@ -40,66 +64,340 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
 
 @dataclass
 class Tags:
-    """The tags of the training file, each of which is a label."""
+    """The labels that one column of the training file gives."""
 
-    separator: str
     names: list[str]
-    allows_empty: bool  # With one class a row, an empty cell is a gap and no empty set.
+    separator: str | None  # Empty for vectors written as 101.
+    is_vector: bool = False
+    allows_empty: bool = True  # Else a blank is unknown, as among classes or bracketed lists.
+    exact: bool = False  # Else Drama and drama are one label.
 
     @classmethod
-    def fit(cls, source: Source, column: int, options: ReadOptions) -> "Tags":
-        values, _ = source.as_words(column)
-        separator = options.tag_separator or _separator(source, column, values)
-        names = sorted({tag for value in values for tag in _split(value, separator)})
-        where = f"Column {quoted(source.names[column])} of {source.file}"
-        if not names:
-            raise InputError(f"{where} holds no tags: correct dataset.labels.")
-        is_measure = all(map(_NUMBER.fullmatch, names)) and any("." in name for name in names)
-        if is_measure and not options.tag_separator:
-            raise InputError(f"{where} holds measurements, not labels: correct dataset.labels.")
-        source.notes.append(f"{where} gives {len(names):,} labels: {listed(names)}.")
-        listing = any(separator in value or _LIST.fullmatch(value) for value in values)
-        return cls(separator, names, listing or options.tag_separator is not None)
-
-    def transform(self, source: Source, column: int) -> Labels:
-        values, codes = source.as_words(column)
-        check_memory(source.file, 2 * source.n_rows * len(self.names))
-        unknown = look_up([value in MISSING_WORDS for value in values], codes) == 1
-        if not self.allows_empty:
-            unknown |= np.isnan(codes)
-        if unknown.any():
-            raise missing_label(source, int(unknown.argmax()), column)
-        positions = {name: label for label, name in enumerate(self.names)}
-        sets = np.zeros((len(values) + 1, len(self.names)), dtype=np.int8)
-        unseen = set()
-        for code, value in enumerate(values):
-            tags = _split(value, self.separator)
-            sets[code, [positions[tag] for tag in tags if tag in positions]] = 1
-            unseen |= tags - positions.keys()
-        if unseen:
-            source.notes.append(
-                f"Left out tags that only {source.file} has: {listed(sorted(unseen))}."
-            )
-        if n_empty := np.isnan(codes).sum():
-            source.notes.append(f"Rows of {source.file} with no tag, so no label: {n_empty:,}.")
-        return sets[np.nan_to_num(codes, nan=-1).astype(np.intp)]
-
-
-def _separator(source: Source, column: int, values: list[str]) -> str:
-    text = "".join(value for value in values if not _LIST.fullmatch(value))
-    found = [mark for mark in _SEPARATORS if mark in text]
-    if len(found) > 1 and found[0] != "|":
-        raise InputError(
-            f"Column {quoted(source.names[column])} of {source.file} has both ';' and ',' among "
-            "its tags: set dataset.tag_separator to semicolon or comma."
+    def fit(cls, source: Source, position: int, options: ReadOptions) -> "Tags":
+        column = _Column(source, position, options)
+        separator = options.tag_separator or column.find_separator()
+        rows = column.split(separator)
+        if width := column.vector_width(rows):
+            names = [f"{source.names[position]}_{at}" for at in range(width)]
+            source.notes.append(f"{column.where} holds vectors, read as {width:,} labels.")
+            return cls(names, separator, is_vector=True, allows_empty=False)
+        exact = any(position in found for found in matches(options.nominal, source.names))
+        tags = cls([], separator, exact=exact)
+        tags.names = tags._merged_names(column, rows)
+        if not tags.names:
+            raise InputError(f"{column.where} holds no tags: correct dataset.labels.")
+        if not options.tag_separator:
+            column.refuse_numbers(tags.names, rows, separator)
+            column.refuse_misreading(tags.names, rows)
+        source.notes.append(
+            f"{column.where} gives {len(tags.names):,} labels: {listed(tags.names)}."
         )
-    return found[0] if found else "|"
+        cells = column.cells.values()
+        writes_empty_lists = all(cell.is_enclosed for cell in cells) or [] in rows.values()
+        lists_tags = separator is not None or any(cell.is_enclosed for cell in cells)
+        tags.allows_empty = lists_tags and not writes_empty_lists
+        return tags
+
+    def transform(self, source: Source, position: int, options: ReadOptions) -> Labels:
+        """Return rows x labels, as the codes of :func:`label_code`."""
+        column = _Column(source, position, options)
+        check_memory(source.file, 2 * source.n_rows * len(self.names))
+        # One row for each distinct cell, and a last one for missing cells.
+        table = np.full((len(column.values) + 1, len(self.names)), UNKNOWN, dtype=np.int8)
+        if self.is_vector:
+            for code, items in column.split(column.find_separator()).items():
+                table[code] = column.vector(code, items, len(self.names))
+        else:
+            self._fill_tags(table, column)
+        blanks = [code for code, value in enumerate(column.values) if not value]
+        blanks += [-1] if source.is_sheet else []
+        positions = word_positions(column.codes)
+        if self.allows_empty and (n_empty := np.isin(positions, blanks).sum()):
+            table[blanks] = 0
+            source.notes.append(f"Rows of {source.file} with no tag, so no label: {n_empty:,}.")
+        return table[positions]
+
+    def _key(self, tag: str) -> str:
+        return tag if self.exact else spelling_key(tag, longest_code=2)
+
+    def _merged_names(self, column: "_Column", rows: dict[int, list[str]]) -> list[str]:
+        counts: Counter[str] = Counter()
+        for code, items in rows.items():
+            counts.update(dict.fromkeys(items, column.counts[code]))
+        counts.pop(UNKNOWN_ITEM, None)
+        if all(re.fullmatch(r"-?\d+(\.0*)?", tag) for tag in counts):  # NumPy's [0. 2.]
+            return sorted({tag.partition(".")[0] for tag in counts})
+        spellings: dict[str, str] = {}
+        for tag, _ in counts.most_common():
+            spellings.setdefault(self._key(tag), tag)
+        if merged := sorted(counts.keys() - set(spellings.values())):
+            column.source.notes.append(
+                f"{column.where}: read {listed(merged)} as other spellings of the same labels: "
+                "name the column in dataset.nominal to keep them apart."
+            )
+        return sorted(spellings.values())
+
+    def _fill_tags(self, table: Labels, column: "_Column") -> None:
+        labels = {self._key(name): label for label, name in enumerate(self.names)}
+
+        def label_of(tag: str) -> int | None:
+            return labels.get(self._key(tag), labels.get(re.sub(r"(?<=\d)\.0*$", "", tag)))
+
+        whole = [text for text in column.texts if label_of(tidy(text)) is not None]
+        others, separator = set(column.texts) - set(whole), self.separator
+        if not column.options.tag_separator and not (separator and separator in "".join(others)):
+            # This file may be the first to list several tags, or may do so with another mark.
+            for mark in (*_SEPARATORS, *_DOUBTFUL_SEPARATORS):
+                parts = [split_text(text, mark) for text in others if mark in text]
+                enough = any if mark in _SEPARATORS else all
+                if any(enough(label_of(tag) is not None for tag in tags) for tags in parts):
+                    separator = mark
+                    break
+        unseen = set()
+        for code, items in column.split(separator, whole).items():
+            if set(items) == {UNKNOWN_ITEM}:
+                continue
+            table[code] = 0
+            states = column.cells[code].states or ["true"] * len(items)
+            for tag, state in zip(items, states, strict=True):
+                if (label := label_of(tag)) is not None:
+                    table[code, label] = max(label_code(state, column.options), 0)
+                elif tag != UNKNOWN_ITEM:
+                    unseen.add(tag)
+        if unseen:
+            column.source.notes.append(
+                f"Left out tags that only {column.source.file} has: {listed(sorted(unseen))}."
+            )
 
 
-def _split(value: str, separator: str) -> set[str]:
-    # pandas saves a column of lists as ['rock', 'pop'].
-    if brackets := _LIST.fullmatch(value):
-        tags = ["".join(item) for item in _LIST_ITEM.findall(brackets[1] or brackets[2] or "")]
-    else:
-        tags = value.split(separator)
-    return {tag.strip() for tag in tags} - {""}
+class _Column:
+    """A column's distinct cells, parsed; those that are blank or unknown are not in ``cells``."""
+
+    def __init__(self, source: Source, position: int, options: ReadOptions) -> None:
+        self.source, self.position, self.options = source, position, options
+        self.where = f"Column {quoted(source.names[position])} of {source.file}"
+        self.values, self.codes = source.as_words(position)
+        self.counts: Integers = word_counts(self.values, self.codes)
+        missing = {"", *(MISSING_WORDS if options.missing is None else options.missing)}
+        self.cells: dict[int, Items] = {}
+        for code, value in enumerate(self.values):
+            try:
+                if value not in missing:
+                    self.cells[code] = parse_cell(value)
+            except ValueError as error:
+                raise self.fault(code, str(error)) from None
+        if any(cell.is_enclosed and not cell.is_plain for cell in self.cells.values()):
+            self._read_as_lists()
+        self.listed = {
+            tag for cell in self.cells.values() if not cell.is_plain for tag in cell.items
+        }
+        plain = (cell.items[0] for cell in self.cells.values() if cell.is_plain)
+        self.texts = [text for text in plain if text not in self.listed]
+
+    def fault(self, code: int, cause: str) -> InputError:
+        place = self.source.place(int(np.argmax(self.codes == code)), self.position)
+        return InputError(f"{place}: {quoted(self.values[code])} {cause}.")
+
+    def split(self, separator: str | None, whole: Iterable[str] = ()) -> dict[int, list[str]]:
+        """Return each cell's items. The texts ``whole`` are not cut."""
+        cut = set() if separator is None else set(self.texts) - set(whole)
+        return {
+            code: split_text(cell.items[0], separator or "")
+            if cell.is_plain and cell.items[0] in cut
+            else list(map(tidy, cell.items))
+            for code, cell in self.cells.items()
+        }
+
+    def find_separator(self) -> str | None:
+        """Return the mark between the tags of plain cells, or None if each is one tag."""
+        found = [mark for mark in _SEPARATORS if any(mark in text for text in self.texts)]
+        found = [mark for mark in found if mark == "|" or self._is_outside_brackets(mark)]
+        if found[:2] == [";", ","]:
+            raise InputError(
+                f"{self.where} has both ';' and ',' among its tags: "
+                "set dataset.tag_separator to semicolon or comma."
+            )
+        if found or any(len(cell.items) > 1 for cell in self.cells.values()):
+            return found[0] if found else None
+        if self._has_bit_strings():
+            return ""
+        for mark, name in _DOUBTFUL_SEPARATORS.items():
+            if any(mark in text for text in self.texts) and self._separates(mark, name):
+                return mark
+        return None
+
+    def vector_width(self, rows: dict[int, list[str]]) -> int:
+        """Return the length of the 0/1 vectors in the column, or 0 if it lists tags."""
+        rows = {code: items for code, items in rows.items() if items != [UNKNOWN_ITEM]}
+        words = {item for items in rows.values() for item in items}
+        if not words or any(cell.states for cell in self.cells.values()):
+            return 0
+        lengths = Counter(map(len, rows.values()))
+        width = lengths.most_common(1)[0][0]
+        repeating = [code for code, items in rows.items() if len(set(items)) < len(items)]
+        if np.isnan([label_code(word, self.options) for word in words]).any():
+            is_numeric = not np.isnan(list(map(as_number, words - {UNKNOWN_ITEM}))).any()
+            return (
+                width if is_numeric and len(lengths) == 1 and 2 * len(repeating) >= len(rows) else 0
+            )
+        is_enclosed = all(cell.is_enclosed for cell in self.cells.values())
+        is_even = len(lengths) == 1 and (width > 1 or is_enclosed)
+        return (width or max(lengths)) if is_even or repeating else 0
+
+    def vector(self, code: int, items: list[str], width: int) -> list[float]:
+        if items == [UNKNOWN_ITEM]:
+            return [UNKNOWN] * width
+        if len(items) != width:
+            raise self.fault(code, f"has {len(items)} values, not {width}: give one for each label")
+        codes = [label_code(item, self.options) for item in items]
+        if np.isnan(codes).any():
+            raise self.fault(code, "looks like counts or measurements: write each label as 0 or 1")
+        return codes
+
+    def refuse_numbers(
+        self, names: list[str], rows: dict[int, list[str]], separator: str | None
+    ) -> None:
+        """Refuse numbers that are measurements, and not the codes of labels."""
+        numbers = np.array(list(map(as_number, names)))
+        if np.isnan(numbers).any():
+            return
+        lengths = {len(items) for items in rows.values()}
+        n_listed = sum(len(items) * self.counts[code] for code, items in rows.items())
+        recur = 2 * len(names) <= n_listed and np.abs(numbers).max() > 1
+        are_codes = max(lengths) > 1 and (len(lengths) > 1 or recur)
+        if (numbers != np.round(numbers)).any() and not are_codes:
+            raise InputError(
+                f"{self.where} holds measurements, not labels: correct dataset.labels or compare "
+                "them with a threshold, or set dataset.tag_separator=pipe if they are codes."
+            )
+        if separator == "," and max(lengths) == 2 and self._has_decimal_commas(rows):
+            raise InputError(
+                f"{self.where} looks like measurements with decimal commas: correct "
+                "dataset.labels, or set dataset.tag_separator=comma if they are tags."
+            )
+        if max(lengths) == 1 and len(names) > 20:
+            self.source.notes.append(
+                f"{self.where} has {len(names):,} different numbers, each read as a class: "
+                "if they are measurements, compare them with a threshold instead."
+            )
+
+    def refuse_misreading(self, names: list[str], rows: dict[int, list[str]]) -> None:
+        """Refuse labels whose names or rarity show that the cells were cut wrongly."""
+        if strays := _with_stray_marks(names):
+            raise InputError(
+                f"{self.where} would give labels with stray brackets or quotes, "
+                f"{listed(strays, 4)}: its cells are probably lists that are cut short or of an "
+                f"unknown form. Write them as "
+                f"rock|pop or ['rock', 'pop'], or set {_AS_CLASSES}."
+            )
+        known = set(names)
+        for name in set(names) - self.listed:
+            parts = re.split(r"\s*[;,]\s*", name)
+            if len(parts) > 1 and known.issuperset(parts):
+                raise InputError(
+                    f"{self.where} would give the label {quoted(name)} beside its parts: "
+                    "use one mark between tags throughout, or name it in dataset.tag_separator."
+                )
+        counts = Counter(
+            tag for code, items in rows.items() for tag in set(items) if self.counts[code]
+        )
+        n_own = sum(
+            self.counts[code] == 1 and any(counts[tag] == 1 for tag in items)
+            for code, items in rows.items()
+        )
+        n_rows = self.counts[list(rows)].sum()
+        if n_rows >= _FEWEST_ROWS_TO_JUDGE and n_own >= 0.8 * n_rows:
+            raise InputError(
+                f"{self.where} would give {n_own:,} of {n_rows:,} rows a label of their own, such "
+                f"as {listed(names[:2])}: it probably holds identifiers, measurements or free "
+                "text, so correct dataset.labels. If it lists tags, set dataset.tag_separator."
+            )
+
+    def _read_as_lists(self) -> None:
+        """Among lists, None is a missing list, and R's 2:4 is one of three numbers."""
+        is_from_r = any(value.startswith(("c(", "integer(0)")) for value in self.values)
+        for code, cell in self.cells.items():
+            if self.values[code] == "None":
+                self.cells[code] = Items([UNKNOWN_ITEM])
+            elif is_from_r and cell.is_plain and (numbers := expand_range(cell.items[0])):
+                self.cells[code] = Items(numbers)
+
+    def _is_outside_brackets(self, mark: str) -> bool:
+        parts = (split_text(text, mark) for text in self.texts if mark in text)
+        return any(len(tags) != 1 or mark not in tags[0] for tags in parts)
+
+    def _has_bit_strings(self) -> bool:
+        if self.listed or not all(re.fullmatch("[01?]+", text) for text in self.texts):
+            return False
+        lengths = set(map(len, self.texts))
+        has_zero_first = any(text.startswith("0") and len(text) > 1 for text in self.texts)
+        if max(lengths, default=0) < 2 or not (has_zero_first or len(self.texts) > 2):
+            return False
+        if len(lengths) > 1:
+            raise InputError(
+                f"{self.where} looks like 0/1 vectors that have lost their leading zeros, as in "
+                f"{listed(self.texts[:3])}: save them as text of one length, or set {_AS_CLASSES}."
+            )
+        return True
+
+    def _has_decimal_commas(self, rows: dict[int, list[str]]) -> bool:
+        if self.listed or any(" " in text for text in self.texts):
+            return False
+        n_rows = self.counts[list(rows)].sum()
+        n_pairs = sum(self.counts[code] for code, items in rows.items() if len(items) == 2)
+        is_usual = n_rows >= _FEWEST_ROWS_TO_JUDGE and n_pairs >= 0.8 * n_rows
+        fractions = all(text.startswith("0,") for text in self.texts) and len(self.texts) > 1
+        return is_usual or fractions or any(re.search(r"^-|,0\d", text) for text in self.texts)
+
+    def _separates(self, mark: str, name: str) -> bool:
+        """Say whether the parts between marks are tags; refuse if they may as well be classes."""
+        rows = [split_text(text, mark) for text in self.texts]
+        words = {word for row in rows for word in row}
+        if all(re.match("#|__label__", word) for word in words):
+            return True
+        values = [(as_number(word), label_code(word, self.options)) for word in words]
+        if mark == " " and not np.isnan(values).all(axis=1).any():
+            return True
+        alone = {row[0] for row in rows if len(row) == 1}
+        leading, following = ({w for row in rows for w in row[part]} for part in np.s_[:-1, 1:])
+        recurring = Counter(word for row in rows for word in set(row))
+        n_recurring = sum(count > 1 for count in recurring.values())
+        # A word of a name, such as New or very, keeps its place and never stands alone.
+        n_free = len(alone | (leading & following))
+        if (n_free >= 0.8 * len(words) and 2 * n_recurring >= len(words)) or len(rows) >= 2 * len(
+            words
+        ):
+            return True
+        if (
+            alone & (leading | following)
+            or len(rows) > len(words)
+            or (mark == " " and 4 * n_recurring >= len(words) > 8)
+        ):
+            example = next(text for text in self.texts if mark in text)
+            raise InputError(
+                f"{self.where} has cells such as {quoted(example)}, which could be one class or "
+                f"several tags: set dataset.tag_separator={name} for tags, or {_AS_CLASSES}."
+            )
+        if mark == " ":
+            self.source.notes.append(
+                f"{self.where} was read as one class a row: "
+                "set dataset.tag_separator=space if each word is a label."
+            )
+        return False
+
+
+def _with_stray_marks(names: Collection[str]) -> list[str]:
+    def is_stray(name: str) -> bool:
+        n_open, n_closed = (sum(map(name.count, marks)) for marks in ("[({", "])}"))
+        is_smiley = re.fullmatch(r"[:;]-?[()]", name) is not None
+        return (n_open != n_closed and not is_smiley) or has_list_marks(name)
+
+    opened = [name for name in names if name[0] in "'\"" and name[0] not in name[1:]]
+    closed = [name for name in names if name[-1] in "'\"" and name[-1] not in name[:-1]]
+    halves = opened + closed if opened and closed else []
+    return list(dict.fromkeys([*filter(is_stray, names), *halves]))
+
+
+def has_list_marks(name: str) -> bool:
+    """Say whether a label's name has a quote beside a bracket or comma, as a printed list has."""
+    return re.search(r"""^\w*[\[({]\s*['"]|['"]\s*[\])}]$|['"],\s*['"]""", name) is not None

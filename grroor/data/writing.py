@@ -3,16 +3,15 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grroor._utils.arrays import to_dense
+from grroor._utils.files import whole_file
 from grroor.data.names import spreadsheet_text
 from grroor.data.source import number_text
 from grroor.data.table import Table
-from grroor.errors import InputError
 
 _BLOCK_CELLS = 1_000_000
 
@@ -20,7 +19,24 @@ _BLOCK_CELLS = 1_000_000
 def write_ranking(
     path: str | PathLike[str], order: ArrayLike, scores: ArrayLike, feature_names: Sequence[str]
 ) -> None:
-    """Write ``rank,index,name,score``, best first. ``scores`` is indexed by feature."""
+    """Write ``rank,index,name,score``, best first.
+
+    Parameters
+    ----------
+    path : path
+    order : array-like of int
+        Feature indices, best first.
+    scores, feature_names : array-like of shape (n_features,)
+        Indexed by feature.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_ranking(path := pathlib.Path(folder, "r.csv"), [1, 0], [0.2, 0.7], ["a", "b"])
+    ...     path.read_text().split()
+    ['rank,index,name,score', '1,1,b,0.7', '2,0,a,0.2']
+    """
     by_feature = np.asarray(scores, dtype=float).tolist()
     rows = (
         (rank, index, spreadsheet_text(str(feature_names[index])), by_feature[index])
@@ -32,7 +48,23 @@ def write_ranking(
 def write_reduced(path: str | PathLike[str], table: Table, columns: ArrayLike) -> None:
     """Write the features ``columns``, in that order, and then the labels.
 
-    ``read_dataset(path, labels=-n_labels)`` reads the file back.
+    Missing values and unknown labels are blank. ``read_dataset(path, labels=-n_labels)`` reads
+    the file back.
+
+    Parameters
+    ----------
+    path : path
+    table : Table
+    columns : array-like of int
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> table = Table(np.eye(2), np.array([[1], [np.nan]]), ["a", "b"], ["y"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_reduced(path := pathlib.Path(folder, "reduced.csv"), table, [1])
+    ...     path.read_text().split()
+    ['b,y', '0,1', '1,']
     """
     kept = np.asarray(columns, dtype=np.intp)
     names = [table.feature_names[column] for column in kept]
@@ -46,17 +78,13 @@ def _reduced_rows(table: Table, columns: np.ndarray) -> Iterator[list[object]]:
     for start in range(0, len(table.Y), step):
         features = to_dense(table.X[start : start + step][:, columns]).tolist()
         for values, labels in zip(features, table.Y[start : start + step].tolist(), strict=True):
-            yield [number_text(value).replace("nan", "") for value in values] + labels
+            yield [number_text(value).replace("nan", "") for value in values + labels]
 
 
 def _write_csv(
     path: str | PathLike[str], header: list[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with Path(path).open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(rows)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)

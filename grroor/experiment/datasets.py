@@ -1,13 +1,17 @@
 """Load the configured data set, and cut it into preprocessed parts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from grroor import data
-from grroor._utils.arrays import PartialLabels, binary_labels
+from grroor._utils.arrays import Integers, PartialLabels, binary_labels
 from grroor._utils.cache import content_key
-from grroor.data import Split, Table
+from grroor.data import Preprocessing, Split, Table
+from grroor.data.splits import holdout_rows
+from grroor.errors import InputError
 from grroor.experiment.schema import Config, FileData, SyntheticData
 
 
@@ -15,7 +19,12 @@ def load_source(config: Config) -> Split:
     """Return the data set as read, with its own test part if it has one."""
     options = config.dataset.model_dump(exclude={"source", "name", "feature_groups", "hide_labels"})
     if isinstance(config.dataset, FileData):
-        source = data.read_split(**options)
+        source = data.read_split(**options, group=config.split.group, time=config.split.time)
+    elif config.split.group or config.split.time:
+        raise InputError(
+            f"split.{'group' if config.split.group else 'time'} names a column of your own file, "
+            f"and dataset={config.dataset.name} has no such column: drop it, or use dataset=file."
+        )
     elif isinstance(config.dataset, SyntheticData):
         source = Split(data.make_synthetic(**options))
     else:
@@ -24,8 +33,14 @@ def load_source(config: Config) -> Split:
 
 
 def source_hash(source: Split) -> str:
-    """Hash the values and names of both parts."""
-    return content_key(source.train.content_hash(), source.test and source.test.content_hash())
+    """Hash the values and names of both parts, and any groups and times of their rows."""
+    tables = filter(None, (source.train, source.test))
+    by_row = [
+        rows for each in tables for rows in (each.row_groups, each.row_times) if rows is not None
+    ]
+    return content_key(
+        source.train.content_hash(), source.test and source.test.content_hash(), *by_row
+    )
 
 
 @dataclass
@@ -35,6 +50,7 @@ class Part:
     train: Table
     test: Table | None
     hidden: PartialLabels | None = None  # train.Y after dataset.hide_labels, if that is set.
+    preprocessing: Preprocessing | None = None
 
     @property
     def selector_labels(self) -> PartialLabels:
@@ -58,7 +74,28 @@ class Dataset:
     @cached_property
     def main(self) -> Part:
         """The part whose ranking the user gets."""
-        return self._prepare(self._split, self._hidden)
+        part = self._prepare(self._split, self._hidden)
+        if isinstance(self._config.dataset, FileData):
+            part.train.notes += data.leak_warnings(self.raw_train)
+        if share := self._config.dataset.hide_labels:
+            part.train.notes.append(
+                f"{share:.0%} of the training labels are hidden from the selector. "
+                "The classifier that scores its ranking has them all."
+            )
+        return part
+
+    @property
+    def raw_train(self) -> Table:
+        """The rows of ``main.train`` before preprocessing."""
+        return self._split.train
+
+    @cached_property
+    def main_rows(self) -> Integers:
+        """The positions of ``main.train``'s rows in ``source.stacked()``."""
+        split = self._config.split
+        if split.name != "holdout" or self.source.test is not None:
+            return np.arange(len(self.raw_train.Y))
+        return holdout_rows(self.source.train, split.test_size, split.seed)[0]
 
     @cached_property
     def validation_folds(self) -> list[Part]:
@@ -76,9 +113,8 @@ class Dataset:
 
     def as_ranked(self, table: Table) -> Table:
         """Return a source table in its own units, or as the components that were ranked."""
-        if self._config.preprocess.name != "pca":
-            return table
-        return self._prepare(Split(self._split.train, table)).test or table
+        fitted = self.main.preprocessing
+        return fitted.apply(Split(table)).train if fitted and fitted.method == "pca" else table
 
     @cached_property
     def _split(self) -> Split:
@@ -91,7 +127,9 @@ class Dataset:
 
     def _folds(self, n_folds: int, seed: int) -> Iterator[Part]:
         table = self._split.train
-        for train_rows, test_rows in data.stratified_folds(table.Y, n_folds, seed):
+        groups, times = table.row_groups, table.row_times
+        folds = data.stratified_folds(table.Y, n_folds, seed, groups=groups, times=times)
+        for train_rows, test_rows in folds:
             hidden = None if self._hidden is None else binary_labels(self._hidden[train_rows])
             yield self._prepare(Split(table.take(train_rows), table.take(test_rows)), hidden)
 
@@ -103,16 +141,9 @@ class Dataset:
 
     def _prepare(self, split: Split, hidden: PartialLabels | None = None) -> Part:
         settings = self._config.preprocess
-        prepared = data.preprocess(split, settings.name, keep=settings.keep)
-        if hidden is not None:
-            note = (
-                f"{self._config.dataset.hide_labels:.0%} of the training labels are hidden from "
-                "the selector. The classifier that scores its ranking has them all."
-            )
-            prepared = Split(
-                replace(prepared.train, notes=[*prepared.train.notes, note]), prepared.test
-            )
-        return Part(prepared.train, prepared.test, hidden)
+        fitted = Preprocessing.fit(split.train.X, settings.name, keep=settings.keep)
+        prepared = fitted.apply(split)
+        return Part(prepared.train, prepared.test, hidden, fitted)
 
 
 class LastDataset:

@@ -64,6 +64,8 @@ class FileData(Data):
     path: File
     test_path: File | None
     xml: File | None
+    labels_path: File | None = None
+    test_labels_path: File | None = None
 
     def model_post_init(self, _: object) -> None:
         from grroor.data import ReadOptions
@@ -76,6 +78,8 @@ class Splitting(Section):
     test_size: Annotated[float, Field(gt=0, lt=1)]
     n_folds: TwoOrMore
     seed: Seed
+    group: Text | None = None
+    time: Text | None = None
 
 
 class Preprocessing(Section):

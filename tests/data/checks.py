@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import pytest
 from numpy.testing import assert_array_equal
 
 from grroor._utils.arrays import to_dense
 from grroor.data import read_split
 from grroor.errors import InputError
+
+CASES = Path(__file__).parent / "cases"
 
 
 def assert_table(table, X, Y, feature_names=None, label_names=None):

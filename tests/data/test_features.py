@@ -9,7 +9,7 @@ from tests.data.checks import assert_table, notes, refusal
 @pytest.fixture
 def read_column(write):
     def read(name, cells, **options):
-        columns = {"x": 0.5, name: cells, "y": 1}
+        columns = {"x": 0.5, name: cells, "y": np.arange(len(cells)) % 2}
         return read_dataset(
             write("t.csv", pd.DataFrame(columns).to_csv(index=False)), "y", **options
         )
@@ -100,5 +100,5 @@ def test_faults_of_a_test_file(write, name, content, cause):
 
 def test_far_more_columns_than_rows_with_duplicates(write):
     X = np.tile(np.random.default_rng(0).normal(size=(2, 500)), (2, 2))
-    content = pd.DataFrame(X).add_prefix("x").assign(y=1).to_csv(index=False)
-    assert_table(read_dataset(write("t.csv", content), "y"), X, np.ones((4, 1)))
+    content = pd.DataFrame(X).add_prefix("x").assign(y=[1, 0, 0, 0]).to_csv(index=False)
+    assert_table(read_dataset(write("t.csv", content), "y"), X, np.eye(4, 1))

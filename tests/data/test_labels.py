@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
+from scipy import io
 
 from grroor.data import read_dataset, read_split
 from tests.data.checks import assert_table, notes, refusal
+from tests.data.formats.writers import frame
 
 
 @pytest.mark.parametrize("labels", [["tag[1]", "tag2"], "tag*", "TAG*", 2, ("tag[1]", "t*2")])
@@ -25,13 +28,15 @@ def test_spellings_of_true_and_false(write, pair, labels):
     [
         ("", "missing"),
         ("?", "missing"),
+        ("0.25", "'0.25'"),
         ("2", "'2'"),
         ("maybe", "'maybe'"),
         ("-1", "mixes -1 and 0"),
     ],
 )
 def test_a_faulty_label_is_named_by_row_and_column(write, labels, cell, cause):
-    message = refusal(write("t.csv", f"x,a,b\n5,1,1\n6,0,1\n7,0,1\n8,{cell},1\n"), labels)
+    path = write("t.csv", f"x,a,b\n5,1,1\n6,0,1\n7,0,1\n8,{cell},1\n")
+    message = refusal(path, labels, unknown_labels="refuse")
     assert "row 4 (line 5), column 'a'" in message
     assert cause in message
 
@@ -68,8 +73,11 @@ def test_test_tags_follow_the_training_file(write):
         ("x,rock\n1,1\n", 2, "leaves no features"),
         ("x,rock\n1,1\n", "*", "no feature columns"),
         ("x,t\n1,0.25\n2,0.75\n", "t", "measurements"),
-        ("x,t\n1,a|b\n2,?\n", "t", "row 2 (line 3), column 't': the label is missing"),
-        ("x,t\n1,cat\n2,\n3,dog\n", "t", "the label is missing"),
+        ("x,a,b\n1,0.25,1\n2,0.75,0\n", -2, "looks like measurements"),
+        ("x,a,b\n1,1,0\n2,1,0\n", -2, "No label of t.csv varies"),
+        ("x,a,b\n1,1,\n2,,1\n", -2, "only 1s and blanks in 'a', 'b': set dataset.unknown_labels"),
+        ("x,a,b\n1,?,\n2,,NA\n", -2, "unknown in every row"),
+        ("x,['a','b']\n1,1,0\n2,0,1\n", -2, "stray brackets"),
         ('x,t\n1,"a;b,c"\n', "t", "dataset.tag_separator"),
     ],
 )
@@ -80,3 +88,47 @@ def test_faults_are_named(write, content, labels, cause):
 def test_the_rest_of_a_label_matrix_does_not_become_features(tmp_path):
     np.savez(tmp_path / "t.npz", X=[[5]], Y=[[1, 0]])
     assert_table(read_dataset(tmp_path / "t.npz", "label_0"), [[5]], [[1]])
+
+
+@pytest.mark.parametrize("cell", ["", "?", "NA", "nan", "None"])
+@pytest.mark.parametrize("labels", ["a", ["a", "b"]])
+def test_a_missing_label_is_unknown_and_counted(write, labels, cell):
+    path = write("t.csv", f"x,a,b\n5,yes,1\n6,{cell},0\n7,no,1\n")
+    table = read_dataset(path, labels)
+    assert_array_equal(table.Y[:, 0], [1, np.nan, 0])
+    assert (table.Y.dtype, table.unknown_counts["a"]) == ("float32", 1)
+    assert "'a' 1." in notes(table)
+    assert table.take([0, 2]).Y.dtype == "int8"
+    zeros = read_dataset(path, labels, unknown_labels="zero").Y
+    assert (zeros[:, 0].tolist(), zeros.dtype) == ([1, 0, 0], "int8")
+
+
+@pytest.mark.parametrize("suffix", ["arff", "xlsx", "parquet", "mat", "npz"])
+def test_unknown_labels_in_every_format(tmp_path, suffix):
+    X, Y, path = (
+        np.eye(3, 4),
+        np.array([[1, np.nan], [0, 1], [np.nan, 0]]),
+        tmp_path / f"t.{suffix}",
+    )
+    header = "".join(f"@attribute c{at} {'real' if at < 4 else '{0,1}'}\n" for at in range(6))
+    {
+        "arff": lambda: path.write_text(
+            f"{header}@data\n{{0 1,4 1,5 ?}}\n{{1 1,5 1}}\n{{2 1,4 ?}}"
+        ),
+        "xlsx": lambda: frame(X, Y).to_excel(path, index=False),
+        "parquet": lambda: frame(X, Y).astype({"y0": "boolean"}).to_parquet(path),
+        "mat": lambda: io.savemat(path, {"X": X, "Y": Y}),
+        "npz": lambda: np.savez(path, X=X, Y=Y),
+    }[suffix]()
+    assert_array_equal(read_dataset(path, -2).Y, Y)
+
+
+def test_a_column_of_ones_and_blanks_is_not_silently_all_true(write):
+    table = read_dataset(write("t.csv", "x,a,b\n5,1,1\n6,,0\n"), -2)
+    assert "Only 1s and blanks in 'a'" in notes(table)
+
+
+@pytest.mark.parametrize(("value", "expected"), [(0, [0, np.nan, 1]), (-1, [np.nan, 0, 1])])
+def test_a_number_that_stands_for_unknown(write, value, expected):
+    path = write("t.csv", "x,a,b\n5,-1,no\n6,0,no\n7,+1,yes\n")
+    assert_array_equal(read_dataset(path, -2, unknown_value=value).Y.T, [expected, [0, 0, 1]])

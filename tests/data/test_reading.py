@@ -63,9 +63,10 @@ def test_paths_that_are_no_data_file(write, tmp_path):
 
 def test_a_small_file_that_unpacks_past_memory_is_refused(write, monkeypatch):
     monkeypatch.setenv("GRROOR_MEMORY_GB", "0.01")
-    assert "GB of memory" in refusal(write("t.csv.gz", gzip.compress(b"1,1\n" * 2_000_000)), -1)
+    assert "GB of memory" in refusal(write("t.arff.gz", gzip.compress(b"1,1\n" * 2_000_000)), -1)
 
 
 def test_importing_loads_no_heavy_library():
-    code = "import sys, grroor.data; print({'numba', 'mlflow', 'hydra'} & set(sys.modules))"
+    heavy = {"numba", "mlflow", "hydra", "pyarrow", "pandas", "sklearn", "h5py", "pooch"}
+    code = f"import sys, grroor.data; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

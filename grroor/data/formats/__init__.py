@@ -1,11 +1,17 @@
-"""One reader per file format. Each module's ``read`` returns the file's one or two parts."""
+"""One reader per file format.
 
+Each module's ``read`` returns the file's one or two parts. One that can stream has
+``read_batches`` too, and samples a file that is too large.
+"""
+
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from grroor.data.formats.files import guess_text_format, plain_name
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source, check_bytes
+from grroor.data.options import Request
+from grroor.data.source import Source, check_bytes, sample_rows
 from grroor.errors import InputError
 
 _SUFFIXES = {
@@ -20,18 +26,20 @@ _SUFFIXES = {
 _UNREAD = {
     (".xls", ".xlsb", ".ods", ".numbers"): "save it as .xlsx or .csv",
     (".pkl", ".pickle", ".joblib"): "a pickle can run code, so save it as .npz or .parquet",
-    (".npy",): "save the features and labels together with numpy.savez(path, X=X, Y=Y)",
+    (".npy",): "name the labels' file in dataset.labels_path, or use numpy.savez(path, X=X, Y=Y)",
     (".zip", ".rar", ".7z", ".tar", ".tgz"): "unpack it and name the data file",
     (".json", ".jsonl", ".feather", ".h5", ".hdf5", ".rds"): "save it as .csv or .parquet",
     (".xml",): "name the ARFF file, and the XML beside it is found",
 }
 
 
-def detect_format(path: Path, options: ReadOptions) -> str:
+def detect_format(path: Path, options: Request) -> str:
     """Return the format that the options name, else the suffix, else the first lines."""
     if options.format:
         return options.format
     suffix = Path(plain_name(path)).suffix.lower()
+    if suffix == ".npy" and options.holds != "both":
+        return "npz"
     for name, suffixes in _SUFFIXES.items():
         if suffix in suffixes:
             return name
@@ -41,10 +49,37 @@ def detect_format(path: Path, options: ReadOptions) -> str:
     return guess_text_format(path)
 
 
-def read_sources(path: Path, options: ReadOptions) -> list[Source]:
+def read_sources(path: Path, options: Request) -> list[Source]:
     """Read a file's columns: one part, or a training and a test part."""
+    return [_sampled(source, options) for source in _reader(path, options).read(path, options)]
+
+
+def read_source_batches(path: Path, options: Request) -> Iterator[Source]:
+    """Read all of a file's rows in order, a part at a time."""
+    reader = _reader(path, options)
+    yield from getattr(reader, "read_batches", reader.read)(path, options)
+
+
+def _reader(path: Path, options: Request) -> ModuleType:
     if (size := path.stat().st_size) == 0:
         raise InputError(f"{path.name} is empty: check that it was saved in full.")
-    check_bytes(path.name, size)
     # Imported on demand: h5py, openpyxl and pyarrow would each slow every start.
-    return import_module(f"{__name__}.{detect_format(path, options)}").read(path, options)
+    reader = import_module(f"{__name__}.{detect_format(path, options)}")
+    if not hasattr(reader, "read_batches"):
+        check_bytes(path.name, size)
+    return reader
+
+
+def _sampled(source: Source, options: Request) -> Source:
+    if options.max_rows and (n_rows := source.n_rows) > options.max_rows:
+        source = source.take(sample_rows(n_rows, options.max_rows, options.sample_seed))
+        source.sampled_from = n_rows
+    if source.sampled_from:
+        reason = (
+            "as dataset.max_rows asks" if options.max_rows else "as all would not fit in memory"
+        )
+        source.notes.append(
+            f"Read a random sample of {source.n_rows:,} of the {source.sampled_from:,} rows of "
+            f"{source.file}, {reason} (dataset.sample_seed={options.sample_seed})."
+        )
+    return source

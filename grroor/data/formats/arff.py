@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from defusedxml.ElementTree import parse
 
 from grroor._utils.arrays import Matrix
 from grroor.data.formats.files import read_lines, refusing_damage
 from grroor.data.labels import counted_columns
 from grroor.data.names import listed, nearest, quoted, tidy
-from grroor.data.options import ReadOptions
+from grroor.data.options import Request
 from grroor.data.source import Source, SparseRows, Words, cell_place, check_shape
 from grroor.errors import InputError
 
@@ -22,6 +21,7 @@ _ITEM = re.compile(rf"\s*((?:\d+\s+)?(?:{QUOTED})\s*|[^,]*)(,|$)")
 _ATTRIBUTE = re.compile(rf"({QUOTED}|[^\s{{]+)\s*(.*)")
 _NUMERIC = re.compile(r"(?i)(numeric|real|integer)(\s*[\[(].*)?")
 _MEKA_COUNT = re.compile(r"""[\s:'"]-C\s*(-?\d+)""")
+_MISSING = ("?", "<null>")  # The second is KEEL's.
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 
 
@@ -31,6 +31,8 @@ class Header:
     words: dict[int, Words] = field(default_factory=dict)
     dates: list[int] = field(default_factory=list)
     label_count: int = 0  # MEKA's -C.
+    inputs: list[int] | None = None  # KEEL's, like the outputs.
+    outputs: list[int] = field(default_factory=list)
     n_lines: int = 0
 
 
@@ -81,12 +83,28 @@ def read_header(lines: list[str], file: str) -> Header:
                 if kind[-1].startswith("@"):
                     raise InputError(f"{where}: the list of values is not closed: add a }}.")
             _declare(header, unquote(attribute[1]), " ".join(kind), where)
+        elif keyword.lower() in ("@input", "@inputs"):
+            header.inputs = _declared_columns(header, rest, where)
+        elif keyword.lower() in ("@output", "@outputs"):
+            header.outputs = _declared_columns(header, rest, where)
         elif line:
             raise InputError(
                 f"{where}: {quoted(line)} is not an ARFF declaration: write @relation, "
                 "@attribute lines and then @data, and start comments with %."
             )
     raise InputError(f"{file} has no @data line: check that it is a whole ARFF file.")
+
+
+def _declared_columns(header: Header, text: str, where: str) -> list[int]:
+    names = [unquote(item) for item in split_items(text) if item.strip()]
+    positions = {name: column for column, name in enumerate(header.names)}
+    for name in names:
+        if name not in positions:
+            raise InputError(
+                f"{where}: {quoted(name)} is not a declared attribute "
+                f"({nearest(name, header.names)}): correct it."
+            )
+    return sorted({positions[name] for name in names})
 
 
 def _declare(header: Header, name: str, kind: str, where: str) -> None:
@@ -111,33 +129,49 @@ def _declare(header: Header, name: str, kind: str, where: str) -> None:
 _WEIGHT = re.compile(r".[,}]\s*\{\s*[\d.]+\s*\}$")
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: Request) -> list[Source]:
     file = path.name
     lines, notes = read_lines(path, options.encoding)
     header = read_header(lines, file)
     body = enumerate(map(without_comment, lines[header.n_lines :]), header.n_lines + 1)
     rows = {number: line for number, line in body if line}
-    cells = _RowParser(file, header).matrix(rows)
+    cells = _RowParser(file, header, options.label_text_columns(header.names)).matrix(rows)
     source = Source(file, header.names, cells, header.words, lines=list(rows), notes=notes)
     source.unusable = dict.fromkeys(header.dates, "dates or times")
-    if options.xml:
-        source.labels = xml_label_columns(Path(options.xml), header.names, file)
-    elif (count := header.label_count) and options.labels is None:
-        source.labels = counted_columns(count, len(header.names), f"-C {count}", file)
+    if header.inputs is not None:
+        others = sorted(set(range(len(header.names))) - set(header.inputs))
+        header.outputs = header.outputs or others
+        unused = set(others) - set(header.outputs)
+        source.unusable |= dict.fromkeys(unused, "neither @inputs nor @outputs")
+    try:
+        source.labels = _own_labels(header, options, file)
+    except InputError:
+        if options.labels is None and options.holds == "both":
+            raise
     return [source]
+
+
+def _own_labels(header: Header, options: Request, file: str) -> list[int]:
+    if options.xml:
+        return xml_label_columns(Path(options.xml), header.names, file)
+    if count := header.label_count:
+        return counted_columns(count, len(header.names), f"-C {count}", file)
+    return header.outputs
 
 
 class _Codes(dict[str, float]):
     """Each spelling of a text column's values, with its position in ``words``."""
 
-    def __init__(self, words: Words) -> None:
+    def __init__(self, words: Words, *, holds_tags: bool) -> None:
         super().__init__({"?": np.nan})
         self.words = words
+        self.keeps_empty = holds_tags and not words.declared  # '' is no tags, and ? is unknown.
         self.positions = {value: code for code, value in enumerate(words.values)}
 
     def __missing__(self, token: str) -> float:
         value = unquote(token)
-        if token.strip() == "?" or (value == "" and value not in self.positions):
+        is_empty = value == "" and value not in self.positions and not self.keeps_empty
+        if is_empty or token.strip() in _MISSING:
             return np.nan
         if value not in self.positions and self.words.declared:
             value = value.removesuffix(".0")  # Numeric exports write 1.0 for a declared 1.
@@ -149,12 +183,12 @@ class _Codes(dict[str, float]):
 
 
 class _RowParser:
-    def __init__(self, file: str, header: Header) -> None:
+    def __init__(self, file: str, header: Header, tag_columns: set[int]) -> None:
         self.file, self.header, self.width = file, header, len(header.names)
         self.row = self.line = 0
         self.converters: list[Callable[[str], float]] = [float] * self.width
         for column, words in header.words.items():
-            self.converters[column] = _Codes(words).__getitem__
+            self.converters[column] = _Codes(words, holds_tags=column in tag_columns).__getitem__
 
     def matrix(self, rows: dict[int, str]) -> Matrix:
         is_sparse = any(text.startswith("{") for text in rows.values())
@@ -214,7 +248,7 @@ class _RowParser:
         try:
             if words:
                 return self.converters[column](token)
-            return np.nan if unquote(token) in ("?", "") else float(unquote(token))
+            return np.nan if unquote(token) in (*_MISSING, "") else float(unquote(token))
         except (ValueError, KeyError):
             place = cell_place(self.file, self.row, f"line {self.line}", self.header.names[column])
             wanted = f"one of {listed(words.values)}" if words else "a number"
@@ -239,6 +273,8 @@ def find_xml(arff: Path) -> Path | None:
 
 def xml_label_columns(xml: Path, names: list[str], arff: str) -> list[int]:
     """Return the listed labels' columns, at every level of a hierarchy, in the ARFF's order."""
+    from defusedxml.ElementTree import parse
+
     with refusing_damage(xml, "XML"):
         labels = [
             tidy(element.get("name", ""))

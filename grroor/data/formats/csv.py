@@ -1,17 +1,32 @@
-"""Delimited text: CSV, TSV and their regional kin."""
+"""Delimited text: CSV, TSV and their regional kin.
+
+The file is read in blocks. Arrow parses a block of regular rows; Python's csv module parses one
+that has comments, short rows or loose quoting, and names its faults.
+"""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from grroor.data.formats.files import read_lines
-from grroor.data.formats.grid import Row, is_number, read_grid
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute as pc
+from pyarrow import csv as arrow_csv
+
+from grroor._utils.arrays import Integers
+from grroor.data.formats.files import read_blocks
+from grroor.data.formats.grid import Chunk, Grid, Row, has_values, is_number
+from grroor.data.formats.numbers import missing_spellings
+from grroor.data.options import Request
+from grroor.data.source import Source, as_number, rows_that_fit
 from grroor.errors import InputError
 
 # On a tie the first wins: commas and pipes also occur inside cells, as decimals and among tags.
@@ -19,58 +34,316 @@ _DELIMITERS = "\t;,|"
 _LINES_SAMPLED = 60
 _MAX_CELL_CHARACTERS = 100_000_000
 _SPACE_AFTER_QUOTE = r'(?<=[^"{0}]")[ \xa0]+(?=[{0}]|$)'
+_NO_DELIMITER = "\x1f"
+_QUOTE, _LINE_FEED = b'"\n'
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
-    lines, notes = read_lines(path, options.encoding)
-    delimiter = options.delimiter
-    if declared := re.fullmatch(r'(?i)"?sep=(.)"?[\s,;]*', lines[0]):  # Excel's hint.
-        delimiter, lines[0] = delimiter or declared[1], ""
+def read(path: Path, options: Request) -> list[Source]:
+    with _long_cells():
+        file = _File(path, options)
+    return [file.read()]
+
+
+def read_batches(path: Path, options: Request) -> Iterator[Source]:
+    with _long_cells():
+        file = _File(path, options)
+    grid, n_rows = file.grid, 0
+    for block in file.body():
+        if chunks := list(file.parse(block, ())):
+            numbers = partial(_counted_from, n_rows)
+            source = grid.source(lambda _: chunks, file.delimiter, numbers)
+            grid.options = replace(
+                grid.options, usual_delimiter=file.delimiter, usual_decimal=source.decimal
+            )
+            n_rows += source.n_rows
+            yield source
+    if not n_rows:
+        raise InputError(f"{path.name} has no rows of data: check that it is the right file.")
+
+
+def _counted_from(start: int, lines: Integers) -> Integers:
+    return start + np.arange(len(lines))
+
+
+@dataclass
+class _Block:
+    """Whole records, each of which is a line unless a quoted cell spans several."""
+
+    data: bytes
+    ends: Integers  # The offset after each record.
+    lines: Integers  # The line on which each starts.
+    is_regular: bool  # Quotes only enclose whole cells, so every parser reads them alike.
+
+    @property
+    def is_written(self) -> np.ndarray:
+        return np.diff(self.ends, prepend=0) > 1
+
+    def after(self, line: int) -> "_Block":
+        first = int(np.searchsorted(self.lines, line, "right"))
+        start = self.ends[first - 1] if first else 0
+        ends, lines = self.ends[first:] - start, self.lines[first:]
+        return _Block(self.data[start:], ends, lines, self.is_regular)
+
+
+class _TooManyRows(Exception):
+    pass
+
+
+class _File:
+    def __init__(self, path: Path, options: Request) -> None:
+        self.path, self.options = path, options
+        self.notes: list[str] = []
+        start = next(read_blocks(path, options.encoding, []), b"\n")
+        lines = [line.decode() for line in start.split(b"\n", 10 * _LINES_SAMPLED)[:-1]]
+        hint = re.fullmatch(r'(?i)"?sep=(.)"?[\s,;]*', lines[0])  # Excel's.
+        self.n_skipped = int(hint is not None)
+        stated = options.delimiter or (hint[1] if hint else None)
+        self.delimiter = stated or _detect_delimiter(lines, options)
+        self.first = next(self._blocks(), _block_of([b"\n"], [1], True))
+        rows: Iterable[Row] = self._rows(self.first.after(self.n_skipped))
+        if options.header_row != 0 and (names := _commented_header(lines, self.delimiter)):
+            rows = (names if row[0] == names[0] else row for row in rows if row[0] >= names[0])
+        self.grid = Grid(path.name, rows, options, ragged=False)
+
+    def read(self) -> Source:
+        """Read all rows or, if they are too many, a sample."""
+        row_bytes = len(self.first.data) / len(self.first.ends)
+        most, size = rows_that_fit(self.path.name, self.grid.width, row_bytes, self.options)
+        if self.options.holds == "labels":  # Any of its rows may be the one that a sample needs.
+            size = 0
+
+        def limited(plain: Collection[int]) -> Iterator[Chunk]:
+            n_rows = 0
+            for chunk in self._chunks(self.body(), plain):
+                if (n_rows := n_rows + len(chunk[0])) > most:
+                    raise _TooManyRows
+                yield chunk
+
+        # The size on disk says little about a compressed file, which may have to start again.
+        if not size or self.path.stat().st_size / row_bytes < 2 * most:
+            with suppress(_TooManyRows):
+                return self.grid.source(limited, self.delimiter)
+        if not size:
+            raise InputError(
+                f"{self.path.name} has more rows than fit in memory: put the labels in the file "
+                "of the features, which is then sampled."
+            )
+        blocks, numbers, n_rows = self._sample(size)
+        lines = np.concatenate([block.lines for block in blocks])
+        source = self.grid.source(
+            partial(self._chunks, blocks),
+            self.delimiter,
+            lambda kept: numbers[np.searchsorted(lines, kept)],
+        )
+        source.sampled_from = n_rows if n_rows > size else None
+        return source
+
+    def body(self) -> Iterator[_Block]:
+        """Yield the records below the header."""
+        for block in self._blocks():
+            block = block.after(max(self.grid.header_line, self.n_skipped))
+            self.grid.notes[:0] = set(self.notes) - set(self.grid.notes)
+            if block.data:
+                yield block
+
+    def parse(self, block: _Block, plain: Collection[int]) -> Iterator[Chunk]:
+        """Return the block's data, with the ``plain`` columns as numbers if Arrow can read it."""
+        if (table := self._arrow_table(block, plain)) is not None:
+            return iter([(block.lines[block.is_written], table)])
+        with _long_cells():
+            return iter(list(self.grid.chunks(self._rows(block))))
+
+    def _chunks(self, blocks: Iterable[_Block], plain: Collection[int]) -> Iterator[Chunk]:
+        self.grid.remarks.clear()
+        for block in blocks:
+            yield from self.parse(block, plain)
+
+    def _blocks(self) -> Iterator[_Block]:
+        line, rest = 1, b""
+        for data in read_blocks(self.path, self.options.encoding, self.notes):
+            data = rest + data
+            breaks = np.flatnonzero(np.frombuffer(data, np.uint8) == _LINE_FEED) + 1
+            ends, is_regular = _record_ends(data, breaks, self.delimiter)
+            if len(ends):
+                lines = line + np.searchsorted(breaks, np.append(0, ends), "right")
+                yield _Block(data[: ends[-1]], ends, lines[:-1], is_regular)
+                line = lines[-1]
+            rest = data[ends[-1] if len(ends) else 0 :]
+            if len(rest) > _MAX_CELL_CHARACTERS:
+                break
+        if rest:
+            raise _unclosed(self.path.name, line, "unexpected end of data")
+
+    def _rows(self, block: _Block) -> Iterator[Row]:
+        lines = (line[:-1].decode() for line in io.BytesIO(block.data))
+        return _rows(lines, block.lines.tolist(), self.delimiter, self.path.name)
+
+    def _arrow_table(self, block: _Block, plain: Collection[int]) -> Any:
+        """Parse the block with Arrow, or return None if it needs the grid's rules."""
+        grid, missing = self.grid, missing_spellings(self.options)
+        is_simple = self.delimiter.isascii() and self.delimiter != " " and grid.width > 1
+        if not (is_simple and block.is_regular) or grid.remarks:
+            return None
+        if not np.isnan(list(map(as_number, missing))).all():  # Arrow would miss a padded -999.
+            plain = ()
+        names = list(map(str, range(grid.width)))
+        row_bytes = int(np.diff(block.ends, prepend=0).max())
+        reading = arrow_csv.ReadOptions(
+            column_names=names, block_size=min(max(1 << 20, 256 * row_bytes), 1 << 30)
+        )
+        parsing = arrow_csv.ParseOptions(
+            delimiter=self.delimiter, newlines_in_values=b'"' in block.data
+        )
+        for numeric in (plain, ()) if plain else ((),):
+            types = {name: "double" if int(name) in numeric else "large_string" for name in names}
+            converting = arrow_csv.ConvertOptions(
+                column_types=types, null_values=missing, check_utf8=False
+            )
+            with suppress(pa.ArrowInvalid):
+                table = arrow_csv.read_csv(pa.py_buffer(block.data), reading, parsing, converting)
+                is_whole = 0 < table.num_rows == block.is_written.sum()
+                return table if is_whole and _is_all_data(table, grid.header) else None
+        return None
+
+    def _sample(self, size: int) -> tuple[list[_Block], Integers, int]:
+        """Keep the records with the lowest random keys. Return them, their rows and the total."""
+        rng = np.random.default_rng(self.options.sample_seed)
+        kept: list[tuple[float, int, int, bytes, bool]] = []
+        threshold, n_rows = 1.0, 0
+        for block in self.body():
+            written, starts = np.flatnonzero(block.is_written), np.append(0, block.ends)
+            keys = rng.random(len(written))
+            for row in np.flatnonzero(keys < threshold).tolist():
+                at = written[row]
+                record = block.data[starts[at] : starts[at + 1]]
+                kept.append((keys[row], n_rows + row, block.lines[at], record, block.is_regular))
+            n_rows += len(written)
+            if len(kept) > 1.25 * size:
+                kept = sorted(kept)[:size]
+                threshold = kept[-1][0]
+        kept = sorted(sorted(kept)[:size], key=lambda entry: entry[1])
+        blocks, step = [], len(self.first.ends)
+        for start in range(0, len(kept), step):
+            _, _, lines, records, regular = zip(*kept[start : start + step], strict=True)
+            blocks.append(_block_of(records, lines, all(regular)))
+        return blocks, np.array([entry[1] for entry in kept]), n_rows
+
+
+def _block_of(records: Collection[bytes], lines: Collection[int], is_regular: bool) -> _Block:
+    return _Block(
+        b"".join(records), np.cumsum(list(map(len, records))), np.array(lines), is_regular
+    )
+
+
+def _record_ends(data: bytes, breaks: Integers, delimiter: str) -> tuple[Integers, bool]:
+    """Return the line ends outside quoted cells, and whether quotes only enclose whole cells."""
+    if b'"' not in data:
+        return breaks, True
+    mark = delimiter.encode()[-1:]
+    codes = np.frombuffer(data, np.uint8)
+    quotes = np.flatnonzero(codes == _QUOTE)
+    # Before the first byte comes the last, which is a line feed.
+    outside = np.append(codes[quotes[::2] - 1], codes[quotes[1::2] + 1])
+    if ((outside == mark[0]) | (outside == _QUOTE) | (outside == _LINE_FEED)).all():
+        return breaks[np.searchsorted(quotes, breaks) % 2 == 0], True
+    cell = rb'(?: *+"(?:[^"]++|"")*+"|(?! *"))[^%b\n]*+' % re.escape(mark)
+    record = re.compile(rb"%b(?:%b%b)*+\n" % (cell, re.escape(mark), cell))
+    ends = [0]
+    while found := record.match(data, ends[-1]):
+        ends.append(found.end())
+    return np.array(ends[1:], dtype=np.intp), False
+
+
+def _is_all_data(table: Any, header: list[str]) -> bool:
+    """Say whether each row has two values that are not the header's, as no comment or blank has."""
+    counts = np.zeros(table.num_rows, dtype=np.intp)
+    for at, name in enumerate(header):
+        cells = table.column(at)
+        if cells.type == pa.float64():
+            numbers = cells.to_numpy()
+            counts += np.isfinite(numbers) & (numbers != as_number(name.strip()))
+        else:
+            empty = pa.array(["", name.strip()], cells.type)
+            counts += ~pc.is_in(pc.utf8_trim_whitespace(cells), empty).to_numpy()
+        if counts.min() >= 2:
+            return True
+    return False
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
     old_limit = csv.field_size_limit(_MAX_CELL_CHARACTERS)
     try:
-        delimiter = delimiter or _detect_delimiter(lines, path.name)
-        rows = _rows(lines, delimiter, path.name)
-        source = read_grid(path.name, rows, options, ragged=False, favours_commas=delimiter == ";")
+        yield
     finally:
         csv.field_size_limit(old_limit)
-    source.notes[:0] = notes
-    return [source]
 
 
-def _rows(lines: list[str], delimiter: str, file: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], numbers: list[int], delimiter: str, file: str) -> Iterator[Row]:
+    """Parse records, which start on the lines with these ``numbers``."""
     # Strict parsing catches a stray quote that would swallow rows, but not padding after one.
     padding = re.compile(_SPACE_AFTER_QUOTE.format(re.escape(delimiter)))
     if delimiter == " ":
         texts = (line.strip() + "\n" for line in lines)
     else:
         texts = ((padding.sub("", line) if '"' in line else line) + "\n" for line in lines)
-    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
-    start = 1
+    starts = iter(numbers)
+    start = next(starts, 1)
     try:
-        for cells in reader:
+        for cells in csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True):
             yield start, cells
-            start = reader.line_num + 1
+            start = next(starts, start + 1)
     except csv.Error as error:
-        raise InputError(
-            f"{file}, line {start}: a quoted cell is not closed properly ({error}): "
-            'end it with ", and write a quote inside it as "".'
-        ) from None
+        raise _unclosed(file, start, str(error)) from None
 
 
-def _detect_delimiter(lines: list[str], file: str) -> str:
+def _unclosed(file: str, line: int, cause: str) -> InputError:
+    return InputError(
+        f"{file}, line {line}: a quoted cell is not closed properly ({cause}): "
+        'end it with ", and write a quote inside it as "".'
+    )
+
+
+def _first_rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(InputError):
+        written = (cells for _, cells in _rows(lines, [], delimiter, "") if cells)
+        rows.extend(islice(written, _LINES_SAMPLED))  # The rows before a fault count.
+    return rows
+
+
+def _detect_delimiter(lines: list[str], options: Request) -> str:
     """Choose the mark that cuts the most rows into the same number of cells."""
+    lines = [line for line in lines if not line.startswith("# ")] or lines
 
     def regular_rows(delimiter: str) -> int:
-        widths: Counter[int] = Counter()
-        with suppress(InputError):
-            rows = (cells for _, cells in _rows(lines, delimiter, file) if cells)
-            widths.update(len(cells) for cells in islice(rows, _LINES_SAMPLED))
+        widths = Counter(map(len, _first_rows(lines, delimiter)))
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     scores = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    if regular_rows(" ") <= scores[best]:
-        return best
-    # Spaces separate the cells only if the other mark first appears among the data.
-    first = next((line for line in lines[:_LINES_SAMPLED] if best in line), None)
-    return " " if first is None or any(map(is_number, first.split())) else best
+    if regular_rows(" ") > scores[best]:
+        # Spaces separate the cells only if the other mark first appears among the data.
+        first = next((line for line in lines[:_LINES_SAMPLED] if best in line), None)
+        best = " " if first is None or any(map(is_number, first.split())) else best
+    if options.holds == "labels" and (rows := _first_rows(lines, best)):
+        # One column of tags: its name has no delimiter, or its rows have any number of them.
+        is_irregular = regular_rows(best) < 0.8 * len(rows)
+        if options.header_row == 0:
+            return _NO_DELIMITER if is_irregular else best
+        if len(rows[0]) == 1 and (is_irregular or rows[0][0].strip() in options.label_patterns):
+            return _NO_DELIMITER
+    return best
+
+
+def _commented_header(lines: list[str], delimiter: str) -> Row | None:
+    """Return the names that ``numpy.savetxt`` writes as a comment above the first row."""
+    number = next((at for at, line in enumerate(lines) if not line.startswith("#")), 0)
+    if not number or not re.match(r"# +(?!of )[^\s,;|]", lines[number - 1]):
+        return None
+    for first in _first_rows(lines[number : number + 1], delimiter):
+        for mark in (delimiter, ",", "\t", " "):
+            for names in _first_rows([lines[number - 1][1:].lstrip()], mark):
+                if len(names) == len(first) and has_values(first):
+                    return number, names
+    return None

@@ -9,8 +9,12 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from grroor._utils.memory import available_bytes
 from grroor.data.names import quoted
 from grroor.data.source import check_bytes
 from grroor.errors import InputError
@@ -37,7 +41,7 @@ def check_archive(path: Path) -> None:
         check_bytes(path.name, sum(member.file_size for member in archive.infolist()))
 
 
-_BLOCK = 1 << 24
+_BLOCK_BYTES = 1 << 22
 _PACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.GzipFile,
     rb"BZh\d1AY": bz2.BZ2File,
@@ -60,14 +64,33 @@ def plain_name(path: Path) -> str:
 
 def read_lines(path: Path, encoding: str | None) -> tuple[list[str], list[str]]:
     """Return the file's lines, without their ends, and a note if the encoding was a guess."""
-    text, notes = _decode(_read_bytes(path), encoding, path.name)
-    # DOS tools end a file with Ctrl-Z, and files joined by `cat` keep their marks.
-    text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if "\0" in text:
-        raise _not_text(path.name, text.count("\n", 0, text.index("\0")) + 1)
-    if "\r" in text:
-        text = re.sub(r"\r*\n|\r", "\n", text)
-    return text.removesuffix("\n").split("\n"), notes
+    lines: list[str] = []
+    notes: list[str] = []
+    size = 0
+    for block in read_blocks(path, encoding, notes):
+        check_bytes(path.name, size := size + len(block))
+        lines += block.decode().split("\n")[:-1]
+    return lines or [""], notes
+
+
+def read_blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[bytes]:
+    """Yield the file as UTF-8 in blocks of whole lines, each ended by a line feed."""
+    decoder, rest = _Decoder(path.name, encoding, notes), b""
+    for raw in chain(_raw_blocks(path), [b""]):
+        data = rest + decoder.to_utf8(raw)
+        if raw:
+            end = data.rfind(b"\n") + 1
+            data, rest = data[:end], data[end:]
+        elif data := data.rstrip(b"\x1a\0"):  # DOS tools end a file with Ctrl-Z.
+            data += b"\n"
+        if b"\0" in data:
+            raise _not_text(path.name, decoder.line_of(data, data.index(0)))
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n")
+            data = re.sub(rb"\r*\n|\r", b"\n", data) if b"\r" in data else data
+        decoder.n_lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        if data:
+            yield data
 
 
 def guess_text_format(path: Path) -> str:
@@ -76,7 +99,7 @@ def guess_text_format(path: Path) -> str:
         start = file.read(1 << 16).replace(b"\0", b"")
     if re.search(rb"(?im)^\W*@(relation|attribute)\s", start):
         return "arff"
-    is_libsvm = re.search(rb"(?m)^[-+\w,]*([ \t]+\d+:[-+.\deE]+)+\s*$", start)
+    is_libsvm = re.search(rb"(?m)^(?:[-+\w,]*[ \t]+)?(?:\d+:[-+.\deE]+(?:[ \t]+|\r?$))+\r?$", start)
     return "libsvm" if is_libsvm else "csv"
 
 
@@ -89,34 +112,66 @@ def _open(path: Path) -> BufferedIOBase:
     return path.open("rb")
 
 
-def _read_bytes(path: Path) -> bytearray:
-    data = bytearray()
+def _raw_blocks(path: Path) -> Iterator[bytes]:
+    size = int(min(_BLOCK_BYTES, max(1 << 16, available_bytes() / 100)))
     with refusing_damage(path, "compressed"), _open(path) as file:
-        while block := file.read(_BLOCK):
-            data += block
-            check_bytes(path.name, len(data))
-    return data
+        while block := file.read(size):
+            parts = [block]
+            while not parts[-1].endswith(b"\n") and (more := file.readline(size)):
+                check_bytes(path.name, size * len(parts))
+                parts.append(more)
+            yield b"".join(parts)
 
 
-def _decode(data: bytearray, encoding: str | None, file: str) -> tuple[str, list[str]]:
-    known = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    known = known or _unmarked_utf16(data)
-    try:
-        return data.decode(known or "utf-8"), []
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    if known:
-        raise InputError(
-            f"{file}, line {line}: the text is not {known}: "
-            "correct dataset.encoding, or save the file again as UTF-8."
-        )
-    if b"\0" in data:
-        raise _not_text(file, data.count(b"\n", 0, data.index(0)) + 1)
-    guess, note = guess_code_page(bytes(data), file, line)
-    return data.decode(guess), [note]
+class _Decoder:
+    """Turns a file's blocks into UTF-8, settling the encoding at the first block that shows it."""
+
+    def __init__(self, file: str, encoding: str | None, notes: list[str]) -> None:
+        self.file, self.encoding, self.notes = file, encoding, notes
+        self.n_lines = 0
+        self.is_first, self.has_utf8 = True, False
+        self.decoder: codecs.IncrementalDecoder | None = None
+
+    def to_utf8(self, data: bytes) -> bytes:
+        """Convert the next block; an empty one ends the file."""
+        if self.is_first:
+            marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
+            self.encoding = next(marked, self.encoding) or _unmarked_utf16(data)
+            self.is_first = False
+        if self.encoding in (None, "utf-8") and data.isascii():
+            return data
+        if self.encoding and not self.decoder:
+            self.decoder = codecs.getincrementaldecoder(self.encoding)()
+        try:
+            text = self.decoder.decode(data, not data) if self.decoder else data.decode()
+        except UnicodeError as error:
+            self._guess(data, self.line_of(data, getattr(error, "start", 0)))
+            return self.to_utf8(data)
+        self.has_utf8 = True
+        return text.replace("\ufeff", "").encode()  # Files joined by `cat` keep their marks.
+
+    def line_of(self, data: bytes, position: int) -> int:
+        return self.n_lines + data.count(b"\n", 0, position) + 1
+
+    def _guess(self, data: bytes, line: int) -> None:
+        if self.encoding:
+            raise InputError(
+                f"{self.file}, line {line}: the text is not {self.encoding}: "
+                "correct dataset.encoding, or save the file again as UTF-8."
+            ) from None
+        if b"\0" in data:
+            raise _not_text(self.file, self.line_of(data, data.index(0))) from None
+        words = [word for word in dict.fromkeys(_WORD.findall(data)) if not word.isascii()][:2000]
+        if self.has_utf8 or words[0].decode(errors="ignore").encode() == words[0]:
+            raise InputError(
+                f"{self.file}, line {line}: the file starts as UTF-8 but this line is not: "
+                "retype its accented letters, or set dataset.encoding."
+            ) from None
+        self.encoding, note = _guess_code_page(data, words, self.file, line)
+        self.notes.append(note)
 
 
-def _unmarked_utf16(data: bytearray) -> str | None:
+def _unmarked_utf16(data: bytes) -> str | None:
     start = data[:2000]
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > max(len(high_bytes) / 2, 0.9 * start.count(0)):
@@ -146,14 +201,8 @@ _CROWDED = re.compile(rb"[\x80-\xff]{3}")
 _ALPHABETS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
 
 
-def guess_code_page(data: bytes, file: str, line: int) -> tuple[str, str]:
+def _guess_code_page(data: bytes, words: list[bytes], file: str, line: int) -> tuple[str, str]:
     """Return the encoding, and a note that shows the user a word to check it by."""
-    words = [word for word in dict.fromkeys(_WORD.findall(data)) if not word.isascii()][:2000]
-    if words[0].decode(errors="ignore").encode() == words[0]:
-        raise InputError(
-            f"{file}, line {line}: the file starts as UTF-8 but this line is not: "
-            "retype its accented letters, or set dataset.encoding."
-        )
     crowded = 2 * sum(_CROWDED.search(word) is not None for word in words) > len(words)
     guess = _other_alphabet(b" ".join(words)) if crowded else _western(words)
     try:

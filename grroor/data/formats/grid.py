@@ -1,22 +1,37 @@
 """Turn the rows of a CSV file or worksheet into named columns."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from grroor.data.formats.numbers import Strings, fill_columns, matching
-from grroor.data.labels import truth
-from grroor.data.names import matches, original_text, quoted, tidy
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source, check_shape
+from grroor._utils.arrays import Floats, Integers
+from grroor.data.formats.numbers import (
+    Strings,
+    fill_columns,
+    has_decimal_point,
+    known_cells,
+    literal_columns,
+    matching,
+    missing_spellings,
+    plain_numbers,
+)
+from grroor.data.names import matches, names_identifier, original_text, quoted, tidy
+from grroor.data.options import Request
+from grroor.data.source import Source, arrow_texts, check_shape, truth
 from grroor.errors import InputError
 
 # A row's number in the file, and its cells.
 Row = tuple[int, list[str]]
+# Rows' numbers in the file, and their cells as an Arrow table of strings or numbers.
+Chunk = tuple[Integers, Any]
+
+ROWS_SEARCHED = 50
+_CHUNK_CELLS = 1_000_000
 
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
 
@@ -36,13 +51,13 @@ def column_names(cells: list[str]) -> list[str]:
     return ["" if re.fullmatch(r"Unnamed: \d+(\.\d+)?", name) else name for name in names]
 
 
-def names_labels(cells: list[str], options: ReadOptions) -> bool:
-    """Say whether this row has a name for each entry of ``options.labels``."""
-    patterns = options.label_patterns
+def names_labels(cells: list[str], options: Request) -> bool:
+    """Say whether this row has a name for each column that the user named."""
+    patterns = options.header_patterns
     return bool(patterns) and all(matches(patterns, column_names(cells)))
 
 
-def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> int:
+def find_header(rows: list[Row], options: Request, file: str, unit: str) -> int:
     """Return the header's position in ``rows``, passing over any title above it."""
     if options.header_row:
         for at, (number, _) in enumerate(rows):
@@ -52,13 +67,15 @@ def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> 
             f"{file} has nothing in {unit} {options.header_row}: correct dataset.header_row."
         )
     counts = [len(filled(cells)) for _, cells in rows]
+    if all(len(cells) == 2 for _, cells in rows) and filled(rows[0][1]) == [1]:
+        counts[0] = 2  # One column beside an unnamed index, as pandas writes a Series.
     widths = Counter(count for count in counts if count > 1) or Counter([1])
     width = max(widths, key=lambda count: (widths[count], count))
     wide = [at for at, count in enumerate(counts) if count >= min(width, max(2, width / 2))]
     below_full_row = False
     for at in wide:
-        cells, has_values = rows[at][1], _has_values(rows[at][1])
-        if has_values and below_full_row:  # The data has begun, and a glob might match it.
+        cells, is_data = rows[at][1], has_values(rows[at][1])
+        if is_data and below_full_row:  # The data has begun, and a glob might match it.
             break
         if names_labels(cells, options):
             return at
@@ -66,7 +83,7 @@ def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> 
     # A title has fewer cells than the header below it; a row of data has numbers.
     at = wide[0]
     for below in wide[1:]:
-        if counts[below] <= counts[at] or _has_values(rows[below][1]):
+        if counts[below] <= counts[at] or has_values(rows[below][1]):
             break
         at = below
     number, cells = rows[at]
@@ -78,7 +95,7 @@ def find_header(rows: list[Row], options: ReadOptions, file: str, unit: str) -> 
     return at
 
 
-def _has_values(cells: list[str]) -> bool:
+def has_values(cells: list[str]) -> bool:
     return any(
         is_number(cell) or truth(cell.strip()) in (0, 1)
         for cell in cells
@@ -86,63 +103,14 @@ def _has_values(cells: list[str]) -> bool:
     )
 
 
-def _looks_like_data(cells: list[str], options: ReadOptions) -> bool:
+def _looks_like_data(cells: list[str], options: Request) -> bool:
     names = [name for name in column_names(cells) if name]
     if len(names) > 2 and names == [str(at) for at in range(len(names))]:  # pandas' default.
         return False
     if isinstance(count := options.labels, int):
         labels = names[:count] if count > 0 else names[count:]
-        return all(_has_values([name]) for name in labels)
+        return all(has_values([name]) for name in labels)
     return 2 * sum(map(is_number, names)) > len(names)
-
-
-_ROWS_SEARCHED = 50
-_BLOCK_CELLS = 1_000_000
-
-
-def read_grid(
-    file: str, rows: Iterator[Row], options: ReadOptions, *, ragged: bool, favours_commas: bool
-) -> Source:
-    """Read a table. ``ragged`` rows may omit their last cells, as a worksheet's do."""
-    unit = "sheet row" if ragged else "line"
-    rows = (row for row in rows if any(map(str.strip, row[1])))
-    first = list(islice(rows, _ROWS_SEARCHED + (options.header_row or 0)))
-    if not first:
-        raise InputError(f"{file} has no rows: check that it is the right file.")
-    notes = []
-    if options.header_row == 0:
-        header = [f"column_{at + 1}" for at in range(max(len(cells) for _, cells in first))]
-    else:
-        at = find_header(first, options, file, unit)
-        (number, header), first = first[at], first[at + 1 :]
-        if at:
-            notes.append(f"The column names of {file} were taken from {unit} {number}.")
-        if not ragged and _lacks_index_name(header, first):
-            header = ["", *header]
-    body = _Body(file, unit, header, ragged=ragged)
-    cells = body.collect(chain(first, rows))
-    names = column_names(header)
-
-    def cells_at(position: int) -> Strings:
-        return pa.concat_arrays([block[position] for block in cells])
-
-    positions = [at for at, name in enumerate(names) if name]
-    matrix = np.empty((len(body.lines), len(positions)), order="F")
-    source = Source(file, [names[at] for at in positions], matrix, lines=body.lines, line_unit=unit)
-    source.notes = notes + body.notes
-    for at in sorted(set(range(len(names))) - set(positions)):
-        if (used := matching(cells_at(at), r"\S")).any():
-            if at > positions[0]:
-                raise body.unnamed_cell(body.lines[used.argmax()], at)
-            source.notes.append("Left out as an index: the unnamed first column.")
-    fill_columns(
-        source,
-        range(len(positions)),
-        lambda column: cells_at(positions[column]),
-        options,
-        favours_commas=favours_commas,
-    )
-    return source
 
 
 def _lacks_index_name(header: list[str], rows: list[Row]) -> bool:
@@ -155,52 +123,192 @@ def _lacks_index_name(header: list[str], rows: list[Row]) -> bool:
     return counted or (len(set(row_names)) == len(rows) > 2 and not any(map(is_number, row_names)))
 
 
-class _Body:
-    """The rows below the header, without the comments and repeated headers among them."""
+class Grid:
+    """A table's header, and the rules that tell its rows from comments and repeated headers.
 
-    def __init__(self, file: str, unit: str, header: list[str], *, ragged: bool) -> None:
-        self.file, self.unit, self.header, self.ragged = file, unit, header, ragged
-        self.width = len(header)
-        self.named_width = filled(header)[-1] + 1
-        self.lines: list[int] = []
+    ``ragged`` rows may omit their last cells, as a worksheet's do.
+    """
+
+    def __init__(self, file: str, rows: Iterable[Row], options: Request, *, ragged: bool) -> None:
+        self.file, self.options, self.ragged = file, options, ragged
+        self.unit = "sheet row" if ragged else "line"
         self.notes: list[str] = []
+        self.remarks: list[Row] = []  # A footnote if no data follows, else a faulty row.
+        written = (row for row in rows if any(map(str.strip, row[1])))
+        self.first = list(islice(written, ROWS_SEARCHED + (options.header_row or 0)))
+        if not self.first:
+            raise InputError(f"{file} has no rows: check that it is the right file.")
+        self.header_line, self.header = self._find_header()
+        self.width, self.named_width = len(self.header), filled(self.header)[-1] + 1
+        self.names = column_names(self.header)
+        self.positions = [at for at, name in enumerate(self.names) if name]
 
-    def collect(self, rows: Iterator[Row]) -> list[list[Strings]]:
-        """Return the cells in blocks of rows, each a list of compact columns."""
-        blocks, data = [], self._data(rows)
-        while block := list(islice(data, max(64, _BLOCK_CELLS // self.width))):
-            check_shape(self.file, len(self.lines), self.width, dense=True)
-            blocks.append(
-                [pa.array(cells, pa.large_string()) for cells in zip(*block, strict=True)]
-            )
-        return blocks
+    def chunks(self, rows: Iterable[Row]) -> Iterator[Chunk]:
+        """Yield the data among these rows, which follow those of the last call, as strings."""
+        data = self._data(rows)
+        while chunk := list(islice(data, max(64, _CHUNK_CELLS // self.width))):
+            lines, cells = zip(*chunk, strict=True)
+            columns = [pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)]
+            yield np.array(lines), pa.table(columns, list(map(str, range(self.width))))
 
-    def _data(self, rows: Iterator[Row]) -> Iterator[list[str]]:
-        remarks: list[Row] = []  # A footnote if no data follows, else a faulty row.
-        for number, cells in rows:
-            if cells == self.header and not all(map(is_number, cells)):
-                continue
-            if self._is_remark(cells):
-                if not cells[0].lstrip().startswith("#"):
-                    remarks.append((number, cells))
-                continue
-            for row in (*remarks, (number, cells)):
-                self.lines.append(row[0])
-                yield self._fitted(*row)
-            remarks.clear()
-        if remarks:
-            number, cells = remarks[0]
+    def source(
+        self,
+        read: Callable[[Collection[int]], Iterable[Chunk]],
+        delimiter: str | None = None,
+        row_numbers: Callable[[Integers], Integers] | None = None,
+    ) -> Source:
+        """Gather the chunks into columns.
+
+        ``read`` is told which columns have held only plain numbers so far, and may give those as
+        numbers. It is called again if their text is needed after all.
+        """
+        names = [self.names[at] for at in self.positions]
+        wanted = set(self.options.wanted or names)
+        used = [at for at in self.positions if self.names[at] in wanted]
+        plain, pointed = self._plain_columns(names, used)
+        unnamed = sorted(set(range(self.width)) - set(self.positions))
+        pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
+        matrix = np.empty((0, len(names)))
+        lines: list[Integers] = [np.empty(0, dtype=np.intp)]
+        column_at = {at: column for column, at in enumerate(self.positions)}
+        for numbers, table in read(plain):
+            start = len(matrix)
+            check_shape(self.file, len(numbers), self.width, dense=True)
+            # Growing in place holds one copy of the table, where joining chunks would hold two.
+            matrix.resize((start + len(numbers), len(names)), refcheck=False)
+            self._store_numbers(matrix[start:], table, plain, column_at)
+            for at, parts in pieces.items():
+                parts += table.column(at).chunks
+            lines.append(numbers)
+        texts = {at: _joined(pieces.pop(at)) for at in list(pieces)}
+
+        def cells_of(columns: Sequence[int]) -> list[Strings]:
+            places = [self.positions[column] for column in columns]
+            if absent := [at for at in places if at not in texts]:
+                again: dict[int, list[Strings]] = defaultdict(list)
+                for _, table in read(()):
+                    for at in absent:
+                        again[at] += table.column(at).chunks
+                texts.update((at, _joined(again.pop(at))) for at in absent)
+            return [texts[at] for at in places]
+
+        source = Source(self.file, names, matrix, lines=np.concatenate(lines), line_unit=self.unit)
+        source.is_sheet, source.delimiter, source.originals = True, delimiter, cells_of
+        source.row_numbers = row_numbers(np.asarray(source.lines)) if row_numbers else None
+        source.notes = self.notes + self.footnote()
+        for at in unnamed:
+            self._read_unnamed(source, at, texts[at])
+        fill_columns(
+            source,
+            [column_at[at] for at in used if at not in plain],
+            cells_of,
+            self.options,
+            filled=[column_at[at] for at in sorted(plain)],
+            has_point=bool(pointed & plain),
+        )
+        return source
+
+    def footnote(self) -> list[str]:
+        """Report the text that follows the last row of data so far."""
+        return [
+            f"Left out the text below the table in {self.file}, from {self.unit} {number}: "
+            f"{quoted(cells[filled(cells)[0]])}."
+            for number, cells in self.remarks[:1]
+        ]
+
+    def _find_header(self) -> tuple[int, list[str]]:
+        options, rows = self.options, self.first
+        has_labels_only = options.holds == "labels"
+        starts_with_labels = all(truth(cell.strip()) in (-1, 0, 1) for cell in rows[0][1] if cell)
+        starts_with_labels &= has_values(rows[0][1])
+        if options.header_row == 0 or (
+            has_labels_only and options.header_row is None and starts_with_labels
+        ):
+            width = max(len(cells) for _, cells in rows)
+            return 0, [
+                f"{'label' if has_labels_only else 'column'}_{at + 1}" for at in range(width)
+            ]
+        at = find_header(rows, options, self.file, self.unit)
+        (number, header), self.first = rows[at], rows[at + 1 :]
+        if at:
             self.notes.append(
-                f"Left out the text below the table in {self.file}, from {self.unit} {number}: "
-                f"{quoted(cells[filled(cells)[0]])}."
+                f"The column names of {self.file} were taken from {self.unit} {number}."
             )
+        if not self.ragged and _lacks_index_name(header, self.first):
+            header = ["", *header]
+        return number, header
+
+    def _plain_columns(self, names: list[str], used: list[int]) -> tuple[set[int], set[int]]:
+        """Return the columns whose first rows are plain numbers, and one with a decimal point."""
+        if self.options.wanted:  # Their text is asked for too.
+            return set(), set()
+        named = [at for found in matches(self.options.row_columns, names) for at in found]
+        text = {self.positions[at] for at in (*literal_columns(names, self.options), *named)}
+        rows = [cells for _, cells in self.first if len(cells) >= self.named_width]
+        missing = missing_spellings(self.options)
+        plain: set[int] = set()
+        pointed: set[int] = set()
+        for at in used:
+            if at not in text and not names_identifier(self.names[at]):
+                cells = known_cells(pa.array([row[at] for row in rows], pa.string()), missing)
+                if plain_numbers(cells) is not None:
+                    plain.add(at)
+                    pointed |= {at} if not pointed and has_decimal_point(cells) else set()
+        return plain, pointed
+
+    def _store_numbers(
+        self, target: Floats, table: Any, plain: set[int], column_at: dict[int, int]
+    ) -> None:
+        """Copy the ``plain`` columns into ``target``, and drop from them any that is not plain."""
+        by_column = np.full(target.shape[::-1], np.nan)
+        for at in sorted(plain):
+            cells = table.column(at)
+            if cells.type == pa.float64():
+                by_column[column_at[at]] = cells.to_numpy()
+                continue
+            cells = known_cells(cells.combine_chunks(), missing_spellings(self.options))
+            if (numbers := plain_numbers(cells)) is None:
+                plain.remove(at)
+            else:
+                by_column[column_at[at]] = numbers
+        target[:] = by_column.T
+
+    def _read_unnamed(self, source: Source, position: int, cells: Strings) -> None:
+        if (used := matching(cells, r"\S")).any():
+            if not self.positions or position > self.positions[0]:
+                raise self._unnamed_cell(source.lines[int(used.argmax())], position)
+            source.index = arrow_texts(cells)
+            source.notes.append("Left out as an index: the unnamed first column.")
+
+    def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for number, cells in rows:
+            if number <= self.header_line or (
+                cells == self.header and not all(map(is_number, cells))
+            ):
+                continue
+            # In a file of labels alone, a row of blanks is one whose labels are unknown.
+            if self.options.holds == "labels" and (
+                len(cells) == self.width or self.ragged or self.width == 1
+            ):
+                cells = cells or [""] * self.width
+            elif not any(map(str.strip, cells)):
+                continue
+            elif self._is_remark(cells):
+                if not cells[0].lstrip().startswith("#"):
+                    self.remarks.append((number, cells))
+                continue
+            for row in (*self.remarks, (number, cells)):
+                yield row[0], self._fitted(*row)
+            self.remarks.clear()
 
     def _is_remark(self, cells: list[str]) -> bool:
         if len(cells) > 1 and cells[0] and cells[1].strip():
             return False
         used = filled(cells)
         # In two columns, a lone word is a row whose other cell is empty.
-        could_be_data = len(filled(self.header)) <= 2 and (self.ragged or len(cells) > 1)
+        could_be_data = len(filled(self.header)) <= 2 and (
+            self.ragged or len(cells) >= min(2, self.width)
+        )
         is_lead = len(used) == 1 and used[0] <= filled(self.header)[0]
         return is_lead and not could_be_data and not is_number(cells[used[0]])
 
@@ -209,7 +317,7 @@ class _Body:
             return cells
         too_long = bool(filled(cells[self.width :]))
         if self.ragged and too_long:
-            raise self.unnamed_cell(number, filled(cells)[-1])
+            raise self._unnamed_cell(number, filled(cells)[-1])
         if not self.ragged and (too_long or len(cells) < self.named_width):
             raise InputError(
                 f"{self.file}, line {number} has {len(cells)} cells and the header has "
@@ -218,8 +326,12 @@ class _Body:
             )
         return (cells + [""] * self.width)[: self.width]
 
-    def unnamed_cell(self, number: int, position: int) -> InputError:
+    def _unnamed_cell(self, number: int, position: int) -> InputError:
         return InputError(
             f"{self.file}, {self.unit} {number} has a value in column {position + 1}, which has "
             "no name: name or remove the column, or set dataset.header_row."
         )
+
+
+def _joined(parts: list[Strings]) -> Strings:
+    return pa.chunked_array(parts, pa.large_string()).combine_chunks()

@@ -1,4 +1,8 @@
-"""Multi-label LIBSVM: ``0,2 1:0.5 7:1``, optionally below a line ``rows features labels``."""
+"""Multi-label LIBSVM: ``0,2 1:0.5 7:1``, optionally below a line ``rows features labels``.
+
+The Extreme Classification repository also keeps features and labels as two such files, each of
+``index:value`` pairs below a line ``rows columns``.
+"""
 
 import re
 from pathlib import Path
@@ -7,50 +11,55 @@ import numpy as np
 from scipy import sparse
 
 from grroor.data.formats.files import read_lines
-from grroor.data.options import ReadOptions
+from grroor.data.options import Request
 from grroor.data.source import MAX_COLUMNS, Source, SparseRows, check_shape
 from grroor.errors import InputError
 
-_SIZES = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*")
+_SIZES = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+(\d{1,18}))?\s*")
 _COMMA = re.compile(r"\s*,\s*")
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: Request) -> list[Source]:
     file = path.name
     lines, notes = read_lines(path, options.encoding)
-    # A row with no label and no feature is written as one space.
-    rows = {
+    uncommented = {
         number: line.partition("#")[0]
         for number, line in enumerate(lines, 1)
-        if line and not line.lstrip().startswith("#")
+        if not line.lstrip().startswith("#")
     }
-    n_features, n_labels = options.n_features, 0
-    if rows and (sizes := _SIZES.fullmatch(rows[min(rows)])):
-        del rows[min(rows)]
-        n_rows, n_features, n_labels = map(int, sizes.groups())
+    # A row with no label and no feature is one space, or empty if the row count says so.
+    rows = {number: line for number, line in uncommented.items() if line}
+    n_features, n_labels, n_rows = options.n_features, 0, options.usual_shape[0]
+    if sizes := _SIZES.fullmatch(rows[min(rows)]) if rows else None:
+        del uncommented[min(rows)], rows[min(rows)]
+        n_rows, n_features, n_labels = (int(size or 0) for size in sizes.groups())
         check_shape(file, n_rows, n_features + n_labels, dense=False)
-        if n_rows != len(rows):
-            raise InputError(
-                f"{file} has {len(rows):,} rows and its first line says {n_rows:,}: "
-                "check that the file is whole."
-            )
+    if n_rows and len(rows) < n_rows <= len(uncommented):
+        every = list(uncommented.items())
+        rows = rows if any(line for _, line in every[n_rows:]) else dict(every[:n_rows])
+    if sizes and n_rows != len(rows):
+        raise InputError(
+            f"{file} has {len(rows):,} rows and its first line says {n_rows:,}: "
+            "check that the file is whole."
+        )
     features, tags = SparseRows(), []
     for number, line in rows.items():
         row_labels, columns, values = _parse(line, file, number)
         features.append(columns, values)
         tags.append(row_labels)
-    indices = _index_range(np.asarray(features.columns), n_features, bool(n_labels), file)
+    indices = _index_range(np.asarray(features.columns), n_features, bool(sizes), file)
     labels = sorted({label for row in tags for label in row})
     if n_labels:
         labels = list(_index_range(np.array(labels), n_labels, True, file))
-    if rows and not labels:
+    if rows and not labels and options.holds == "both":
         raise InputError(f"{file} has no labels: start each row with its labels, as in 0,2 1:0.5.")
     check_shape(file, len(rows), indices.stop + len(labels), dense=False)
     X = features.to_columns(indices.stop)[:, indices.start :]
-    names = [f"feature_{at}" for at in indices] + [f"label_{label}" for label in labels]
+    kind = "label" if options.holds == "labels" and not labels else "feature"
+    names = [f"{kind}_{at}" for at in indices] + [f"label_{label}" for label in labels]
     cells = sparse.hstack([X, _indicators(tags, labels)], "csc")
     source = Source(file, names, cells, lines=list(rows), omits_zero_columns=True, notes=notes)
-    source.labels = list(range(len(indices), len(names)))
+    source.labels = list(range(0 if kind == "label" else len(indices), len(names)))
     return [source]
 
 

@@ -10,16 +10,16 @@ from scipy import io, sparse
 
 from grroor.data.formats.files import refusing_damage
 from grroor.data.formats.matrices import read_matrices
-from grroor.data.options import ReadOptions
+from grroor.data.options import Request
 from grroor.data.source import Source, check_bytes, check_shape
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: Request) -> list[Source]:
     with refusing_damage(path, "MATLAB"):
         return (_read_hdf5 if h5py.is_hdf5(path) else _read_classic)(path, options)
 
 
-def _read_classic(path: Path, options: ReadOptions) -> list[Source]:
+def _read_classic(path: Path, options: Request) -> list[Source]:
     listing = {name: (shape, kind) for name, shape, kind in io.whosmat(path)}
 
     def load(name: str) -> Any:
@@ -32,7 +32,7 @@ def _read_classic(path: Path, options: ReadOptions) -> list[Source]:
     return read_matrices(path.name, list(listing), load, options, rows_first=False)
 
 
-def _read_hdf5(path: Path, options: ReadOptions) -> list[Source]:
+def _read_hdf5(path: Path, options: Request) -> list[Source]:
     with h5py.File(path, "r") as store:
         names = [name for name in store if not name.startswith("#")]
         return read_matrices(

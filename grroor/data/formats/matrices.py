@@ -9,7 +9,7 @@ from scipy import sparse
 
 from grroor._utils.arrays import Matrix, to_dense
 from grroor.data.names import listed, nearest, quoted, tidy
-from grroor.data.options import TRANSPOSES, ReadOptions
+from grroor.data.options import TRANSPOSES, Request
 from grroor.data.source import Source, check_shape
 from grroor.errors import InputError
 
@@ -21,9 +21,11 @@ Loader = Callable[[str], Any]
 
 
 def read_matrices(
-    file: str, variables: list[str], load: Loader, options: ReadOptions, *, rows_first: bool
+    file: str, variables: list[str], load: Loader, options: Request, *, rows_first: bool
 ) -> list[Source]:
     """Return the file's parts. ``rows_first`` says that the format has a usual orientation."""
+    if name := _lone_matrix(variables, options):
+        return [_lone_source(file, name, variables, load, options)]
     chosen = _choose(file, variables, options)
     matrices = [_numbers(load(name), name, file) for name in chosen]
     flips, notes = _orientation(file, chosen, matrices, options, rows_first)
@@ -40,14 +42,51 @@ def read_matrices(
     ]
 
 
-def _choose(file: str, variables: list[str], options: ReadOptions) -> Sequence[str]:
+def _lone_matrix(variables: list[str], options: Request) -> str | None:
+    """Name the one matrix to read, if the file need not have both features and labels."""
+    if options.holds == "both" or len(options.variables) > 1:
+        return None
+    if options.variables:
+        return options.variables[0] if options.variables[0] in variables else None
+    others = set(variables) - set(_named(variables, ".*names|format|isarray"))
+    features, labels = _named(variables, _FEATURES), _named(variables, _LABELS)
+    if options.holds == "labels":
+        found = labels or list(others)
+    else:
+        found = [] if labels else features or list(others)
+    return found[0] if len(found) == 1 else None
+
+
+def _lone_source(
+    file: str, name: str, variables: list[str], load: Loader, options: Request
+) -> Source:
+    matrix, kind = _numbers(load(name), name, file), options.holds.removesuffix("s")
+    n_rows, width = options.usual_shape
+    if options.transpose:
+        is_flipped = TRANSPOSES[options.transpose][kind == "label"]
+    else:
+        is_flipped = n_rows == matrix.shape[1] != matrix.shape[0]
+        is_flipped |= width == matrix.shape[0] != matrix.shape[1]
+    matrix = matrix.T if is_flipped else matrix
+    names = _column_names(file, kind, matrix.shape[1], variables, load)
+    if kind == "feature" and names[:1] == ["feature_0"] and width not in (None, len(names)):
+        raise InputError(
+            f"{file} has {len(names):,} unnamed features and the training file had {width:,}: "
+            "give it the same columns, or feature_names."
+        )
+    source = _source(file, names, matrix, np.empty((matrix.shape[0], 0)), [])
+    source.labels = list(range(len(names))) if kind == "label" else []
+    return source
+
+
+def _choose(file: str, variables: list[str], options: Request) -> Sequence[str]:
     for name in options.variables:
         if name not in variables:
             raise InputError(
                 f"dataset.variables names {quoted(name)}, which {file} lacks: "
                 f"{nearest(name, variables)}."
             )
-    if options.variables:
+    if len(options.variables) > 1:
         return options.variables
 
     def named(*patterns: str) -> list[str]:
@@ -59,7 +98,7 @@ def _choose(file: str, variables: list[str], options: ReadOptions) -> Sequence[s
         named(*(f"({part})({role})|({role})({part})" for role in (_FEATURES, _LABELS)))
         for part in (_TRAIN, _TEST)
     )
-    if train or whole:
+    if (train or whole) and not options.variables:
         return train + test if train and test else whole + test if whole else train
     raise InputError(
         f"{file} holds {listed(variables) or 'no variables'}, and it is unclear which are the "
@@ -82,7 +121,7 @@ def _numbers(value: Any, name: str, file: str) -> Matrix:
 
 
 def _orientation(
-    file: str, names: Sequence[str], matrices: list[Matrix], options: ReadOptions, rows_first: bool
+    file: str, names: Sequence[str], matrices: list[Matrix], options: Request, rows_first: bool
 ) -> tuple[tuple[bool, bool], list[str]]:
     def fits(flips: tuple[bool, bool]) -> bool:
         shapes = [matrix.shape[:: -1 if flips[at % 2] else 1] for at, matrix in enumerate(matrices)]

@@ -11,14 +11,18 @@ from scipy import sparse
 from grroor.data.formats.files import check_archive, refusing_damage
 from grroor.data.formats.matrices import read_matrices
 from grroor.data.names import quoted
-from grroor.data.options import ReadOptions
+from grroor.data.options import Request
 from grroor.data.source import Source, check_bytes, check_shape
 from grroor.errors import InputError
 
 _CSR_PARTS = ("data", "indices", "indptr", "shape")
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: Request) -> list[Source]:
+    if path.suffix.lower() == ".npy":
+        with refusing_damage(path, "NumPy .npy"):
+            matrix = np.load(path, mmap_mode="r", allow_pickle=False)
+            return read_matrices(path.name, ["array"], lambda _: matrix, options, rows_first=True)
     with refusing_damage(path, "NumPy .npz"):
         check_archive(path)
         with np.load(path, allow_pickle=False) as archive:

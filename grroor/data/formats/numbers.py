@@ -1,6 +1,6 @@
 """Tell numbers from words among text cells, in either decimal convention."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,8 +10,8 @@ from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Mask
 from grroor.data.names import listed, matches, quoted, tidy
-from grroor.data.options import ReadOptions
-from grroor.data.source import MISSING_WORDS, Source, Words, look_up
+from grroor.data.options import ReadOptions, Request
+from grroor.data.source import MISSING_NUMBERS, MISSING_WORDS, Source, Words, look_up
 from grroor.errors import InputError
 
 # A pyarrow array of strings; pyarrow ships no types.
@@ -42,6 +42,7 @@ def _pattern(decimal: str) -> str:
 def plain_numbers(cells: Strings) -> Floats | None:
     """Quickly read a column of plain numbers with decimal points, or return None."""
     try:
+        to_floats(cells[:16])  # A cast that fails is slow, as it goes on to the last cell.
         return to_floats(cells)
     except pa.ArrowInvalid:
         return None
@@ -80,6 +81,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
+def _tidy_lines(text: str) -> str:
+    return "\n".join(filter(None, map(tidy, text.splitlines())))
+
+
 @dataclass
 class TextColumn:
     """A column's distinct values, each cell's position among them, and each value as a number."""
@@ -89,11 +94,12 @@ class TextColumn:
     readings: dict[str, Floats]  # By decimal mark.
 
     @classmethod
-    def of(cls, cells: Strings) -> "TextColumn":
+    def of(cls, cells: Strings, *, keeps_lines: bool = False) -> "TextColumn":
+        clean = _tidy_lines if keeps_lines else tidy
         spelled = pc.dictionary_encode(cells)
         positions: dict[str, int] = {}
         merged = [
-            positions.setdefault(tidy(value), len(positions))
+            positions.setdefault(clean(value), len(positions))
             for value in spelled.dictionary.to_pylist()
         ]
         values = list(positions)
@@ -101,7 +107,7 @@ class TextColumn:
         narrow = [value if value.isascii() else value.translate(_FULL_WIDTH) for value in values]
         return cls(values, codes, parse_numbers(pa.array(narrow, pa.large_string())))
 
-    def is_numeric(self, blanks: set[str]) -> bool:
+    def is_numeric(self, blanks: Collection[str]) -> bool:
         words = np.flatnonzero(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))
         return len(words) < len(self.values) and all(
             self.values[at].lower() in blanks for at in words
@@ -116,26 +122,32 @@ class TextColumn:
         return row, self.values[int(self.codes[row])]
 
 
-def choose_decimal(
-    source: Source, columns: dict[int, TextColumn], shows_point: bool, favours_commas: bool
-) -> str:
-    """Return the mark that most values need. ``shows_point`` speaks for the other columns."""
+def _choose_decimal(
+    source: Source,
+    columns: dict[int, TextColumn],
+    shows_point: Callable[[], bool],
+    usual: str | None,
+    favours_commas: bool,
+) -> str | None:
+    """Return the mark that most values need, if any. ``shows_point`` asks the other columns."""
     points, commas = (sum(text.fits_only(mark).sum() for text in columns.values()) for mark in ".,")
-    if points or commas or shows_point:
+    if points or commas:
         return "," if commas > points else "."
     for column, text in columns.items():
         two_ways = np.abs(text.readings["."] - text.readings[","]) > 0
         doubtful = two_ways & np.array([favours_commas or "," in value for value in text.values])
         if doubtful.any():
+            if mark := "." if shows_point() else usual:
+                return mark
             row, value = text.first(doubtful)
             raise InputError(
                 f"{source.place(row, column)}: the mark in {quoted(value)} could be a decimal one "
                 "or group thousands: set dataset.decimal to point or comma."
             )
-    return "."
+    return None
 
 
-def as_numbers(source: Source, column: int, text: TextColumn, decimal: str) -> Floats:
+def _as_numbers(source: Source, column: int, text: TextColumn, decimal: str) -> Floats:
     """Return the column's numbers, refusing one that is written with the other mark."""
     if (foreign := text.fits_only(OTHER_MARK[decimal])).any():
         row, value = text.first(foreign)
@@ -146,94 +158,100 @@ def as_numbers(source: Source, column: int, text: TextColumn, decimal: str) -> F
     return look_up(text.readings[decimal], text.codes)
 
 
-# Among numbers these mean "missing" too; among words they may well be categories.
-_MISSING_NUMBERS = {
-    "none",
-    "na",
-    "n/a",
-    "n.a.",
-    "null",
-    "nan",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "\u2013",
-    "\u2014",
-}
 _SURELY_DECIMAL_POINT = r"^[-+]?(?:0|\d{4,})?\.|\.(?:\d{0,2}|\d{4,})$|\..*[eE]"
+
+
+def missing_spellings(options: ReadOptions) -> list[str]:
+    """Return the texts of a missing cell."""
+    return ["", *(MISSING_WORDS if options.missing is None else options.missing)]
+
+
+def known_cells(cells: Strings, missing: Sequence[str]) -> Strings:
+    """Trim the cells, and make those that are ``missing`` null."""
+    cells = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(pc.is_in(cells, pa.array(missing, cells.type)), None, cells)
+
+
+def has_decimal_point(cells: Strings) -> bool:
+    """Say whether a plain number has a point that cannot be grouping thousands."""
+    return bool(matching(cells, _SURELY_DECIMAL_POINT).any())
+
+
+def literal_columns(names: Sequence[str], options: Request) -> set[int]:
+    """Return the columns to take as text, even if they look like numbers."""
+    found = matches([*options.nominal, *options.ignore], names)
+    return {column for columns in found for column in columns} | options.label_text_columns(names)
 
 
 def fill_columns(
     source: Source,
     columns: Sequence[int],
-    cells_of: Callable[[int], Strings],
-    options: ReadOptions,
+    cells_of: Callable[[Sequence[int]], list[Strings]],
+    options: Request,
     *,
-    favours_commas: bool = False,
+    filled: Sequence[int] = (),
+    has_point: bool = False,
 ) -> None:
     """Fill in these ``columns`` of ``source`` as numbers or words.
 
-    ``favours_commas`` says that files like this one often have decimal commas, so that 1.234
-    cannot be taken at face value.
+    The columns ``filled`` hold plain numbers already, and their text is fetched only if the
+    decimal mark is in doubt. ``has_point`` says that one of them is known to settle it.
     """
-    tags = _single_label(source, options)
-    patterns = [*options.nominal, *options.ignore]
-    literal = {column for found in matches(patterns, source.names) for column in found} | tags
-    missing = ["", *(MISSING_WORDS if options.missing is None else options.missing)]
-
-    def known_cells(column: int) -> Strings:
-        cells = pc.utf8_trim_whitespace(cells_of(column))
+    tags, literal = options.label_text_columns(source.names), literal_columns(source.names, options)
+    missing, plain = missing_spellings(options), list(filled)
+    texts = {}
+    for column, cells in zip(columns, cells_of(columns), strict=True):
         # Among tags, an empty cell is an empty set and "?" is not.
-        absent = pa.array([""] if column in tags else missing, cells.type)
-        return pc.if_else(pc.is_in(cells, absent), None, cells)
-
-    texts, plain, shows_point = {}, [], False
-    for column in columns:
-        cells = known_cells(column)
+        cells = known_cells(cells, [""] if column in tags else missing)
         if column in literal or (numbers := plain_numbers(cells)) is None:
-            texts[column] = TextColumn.of(cells)
+            texts[column] = TextColumn.of(cells, keeps_lines=column in tags)
         else:
             source.cells[:, column] = numbers
-            shows_point = shows_point or bool(matching(cells, _SURELY_DECIMAL_POINT).any())
+            has_point = has_point or has_decimal_point(cells)
             plain.append(column)
-    blanks = _MISSING_NUMBERS if options.missing is None else set()
+
+    def shows_point() -> bool:
+        return has_point or any(
+            has_decimal_point(known_cells(cells, missing)) for cells in cells_of(filled)
+        )
+
+    blanks = MISSING_NUMBERS if options.missing is None else frozenset()
     numeric = {
         at: text for at, text in texts.items() if at not in literal and text.is_numeric(blanks)
     }
+    usual = options.usual_decimal if options.usual_delimiter == source.delimiter else None
+    # Where decimal commas are likely, 1.234 cannot be taken at face value.
+    favours_commas = usual == "," or (source.delimiter == ";" and not usual)
     shows_comma = any(text.fits_only(",").any() for text in numeric.values())
-    if options.decimal == "," or shows_comma or (favours_commas and not shows_point):
-        for column in plain:  # Their points may group thousands after all.
-            if matching(cells := known_cells(column), r"\.").any():
+    if options.decimal == "," or shows_comma or (favours_commas and not shows_point()):
+        for column, cells in zip(plain, cells_of(plain), strict=True):
+            if matching(cells := known_cells(cells, missing), r"\.").any():
                 numeric[column] = TextColumn.of(cells)
-    decimal = options.decimal or choose_decimal(source, numeric, shows_point, favours_commas)
-    source.decimal = decimal
-    if decimal == "," and not options.decimal:
+    settled = options.decimal or _choose_decimal(
+        source, numeric, shows_point, usual, favours_commas
+    )
+    source.decimal, decimal = settled or ("." if has_point else usual), settled or "."
+    if decimal == "," and "," not in (options.decimal, usual):
         source.notes.append(f"{source.file} was read with decimal commas.")
     for column, text in numeric.items():
-        source.cells[:, column] = as_numbers(source, column, text, decimal)
-    for column in texts.keys() - numeric.keys():
+        source.cells[:, column] = _as_numbers(source, column, text, decimal)
+    for column in sorted(texts.keys() - numeric.keys()):
         text = texts[column]
         source.cells[:, column] = text.codes
         source.words[column] = Words(text.values, numbers=text.readings[decimal].tolist())
     if options.missing is None:
-        _note_missing_words(source, sorted(texts.keys() - numeric.keys() - tags), cells_of)
+        worded = sorted(texts.keys() - numeric.keys() - tags)
+        _note_missing_words(source, dict(zip(worded, cells_of(worded), strict=True)))
 
 
-def _single_label(source: Source, options: ReadOptions) -> set[int]:
-    """Return the label column if it is the only one: tags such as 1,5 are no number."""
-    if options.labels in (1, -1):
-        return {0 if options.labels == 1 else len(source.names) - 1}
-    found = {at for columns in matches(options.label_patterns, source.names) for at in columns}
-    return found if len(found) == 1 else set()
-
-
-def _note_missing_words(
-    source: Source, columns: list[int], cells_of: Callable[[int], Strings]
-) -> None:
-    """Own up to reading NA as missing among categories, where it might be North America."""
-    gapped = [column for column in columns if np.isnan(source.cells[:, column]).any()]
-    if names := [source.names[at] for at in gapped if matching(cells_of(at), r"^\s*NA\s*$").any()]:
+def _note_missing_words(source: Source, columns: dict[int, Strings]) -> None:
+    """Report reading NA as missing among categories, where it might be North America."""
+    names = [
+        source.names[column]
+        for column, cells in columns.items()
+        if matching(pc.unique(cells), r"^\s*NA\s*$").any()
+    ]
+    if names:
         source.notes.append(
             f"'NA' was read as missing in {listed(names)}: set dataset.missing=[] if it is a value."
         )

@@ -1,5 +1,7 @@
 """Parquet files."""
 
+import glob
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,31 +11,78 @@ import pyarrow as pa
 from pyarrow import compute as pc
 from pyarrow import parquet, types
 
+from grroor._utils.arrays import Integers
 from grroor.data.formats.files import refusing_damage
 from grroor.data.formats.numbers import Strings, fill_columns, to_floats
 from grroor.data.names import tidy
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source, check_shape
+from grroor.data.options import Request
+from grroor.data.source import Source, arrow_texts, check_shape, rows_that_fit, sample_rows
 
 _NUMERIC = (types.is_integer, types.is_floating, types.is_boolean, types.is_decimal, types.is_null)
 _TEXT = (types.is_string, types.is_large_string, types.is_string_view)
 _LISTS = (types.is_list, types.is_large_list)
+_BATCH_CELLS = 1_000_000
+_UNNAMED_INDEX = "__index_level_"
 
 
-def read(path: Path, options: ReadOptions) -> list[Source]:
-    with refusing_damage(path, "Parquet"), parquet.ParquetFile(path) as file:
-        check_shape(path.name, file.metadata.num_rows, file.metadata.num_columns, dense=True)
-        table = file.read()
-        frame = table.schema.pandas_metadata or {}
-        index = frame.get("index_columns", [])
-        # Parquet itself keeps only categories that are text.
-        coded = {
-            c["field_name"] for c in frame.get("columns", []) if c["pandas_type"] == "categorical"
-        }
-    unnamed = [name for name in index if str(name).startswith("__index_level_")]
+def read(path: Path, options: Request) -> list[Source]:
+    with refusing_damage(path, "Parquet"), _open(path) as file:
+        n_rows, width = file.metadata.num_rows, max(file.metadata.num_columns, 1)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        row_bytes = sum(group.total_byte_size for group in groups) / max(n_rows, 1)
+        most, size = rows_that_fit(path.name, width, row_bytes, options)
+        if n_rows <= most or options.holds == "labels":
+            check_shape(path.name, n_rows, width, dense=True)
+            table, rows = file.read(), None
+        else:
+            rows, parts = sample_rows(n_rows, size, options.sample_seed), []
+            for start, batch in _batches(file, None):
+                first, last = np.searchsorted(rows, [start, start + batch.num_rows])
+                parts.append(batch.take(rows[first:last] - start))
+            table = pa.concat_tables(parts)
+    source = _source(path.name, table, options, rows)
+    source.sampled_from = None if rows is None else n_rows
+    return [source]
+
+
+def read_batches(path: Path, options: Request) -> Iterator[Source]:
+    with refusing_damage(path, "Parquet"), _open(path) as file:
+        names, wanted = file.schema_arrow.names, set(options.wanted)
+        used = [name for name in names if tidy(name) in wanted or name.startswith(_UNNAMED_INDEX)]
+        # A file that lacks a column is read in full width, so that the nearest name can be found.
+        is_complete = wanted - {options.id} <= set(map(tidy, used))
+        if not file.metadata.num_rows:
+            _source(path.name, file.read(), options, None)  # Refuses it.
+        for start, batch in _batches(file, used if is_complete else None):
+            source = _source(path.name, batch, options, start + np.arange(batch.num_rows))
+            options = replace(options, usual_delimiter=None, usual_decimal=source.decimal)
+            yield source
+
+
+def _open(path: Path) -> Any:
+    # Without a buffer, Arrow loads each column of a row group whole.
+    return parquet.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False)
+
+
+def _batches(file: Any, columns: list[str] | None) -> Iterator[tuple[int, Any]]:
+    start, width = 0, len(columns or file.schema_arrow.names)
+    for batch in file.iter_batches(max(64, _BATCH_CELLS // width), columns=columns):
+        yield start, pa.table(batch).replace_schema_metadata(file.schema_arrow.metadata)
+        start += batch.num_rows
+
+
+def _source(file: str, table: Any, options: Request, row_numbers: Integers | None) -> Source:
+    frame = table.schema.pandas_metadata or {}
+    index = frame.get("index_columns", [])
+    # Parquet itself keeps only categories that are text.
+    coded = {c["field_name"] for c in frame.get("columns", []) if c["pandas_type"] == "categorical"}
+    unnamed = [name for name in table.column_names if name.startswith(_UNNAMED_INDEX)]
+    row_names = arrow_texts(table[unnamed[0]]) if len(unnamed) == 1 else None
     table = table.drop_columns(unnamed)
     cells = np.zeros((table.num_rows, table.num_columns), order="F")
-    source = Source(path.name, [tidy(name) for name in table.column_names], cells)
+    source = Source(file, [tidy(name) for name in table.column_names], cells, is_sheet=True)
+    source.index, source.row_numbers = row_names, row_numbers
+    labels = options.label_text_columns(source.names)
     texts, categories = {}, []
     for at, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
         if name in coded or types.is_dictionary(column.type):
@@ -41,7 +90,7 @@ def read(path: Path, options: ReadOptions) -> list[Source]:
             categories.append(at)
         elif any(test(column.type) for test in _NUMERIC):
             cells[:, at] = to_floats(column.combine_chunks())
-        elif (text := _as_text(column)) is not None:
+        elif (text := _as_text(column, is_label=at in labels)) is not None:
             texts[at] = text
         else:
             is_date = types.is_temporal(column.type)
@@ -49,20 +98,39 @@ def read(path: Path, options: ReadOptions) -> list[Source]:
             cells[:, at] = np.nan
         if name in index:
             source.unusable[at] = "an index"
-    nominal = [*options.nominal, *(source.names[at] for at in categories)]
-    fill_columns(source, list(texts), texts.__getitem__, replace(options, nominal=nominal))
+
+    def cells_of(columns: Sequence[int]) -> list[Strings]:
+        return [texts[at] for at in columns]
+
+    def originals(columns: Sequence[int]) -> list[Any]:
+        return [
+            texts[at] if at in texts and types.is_nested(table[at].type) else _decoded(table[at])
+            for at in columns
+        ]
+
+    source.originals = originals
+    nominal = [*options.nominal, *(glob.escape(source.names[at]) for at in categories)]
+    fill_columns(source, list(texts), cells_of, replace(options, nominal=nominal))
     for at in categories:
         source.words[at].declared = True
-    return [source]
+    return source
 
 
-def _as_text(column: Any) -> Strings | None:
-    """Return a column of strings or lists of tags as strings; None for other types."""
-    if any(test(column.type) for test in _LISTS):
-        if types.is_nested(column.type.value_type) or types.is_floating(column.type.value_type):
-            return None
+def _decoded(column: Any) -> Any:
+    return column.cast(column.type.value_type) if types.is_dictionary(column.type) else column
+
+
+def _as_text(column: Any, *, is_label: bool) -> Strings | None:
+    """Return strings, lists of words and any nested labels as strings; None for other types."""
+    kind = column.type
+    if any(test(kind) for test in _TEXT):
+        return pc.cast(column, pa.large_string()).combine_chunks()
+    has_words = any(test(kind) for test in _LISTS) and not (
+        types.is_nested(kind.value_type) or types.is_floating(kind.value_type)
+    )
+    if has_words or (
+        is_label and (types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
+    ):
         tags = ["?" if row is None else str(row) for row in column.to_pylist()]
         return pa.array(tags, pa.large_string())
-    if any(test(column.type) for test in _TEXT):
-        return pc.cast(column, pa.large_string()).combine_chunks()
     return None

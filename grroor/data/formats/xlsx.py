@@ -6,30 +6,35 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from io import BytesIO
-from itertools import islice
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
 from openpyxl import load_workbook
 
 from grroor.data.formats.files import check_archive, refusing_damage
-from grroor.data.formats.grid import Row, filled, names_labels, read_grid
+from grroor.data.formats.grid import ROWS_SEARCHED, Grid, Row, filled, names_labels
 from grroor.data.names import listed, nearest, quoted
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source, number_text
+from grroor.data.options import Request
+from grroor.data.source import Source, check_shape, number_text
 from grroor.errors import InputError
 
-_ROWS_SEARCHED = 50
 
-
-def read(path: Path, options: ReadOptions) -> list[Source]:
+def read(path: Path, options: Request) -> list[Source]:
     with refusing_damage(path, "xlsx"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns of styles that it would not save.
         check_archive(path)
         with closing(_open(path, results=False)) as book, closing(_open(path)) as results:
             sheet = _choose_sheet(results, options, path.name)
             rows = _rows(book[sheet.title], sheet, options.decimal or ".", path.name)
-            source = read_grid(path.name, rows, options, ragged=True, favours_commas=False)
+            for_header, rows = tee(rows)
+            grid = Grid(path.name, for_header, options, ragged=True)
+            del for_header  # Or it would hold on to every row.
+            chunks = []
+            for chunk in grid.chunks(rows):
+                chunks.append(chunk)
+                check_shape(path.name, len(chunks) * len(chunks[0][0]), grid.width, dense=True)
+            source = grid.source(lambda _: chunks)
             if len(book.worksheets) > 1:
                 source.notes.insert(0, f"Read the sheet {quoted(sheet.title)} of {path.name}.")
     return [source]
@@ -43,7 +48,7 @@ def _open(path: Path, *, results: bool = True) -> Any:
     return book
 
 
-def _choose_sheet(book: Any, options: ReadOptions, file: str) -> Any:
+def _choose_sheet(book: Any, options: Request, file: str) -> Any:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if (choice := options.sheet) is not None:
         if str(choice) in sheets:
@@ -54,7 +59,7 @@ def _choose_sheet(book: Any, options: ReadOptions, file: str) -> Any:
             f"{file} lacks the dataset.sheet {choice!r}: {nearest(str(choice), list(sheets))}."
         )
     starts = {
-        title: [_texts(row, ".") for row in islice(sheet.values, _ROWS_SEARCHED)]
+        title: [_texts(row, ".") for row in islice(sheet.values, ROWS_SEARCHED)]
         for title, sheet in sheets.items()
     }
     fitting = list(sheets)

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.io import arff
 
 from grroor.data import read_dataset, read_split
-from tests.data.checks import assert_table, notes, refusal
+from tests.data.checks import CASES, assert_table, notes, refusal
 
 HEADER = (
     "@relation 'r: -C -1'\n@attribute a numeric\n@attribute b numeric\n@attribute y{0,1}\n@data\n"
@@ -50,10 +50,10 @@ def test_spellings_of_rows(write, rows):
 
 def test_sparse_files_keep_their_shape_and_stay_sparse(write):
     table = read_dataset(
-        write("t.arff.gz", gzip.compress(f"{HEADER}{{0 3}}\n{{}}\n{{ }}".encode()))
+        write("t.arff.gz", gzip.compress(f"{HEADER}{{0 3}}\n{{}}\n{{ }}\n{{2 1}}".encode()))
     )
     assert isinstance(table.X, sparse.csr_array)
-    assert_table(table, [[3, 0], [0, 0], [0, 0]], [[0], [0], [0]])
+    assert_table(table, [[3, 0], [0, 0], [0, 0], [0, 0]], [[0], [0], [0], [1]])
 
 
 @pytest.mark.parametrize("rows", ["1,1,'dark red'\n0,0,blue", "{2 'dark red'}\n{0 0,1 0}"])
@@ -105,7 +105,6 @@ def test_dates_are_left_out_and_numeric_strings_are_numbers(write):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (HEADER + "1,2,1\n1,2,?", "row 2 (line 7), column 'y': the label is missing"),
         (HEADER + "1,two,1", "column 'b': 'two' is not a number"),
         (HEADER + "1,2,2", "'2' is not one of '0', '1'"),
         (HEADER + "1,2", "2 values for 3 attributes"),
@@ -126,3 +125,18 @@ def test_dates_are_left_out_and_numeric_strings_are_numbers(write):
 )
 def test_faults_are_named(write, content, cause):
     assert cause in refusal(write("t.arff", content))
+
+
+def test_keel_names_its_inputs_and_outputs(write):
+    assert_table(
+        read_dataset(CASES / "keel.dat"), [[1.5], [3.5]], [[0, 1], [1, 0]], ["a"], ["p", "q"]
+    )
+    text = (CASES / "keel.dat").read_text().replace("1.5", "<null>").replace("p, q", "q")
+    assert_table(read_dataset(write("t.dat", text)), [[np.nan], [3.5]], [[1], [0]], ["a"], ["q"])
+
+
+def test_labels_that_are_not_chosen_become_features_only_on_request():
+    table = read_dataset(CASES / "meka_subset.arff", ["p"])
+    assert table.feature_names == ["a"]
+    assert "does not name: 'q'" in " ".join(table.notes)
+    assert read_dataset(CASES / "meka_subset.arff", ["p"], keep="q").feature_names == ["q", "a"]

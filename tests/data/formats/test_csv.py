@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from grroor.data import read_dataset
-from tests.data.checks import assert_table, notes, refusal
+from tests.data.checks import CASES, assert_table, notes, refusal
 
 CLEAN = "größe,city,a,b\n1.5,Zürich,1,0\n-2.25,Lyon,0,1\n1300,Zürich,1,1\n"
 HEADER, *ROWS = CLEAN.splitlines()
@@ -155,3 +155,39 @@ def test_a_glob_that_matches_data_does_not_move_the_header(write):
 def test_quoted_cells_hold_delimiters_quotes_and_line_ends(write):
     table = read_dataset(write("t.csv", 'k,y\n"a, ""b""\nc",1\nA,0\n'), "y")
     assert_table(table, [[1], [0]], [[1], [0]], ['k=a, "b" c'])
+
+
+@pytest.mark.parametrize("name", ["savetxt.csv", "savetxt.txt"])
+def test_numpy_writes_its_header_as_a_comment(name):
+    assert_table(
+        read_dataset(CASES / name, -2), [[1.5, 2], [2.5, 1]], np.eye(2), ["a", "b"], ["p", "q"]
+    )
+
+
+def test_a_commented_header_may_have_another_delimiter(tmp_path):
+    np.savetxt(tmp_path / "t.csv", [[1.5, 1], [2.5, 0]], header="made up\na,p")
+    assert_table(read_dataset(tmp_path / "t.csv", -1), [[1.5], [2.5]], [[1], [0]], ["a"], ["p"])
+
+
+SHOP = "item,a,p,q\nx,1,1,0\ny,3,1,1\n{}x,5,1,1\n{}"
+
+
+@pytest.mark.parametrize(
+    ("middle", "end"),
+    [
+        ("", "Total,9,3,2\n"),
+        ("", "Grand total:,9,,\n"),
+        ("", ",9,3,2\n"),
+        ("", "Sum,9,3,2\nMean,3,1,0.667\n"),
+        ("Subtotal,4,2,1\n", "Subtotal,5,1,1\nTOTAL,9,3,2\n"),
+    ],
+)
+def test_rows_of_totals_are_left_out_and_reported(write, middle, end):
+    table = read_dataset(write("t.csv", SHOP.format(middle, end)), -2)
+    assert_table(table, [[0, 1], [1, 3], [0, 5]], [[1, 0], [1, 1], [1, 1]], ["item=y", "a"])
+    assert "Left out as totals" in notes(table)
+
+
+@pytest.mark.parametrize("end", ["Total,2,0,1\n", "x,9,0,0\n"])
+def test_a_row_that_only_resembles_a_total_is_data(write, end):
+    assert len(read_dataset(write("t.csv", SHOP.format("", end)), -2).Y) == 4

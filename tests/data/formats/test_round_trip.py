@@ -22,7 +22,9 @@ NUMBERS = st.just(0.0) | st.floats(-1e150, 1e150, allow_subnormal=False).map(
 def tables(draw):
     n_rows, n_features, n_labels = (draw(st.integers(1, most)) for most in (7, 9, 9))
     X = draw(arrays(float, (n_rows, n_features), elements=NUMBERS))
-    return X, draw(arrays(np.int64, (n_rows, n_labels), elements=st.integers(0, 1)))
+    Y = draw(arrays(np.int64, (n_rows, n_labels), elements=st.integers(0, 1)))
+    Y[-1, 0] = 1 - Y[0, 0]  # Labels that are all constant are refused.
+    return X, Y
 
 
 def read(path):
@@ -53,7 +55,8 @@ def test_a_cut_file_is_refused_or_gives_its_first_rows(tmp_path, name):
         with suppress(InputError):
             table = read(path)
             assert table.X.shape[0] <= 4
-            assert np.array_equal(table.Y, Y[: len(table.Y)])
+            # A cut just before the last cell leaves it blank, and so unknown.
+            assert ((Y[: len(table.Y)] == table.Y) | np.isnan(table.Y)).all()
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet", "mat", "npz"])

@@ -1,0 +1,197 @@
+"""Parse a list, set, vector or mapping as Python, NumPy, R, SQL or JSON writes it into a cell."""
+
+import ast
+import re
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from grroor.data.names import tidy
+from grroor.data.source import as_number, truth
+
+UNKNOWN_ITEM = "?"
+
+_QUOTED = (
+    r"""[ub]?'(?:[^'\\]|\\.|'')*'|[ub]?"(?:[^"\\]|\\.|"")*"|"""
+    r"`[^`]*`|“[^”]*”|\u2018[^\u2019]*\u2019"
+)
+_STRING = re.compile(_QUOTED, re.DOTALL)
+# A quote that starts or ends inside a word is an apostrophe.
+_SKIPPED = (
+    rf"(?<![^\s\[({{,;:=>])(?:{_QUOTED})(?![^\s\])}},;:=])|(?P<open>[\[({{])|(?P<close>[\])}}])"
+)
+_CONSTRUCTORS = (
+    r"c|list|(?:frozen)?set|tuple|(?:np\.|numpy\.|wrapped)?array(?:seq|buffer)?|tensor|index|seq"
+    r"|vector|dict_(?:keys|values)|counter|character|integer|numeric|logical|np\.\w+"
+)
+_CONTAINER = re.compile(rf"({_CONSTRUCTORS})?(\[.*\]|\{{.*\}}|\(.*\))", re.IGNORECASE | re.DOTALL)
+_SQL_LITERAL = re.compile(r"""(?:'([\[{].*[\]}])'|(.*?[\]}]))(?:::[\w ]+(?:\[\])?)?""", re.DOTALL)
+_EMPTY_IN_R = re.compile(r"(character|integer|numeric|logical|factor)\(0\)")
+_KEYWORD = re.compile(r"(dtype|device|shape|name)=\S+.*", re.DOTALL)
+_PAIR = re.compile(rf"(?:({_QUOTED})\s*(?::|=>?)|([^:=]+?)\s*(?:: |=>?|->))\s*(.+)", re.DOTALL)
+_RANGE_IN_R = re.compile(r"(\d{1,5}):(\d{1,5})")
+_NULLS = ("nan", "NaN", "None", "NULL", "null", "NA", "<NA>", "NA_character_", "?")
+_NAME_KEYS = ("name", "label", "tag", "title", "display_name", "term", "category", "value", "id")
+_STATE_KEY = re.compile(r"(?i).*(score|prob|confiden|present|select|check|active|weight|value).*")
+
+_Value: TypeAlias = "str | list[_Value] | dict[str, _Value]"
+
+
+@dataclass
+class Items:
+    """What one cell lists."""
+
+    items: list[str]
+    states: list[str] | None = None  # In a mapping, whether each item is true, false or unknown.
+    is_enclosed: bool = True
+    is_plain: bool = False  # One unquoted text, which may yet have separators in it.
+
+
+def parse_cell(text: str) -> Items:
+    """Return the cell's items. Raise ValueError with the cause if it cannot be a list of labels."""
+    if literal := _SQL_LITERAL.fullmatch(text):
+        text = literal[1] or literal[2]
+    if text.startswith("<") and re.fullmatch(r"(<[^<>]+>)+", text):  # As Stack Exchange has it.
+        return Items(text[1:-1].split("><"))
+    if (inner := _inside(text)) is None:
+        return Items([text], is_enclosed=False, is_plain=True)
+    try:
+        value = _parse(text)
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None
+    cell = _flatten(value if not isinstance(value, str) else [value])
+    cell.is_plain = cell.items == [tidy(inner)]
+    return cell
+
+
+def split_text(text: str, separator: str) -> list[str]:
+    """Cut plain text at ``separator``; at a comma or semicolon only outside quotes and brackets."""
+    if not separator:
+        return list(text)
+    if separator in ",;":
+        parts = _split(text, separator)
+    else:
+        parts = text.split(None if separator == " " else separator)
+    return [item for part in parts if (item := _unquoted(part.strip()))]
+
+
+def expand_range(text: str) -> list[str] | None:
+    """Return the numbers that R abbreviates as ``2:4``."""
+    ends = _RANGE_IN_R.fullmatch(text)
+    return [str(at) for at in range(int(ends[1]), int(ends[2]) + 1)] if ends else None
+
+
+def _inside(text: str) -> str | None:
+    """Return what a container encloses, or None if the text is not one."""
+    if not (found := _CONTAINER.fullmatch(text)):
+        return None
+    inner = found[2][1:-1].strip()
+    if len(_split(found[2], r"(?<=[\])}])(?=.)")) > 1:  # As in "[a] and [b]".
+        return None
+    is_remark = text.startswith("(") and inner and not re.search(r"""[,;|]|^['"]|^[\d ]+$""", inner)
+    return None if is_remark else inner
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if not re.search(r"""['"“\u2018\[({]""", text):
+        return re.split(separator, text)
+    parts, start, depth = [], 0, 0
+    for found in re.finditer(rf"(?P<mark>{separator})|{_SKIPPED}", text, re.DOTALL):
+        depth += (found["open"] is not None) - (found["close"] is not None)
+        if found["mark"] is not None and depth == 0:
+            parts.append(text[start : found.start()])
+            start = found.end()
+    return [*parts, text[start:]] if depth == 0 else re.split(separator, text)
+
+
+def _parse(text: str) -> _Value:
+    if _EMPTY_IN_R.fullmatch(text):
+        return []
+    if (inner := _inside(text)) is None:
+        if text in _NULLS:
+            return UNKNOWN_ITEM
+        return text[:-1] if re.fullmatch(r"-?\d+L", text) else _unquoted(text)
+    parts = [part.strip() for part in _split(inner, "[,;]")]
+    if len(parts) == 1 and all(map(_stands_alone, words := _split(inner, r"\s+"))):
+        parts = words  # NumPy and MATLAB write no commas.
+    if "..." in parts:
+        raise ValueError("is abbreviated with ..., so labels are lost: save the lists in full")
+    is_call = text[0].isalpha()
+    parts = [part for part in parts if part and not (is_call and _KEYWORD.fullmatch(part))]
+    pairs = [pair for part in parts if _inside(part) is None and (pair := _PAIR.fullmatch(part))]
+    if parts and len(pairs) == len(parts) and not any(map(_STRING.fullmatch, parts)):
+        mapping = {_unquoted(pair[1] or pair[2]): _parse(pair[3]) for pair in pairs}
+        if any(pair[1] for pair in pairs) or all(map(_is_state, mapping.values())):
+            return mapping
+    values: list[_Value] = []
+    for part in parts:
+        numbers = expand_range(part) if text.startswith("c(") else None
+        values += numbers or [_parse(part)]
+    is_wrapper = len(values) == 1 and is_call and not isinstance(values[0], str)
+    return values[0] if is_wrapper or (len(values) == 1 and text.startswith("np.")) else values
+
+
+def _stands_alone(word: str) -> bool:
+    is_value = not np.isnan([as_number(word), truth(word)]).all() or word in (*_NULLS, "...")
+    return is_value or _STRING.fullmatch(word) is not None or _inside(word) is not None
+
+
+def _is_state(value: _Value) -> bool:
+    return isinstance(value, str) and (value == UNKNOWN_ITEM or not np.isnan(truth(value)))
+
+
+def _unquoted(text: str) -> str:
+    if not _STRING.fullmatch(text):
+        return tidy(text)
+    is_bytes, text = text.startswith("b"), text.lstrip("ub")
+    inner = text[1:-1]
+    if "\\" not in inner:
+        return tidy(inner.replace(2 * text[0], text[0]))
+    with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
+        inner = ast.literal_eval(text.replace("\\/", "/"))  # Of a string alone, for its escapes.
+        # JSON writes a rare character as two halves, and Python's bytes one as several.
+        raw = inner.encode("latin-1") if is_bytes else inner.encode("utf-16", "surrogatepass")
+        inner = raw.decode("utf-8" if is_bytes else "utf-16")
+    return tidy(inner.encode(errors="replace").decode())
+
+
+def _flatten(value: _Value) -> Items:
+    if isinstance(value, str):
+        return Items([value] if value else [])
+    if isinstance(value, dict):
+        if all(map(_is_state, value.values())):
+            return Items(list(value), list(map(str, value.values())))
+        lists = [inner for inner in value.values() if isinstance(inner, list)]
+        return _flatten(lists[0]) if len(value) == len(lists) == 1 else Items([_record_name(value)])
+    if all(isinstance(item, str) for item in value):
+        return Items([str(item) for item in value if item])
+    if all(isinstance(item, dict) for item in value):
+        return Items([_record_name(item) for item in value if isinstance(item, dict)])
+    lists = [item for item in value if isinstance(item, list)]
+    if len(lists) < len(value):
+        raise ValueError("mixes values with lists: write one flat list of labels")
+    if all(len(pair) == 2 and _is_name(pair[0]) and not _is_name(pair[1]) for pair in lists):
+        if not all(_is_state(pair[1]) for pair in lists):
+            raise ValueError("gives scores or counts: list only the labels that apply")
+        return _flatten({str(name): state for name, state in lists})
+    return Items([item for inner in lists for item in _flatten(inner).items])
+
+
+def _is_name(value: _Value) -> bool:
+    return isinstance(value, str) and not _is_state(value) and np.isnan(as_number(value))
+
+
+def _record_name(record: dict[str, _Value]) -> str:
+    """Return the label that a record such as ``{"id": 1, "name": "rock"}`` stands for."""
+    texts = {key.lower(): value for key, value in record.items() if isinstance(value, str)}
+    named = [key for key in _NAME_KEYS if key in texts] or [k for k in texts if _is_name(texts[k])]
+    if not named or (named[0] not in _NAME_KEYS and len(named) > 1):
+        raise ValueError("has neither a name nor true/false values: list the labels' names")
+    if any(
+        _STATE_KEY.fullmatch(key) and not _is_name(texts[key]) for key in texts.keys() - named[:1]
+    ):
+        raise ValueError("gives scores or states: list only the labels that apply")
+    return texts[named[0]]
