@@ -25,8 +25,7 @@ from unittest.mock import patch
 import psutil
 from threadpoolctl import threadpool_limits
 
-from grroor.experiment import cli
-from grroor.experiment.runner import Run
+from grroor.experiment import cli, runner
 from grroor.experiment.sweep import launching, planning
 from grroor.tracking import store, tags
 from grroor.tracking.tracker import Tracker
@@ -35,7 +34,7 @@ SWEEP = ["-m", "sweep=paper", "select_on=test", "dataset=yeast", "solver=grroor_
 PLACES = ["hydra.sweep.dir=sweep", "cache.folder=cache"]
 # Nested calls count towards the innermost part alone.
 PARTS = {
-    "fit and evaluation": [(Run, "_measure")],
+    "fit and evaluation": [(runner, "fit_ranking"), (runner, "measure_on_test")],
     "MLflow": [(Tracker, "begin"), (Tracker, "complete")],
     "Hydra and planning": [(planning, "plan_problems"), (launching.Launcher, "_start")],
     "the rest": [(launching, "run_job"), (cli, "main")],

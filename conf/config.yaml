@@ -33,16 +33,21 @@ split:
 
 evaluation:
   max_features: 50
+  sizes: auto # auto | all | ladder | a list: the subset sizes that the classifier is fitted at
   convention: paper # paper | sklearn
   n_neighbors: 10 # ML-kNN
   smoothing: 1.0 # ML-kNN
   max_rows: 20000 # a larger part is sampled; null never samples
+
+selection:
+  always: [] # columns that must be kept; they come first
 
 tuning:
   folds: 3 # of the training part, for val_acr
   classifier: mlknn # picks winners, whichever classifier then judges them
   budget: null # at most this many points of each grid; null tries all
   seed: 0 # for the folds, and for the points within the budget
+  also_validate: false # also score a single run on those folds
 
 sweep:
   grids: [] # each maps solver keys to lists of values
@@ -52,10 +57,11 @@ sweep:
 output:
   top: 10 # features to print
   reduced: null # write the data reduced to this many features
+  label_probabilities: false # write the predictions for the unknown training labels
   figures: null # null draws them for a single run, but not in a sweep
 
 tracking:
-  experiment: grroor
+  experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,grroor}
 
 cache:
   folder: ${oc.env:GRROOR_CACHE,null} # null is the user's cache folder
@@ -64,6 +70,7 @@ cache:
 hydra:
   output_subdir: null # each run writes its own config.yaml
   job:
+    name: grroor
     chdir: false
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}

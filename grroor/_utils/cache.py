@@ -16,7 +16,7 @@ from filelock import FileLock
 from numpy.typing import NDArray
 from scipy import sparse
 
-from grroor import __version__
+from grroor._utils.versions import code_version
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -79,9 +79,12 @@ class ArrayCache:
 
     def _write(self, path: Path, arrays: Arrays) -> None:
         descriptor, partial = tempfile.mkstemp(dir=self.folder, suffix=".partial")
-        with os.fdopen(descriptor, "wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
-        Path(partial).replace(path)
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+            Path(partial).replace(path)
+        finally:
+            Path(partial).unlink(missing_ok=True)
         self._evict()
 
     def _evict(self) -> None:
@@ -133,4 +136,4 @@ def cached(name: str, inputs: tuple[object, ...], compute: Callable[[], Arrays])
     cache = _active.get()
     if cache is None:
         return compute()
-    return cache.get(name, content_key(__version__, *inputs), compute)
+    return cache.get(name, content_key(code_version(), *inputs), compute)

@@ -2,63 +2,73 @@
 
 import io
 import os
-import re
 import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain, repeat
 from typing import NoReturn
 
 from tqdm import tqdm
 
+from grroor._utils.progress import listen_to_progress
 from grroor._utils.text import printable
+from grroor._utils.timer import repeating
 from grroor.errors import InputError, describe
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 _BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:20}| {elapsed} gone, {remaining} left"
 
 
-def public_uri(uri: str) -> str:
-    """Return a URI without its user name and password."""
-    return re.sub(r"://[^/]*@", "://", uri)
-
-
 def say(message: str) -> None:
-    """Write one line to standard error, above any progress bar."""
+    """Write one line to standard error, above any progress line."""
     tqdm.write(printable(message), file=sys.stderr)
 
 
-@contextmanager
-def progress(label: str, total: int, count: Callable[[], int]) -> Iterator[None]:
-    """Show ``count()`` of ``total`` and the time left: live in a terminal, else twice a minute."""
-    live = sys.stderr.isatty()
-    bar = tqdm(desc=printable(label), total=total, bar_format=_BAR, leave=False, disable=not live)
-    finished = threading.Event()
-    start = time.monotonic()
-
-    def tick() -> None:
-        while not finished.wait(0.5 if live else 30):
-            show()
-
-    def show() -> None:
-        if live:
-            bar.n = count()
-            bar.refresh()
-        else:
-            elapsed = time.monotonic() - start
-            say(tqdm.format_meter(count(), total, elapsed, prefix=label, bar_format=_BAR))
-
-    ticker = threading.Thread(target=tick, daemon=True)
-    show()
-    ticker.start()
+def show(*lines: str) -> None:
+    """Write lines of results, which may hold users' text, to standard output at once."""
     try:
+        tqdm.write("\n".join(map(printable, lines)), file=sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as head, has had enough; the work goes on.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def meter(label: str, done: int, total: int, since: float) -> str:
+    """Return a progress bar for work begun at ``time.monotonic() == since``; 0 is no total."""
+    elapsed = time.monotonic() - since
+    if not total:
+        return f"{label}: {tqdm.format_interval(elapsed)} gone"
+    return tqdm.format_meter(min(done, total), total, elapsed, prefix=label, bar_format=_BAR)
+
+
+@contextmanager
+def status_line(text: Callable[[], str]) -> Iterator[None]:
+    """Show ``text()`` during the block: live in a terminal, else as ever rarer lines."""
+    if not sys.stderr.isatty():
+        with repeating(lambda: say(text()), chain([2, 4, 8, 16], repeat(30))):
+            yield
+        return
+    with (
+        tqdm(desc=printable(text()), bar_format="{desc}", leave=False, dynamic_ncols=True) as line,
+        repeating(lambda: line.set_description_str(printable(text())), repeat(0.25)),
+    ):
         yield
-    finally:
-        finished.set()
-        ticker.join()
-        bar.close()
+
+
+@contextmanager
+def stage_progress(prefix: Callable[[], str] = str) -> Iterator[None]:
+    """Show what :func:`~grroor._utils.progress.report_progress` reports during the block."""
+    latest = ("starting", 0, 0, time.monotonic())
+
+    def listen(stage: str, done: int, total: int) -> None:
+        nonlocal latest
+        goes_on = stage == latest[0] and done >= latest[1]
+        latest = (stage, done, total, latest[3] if goes_on else time.monotonic())
+
+    with listen_to_progress(listen), status_line(lambda: prefix() + meter(*latest)):
+        yield
 
 
 def exit_status(command: Callable[[], int]) -> int:

@@ -6,20 +6,11 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from grroor._utils.cache import ArrayCache, Arrays, content_key
-from grroor._utils.versions import code_version
+from grroor._utils.cache import ArrayCache, Arrays
 from grroor.experiment.schema import Caching
 
 _RANKINGS_SHARE = 0.25
 _RANKING_FOLDERS = 256
-
-
-class _VersionedCache(ArrayCache):
-    """Keys also cover the code that computes an entry, so an edit is never served stale."""
-
-    def get(self, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        function = getattr(compute, "func", compute)
-        return super().get(name, content_key(key, code_version(function.__module__)), compute)
 
 
 @lru_cache(maxsize=1)
@@ -28,7 +19,7 @@ def array_cache(settings: Caching) -> ArrayCache | None:
     if settings.gigabytes == 0:
         return None
     limit = settings.gigabytes * 1e9 * (1 - _RANKINGS_SHARE)
-    return _VersionedCache(_folder(settings) / "arrays", limit)
+    return ArrayCache(_folder(settings) / "arrays", limit)
 
 
 def cached_ranking(settings: Caching, key: str, fit: Callable[[], Arrays]) -> Arrays:

@@ -1,14 +1,16 @@
-"""Compose configs with Hydra, and turn its errors into single lines.
+"""Compose configs with Hydra, run its jobs, and turn its errors into single lines.
 
 ``hydra.main`` would compose and launch every point of a sweep as a job of its own, which costs
 more than a fit. So this module holds Hydra's own objects, and is the only one to know them.
 """
 
 import argparse
-import json
+import pickle
+import re
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -18,25 +20,37 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import JobReturn, JobStatus, configure_log, run_job
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
-from grroor.errors import InputError
-from grroor.experiment.schema import Config, parse_config
+from grroor import __version__
+from grroor._utils.files import write_text
+from grroor.errors import InputError, describe
+from grroor.experiment.overrides import Axis, Command, key_of, parse_axes, without
+from grroor.experiment.schema import Config, Settings, parse_config
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the configs inside the package; a checkout, beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+# Of Hydra's own keys, only these can change a run's config.
+_COMPOSING_KEYS = ("hydra.searchpath", "hydra.job.env_set", "hydra.job.name")
 
 
 def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
     """Parse Hydra's flags and the overrides, in any order."""
-    return get_args_parser().parse_intermixed_args(arguments)
+    parser = argparse.ArgumentParser(
+        add_help=False, parents=[get_args_parser()], conflict_handler="resolve"
+    )
+    parser.add_argument("--version", action="version", version=f"grroor {__version__}")
+    parsed = parser.parse_intermixed_args(arguments)
+    if parsed.run and parsed.multirun:
+        parser.error("give only one of --run and --multirun")
+    return parsed
 
 
 def asks_for_information(arguments: argparse.Namespace) -> bool:
@@ -45,30 +59,113 @@ def asks_for_information(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, flag) for flag in flags)
 
 
-def show_information() -> None:
+def show_information(arguments: argparse.Namespace) -> None:
     """Let Hydra answer such flags, from ``sys.argv``."""
-    hydra.main(str(CONF), "config", version_base="1.3")(lambda _: None)()
+    typed = sys.argv
+    if arguments.config_path:  # Hydra would take a relative one from this module's folder.
+        sys.argv = [*typed, f"--config-path={Path(arguments.config_path).absolute()}"]
+    try:
+        hydra.main(str(CONF), "config", version_base="1.3")(lambda _: None)()
+    finally:
+        sys.argv = typed
+
+
+class _Times(dict[Any, str]):
+    """The answers of ``${now:}``, which copies of a config go on sharing."""
+
+    def __deepcopy__(self, _: object) -> "_Times":
+        return self
 
 
 class Composer:
     """Hydra, set up on the package's configs and those of ``--config-dir``."""
 
-    def __init__(self, engine: Hydra, config_name: str) -> None:
+    def __init__(self, engine: Hydra, arguments: argparse.Namespace) -> None:
         self._engine = engine
-        self._config_name = config_name
+        self._config_name = arguments.config_name or "config"
+        self._times = _Times()
+        self._callbacks = Callbacks()
+        # The words that start this program, with any flags that say where its configs are.
+        self.program = ["python", sys.argv[0]] if Path(sys.argv[0]).name == "run.py" else ["grroor"]
+        for flag in ("config_dir", "config_path", "config_name"):
+            if value := getattr(arguments, flag):
+                self.program += [f"--{flag.replace('_', '-')}", value]
 
-    def compose(self, overrides: list[str]) -> DictConfig:
-        """Return the config, with Hydra's own node."""
+    def parse(self, overrides: list[str]) -> list[Axis]:
+        """Parse overrides, with ``glob`` matching the options of a group."""
+        return parse_axes(overrides, self._engine.config_loader)
+
+    def compose(self, overrides: list[str], mode: RunMode = RunMode.RUN) -> DictConfig:
+        """Return the config, with Hydra's own node. ``${now:}`` is the same in all."""
         with one_line_errors():
-            return self._engine.compose_config(self._config_name, overrides, RunMode.RUN)
+            composed = self._engine.compose_config(self._config_name, overrides, mode)
+        # OmegaConf keeps each config's own answers, and a launcher copies them to its jobs.
+        OmegaConf.get_cache(composed)["now"] = self._times
+        return composed
 
-    def run(self, overrides: list[str], task: Callable[[DictConfig], Any]) -> Any:
-        """Run ``task`` as a Hydra job, in its output folder."""
-        return self._engine.run(self._config_name, task, overrides).return_value
+    def command(self, composed: DictConfig) -> Command:
+        """Return how to run this config singly. ``sweep=`` is left out if that changes nothing."""
+        typed, own = overrides_of(composed), overrides_of(composed, "hydra")
+        needed = [each for each in own if key_of(each).startswith(_COMPOSING_KEYS)]
+        omitted, single = ["hydra"], composed
+        if without(typed, "sweep") != typed:
+            with suppress(InputError):  # Another key may need the sweep's file.
+                short = self.compose(needed + without(typed, "sweep"))
+                if _written(short, but="sweep") == _written(composed, but="sweep"):
+                    omitted, single = ["hydra", "sweep"], short
+        needed += ["hydra.mode=RUN"] * (single.hydra.mode is not None)
+        return Command(program=self.program, omitted=omitted, added=needed)
 
-    def context(self, composed: DictConfig) -> HydraContext:
-        """Return what Hydra's launchers and sweepers are set up with."""
-        return HydraContext(self._engine.config_loader, Callbacks(composed))
+    def run(self, composed: DictConfig, task: Callable[[DictConfig], Any]) -> Any:
+        """Run ``task`` as a Hydra job in its output folder, as ``hydra.main`` would."""
+        composed.hydra.mode = RunMode.RUN
+        self._set_up(composed)
+        self._callbacks.on_run_start(composed, config_name=self._config_name)
+        ended = run_job(task, composed, "hydra.run.dir", None, self.context)
+        self._callbacks.on_run_end(composed, config_name=self._config_name, job_return=ended)
+        return job_result(ended)
+
+    def run_here(self, composed: DictConfig, task: Callable[[DictConfig], Any], number: int) -> Any:
+        """Run a sweep's job as Hydra's basic launcher would, but without composing it again."""
+        composed = deepcopy(composed)
+        composed.hydra.job.id, composed.hydra.job.num = str(number), number
+        composed.hydra.output_subdir = None
+        return job_result(run_job(task, composed, "hydra.sweep.dir", None, self.context))
+
+    @contextmanager
+    def multirun(self, typed: list[Axis], output: Path) -> Iterator[None]:
+        """Do round the block what Hydra does round a sweep: callbacks, and ``multirun.yaml``."""
+        texts = [axis.text for axis in typed if axis.key != "hydra.mode"]
+        composed = self.compose(texts, RunMode.MULTIRUN)
+        composed.hydra.mode = RunMode.MULTIRUN
+        self._set_up(composed)
+        self._callbacks.on_multirun_start(composed, config_name=self._config_name)
+        write_text(output / "multirun.yaml", OmegaConf.to_yaml(composed))
+        yield
+        self._callbacks.on_multirun_end(composed, config_name=self._config_name)
+
+    def save_job_files(self, overrides: list[str], folder: Path) -> None:
+        """Write what a Hydra job with these overrides leaves in its ``hydra.output_subdir``."""
+        composed = self.compose(overrides)
+        composed.hydra.runtime.output_dir = str(folder)
+        files = {
+            "config": _written(composed),
+            "hydra": OmegaConf.masked_copy(composed, "hydra"),
+            "overrides": composed.hydra.overrides.task,
+        }
+        for name, content in files.items():
+            path = folder / composed.hydra.output_subdir / f"{name}.yaml"
+            write_text(path, OmegaConf.to_yaml(content))
+
+    @property
+    def context(self) -> HydraContext:
+        """What Hydra's launchers and sweepers are set up with."""
+        return HydraContext(self._engine.config_loader, self._callbacks)
+
+    def _set_up(self, composed: DictConfig) -> None:
+        with one_line_errors():
+            configure_log(composed.hydra.hydra_logging, composed.hydra.verbose)
+            self._callbacks = Callbacks(composed)
 
 
 @contextmanager
@@ -83,18 +180,99 @@ def open_composer(arguments: argparse.Namespace) -> Iterator[Composer]:
         search_path.prepend("command-line", folder, SearchPathQuery(provider="schema"))
     try:
         engine = Hydra.create_main_hydra2("grroor", search_path)
-        yield Composer(engine, arguments.config_name or "config")
+        yield Composer(engine, arguments)
     finally:
         GlobalHydra.instance().clear()
 
 
-def resolve(composed: DictConfig) -> Config:
+def load_job_config(path: str, overrides: list[Axis]) -> DictConfig:
+    """Return the config that Hydra's ``PickleJobInfoCallback`` saved, for a new output folder."""
+    if overrides:
+        raise InputError("--experimental-rerun takes no overrides: drop them.")
+    try:
+        composed = pickle.loads(Path(path).read_bytes())
+        OmegaConf.set_readonly(composed.hydra, False)
+    except Exception as error:  # A file that is no pickle fails in any of a dozen ways.
+        raise InputError(
+            f"Cannot rerun {path} ({describe(error)}): name a config.pickle that Hydra's "
+            "PickleJobInfoCallback wrote."
+        ) from None
+    OmegaConf.clear_cache(composed)
+    return composed
+
+
+def overrides_of(composed: DictConfig, kind: str = "task") -> list[str]:
+    """Return the overrides as typed: reading them one by one would resolve their interpolations."""
+    return OmegaConf.to_container(composed.hydra.overrides[kind])  # type: ignore[return-value]
+
+
+def output_folder(composed: DictConfig, key: str) -> Path:
+    """Return the folder that ``hydra.run.dir`` or ``hydra.sweep.dir`` names."""
+    with _as_current_job(composed):
+        return Path(str(OmegaConf.select(composed, key, throw_on_missing=True))).absolute()
+
+
+def job_environment(composed: DictConfig) -> dict[str, str]:
+    """Return ``hydra.job.env_set``, but for the variables that only a launched job can know."""
+    variables = {}
+    with _as_current_job(composed):
+        for name in composed.hydra.job.env_set:
+            with suppress(OmegaConfBaseException):
+                variables[name] = composed.hydra.job.env_set[name]
+    return variables
+
+
+def resolve(composed: DictConfig, output: Path | None = None) -> Config:
     """Resolve and check all of a composed config but Hydra's node."""
-    keys = [str(key) for key in composed if key != "hydra"]
-    with one_line_errors():
-        node = OmegaConf.masked_copy(composed, keys)
-        settings = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+    if unknown := re.search(r"\$\{hydra:job\.(num|id)\}", str(_written(composed))):
+        raise InputError(
+            f"{unknown[0]} has no value, as runs are planned before any job: list the values, "
+            "as in -m seed=0,1,2."
+        )
+    if output is not None:
+        composed.hydra.runtime.output_dir = str(output)
+    with _as_current_job(composed):
+        nodes = {str(key): composed[key] for key in composed if key != "hydra"}
+        settings = {
+            key: OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+            if OmegaConf.is_config(node)
+            else node
+            for key, node in nodes.items()
+        }
     return parse_config(settings)
+
+
+def refers_to_method(composed: DictConfig) -> bool:
+    """Whether some setting may be an interpolation of one under ``solver`` or ``refine``."""
+    links = str(_written(composed)).split("${")[1:]
+    return any(link.lstrip().startswith(("solver", "refine", ".")) for link in links) or any(
+        ":" in link.partition("}")[0] and not link.startswith(("oc.env:", "now:")) for link in links
+    )
+
+
+def _written(composed: DictConfig, but: str = "") -> Settings:
+    """Return the job's settings, unresolved."""
+    settings: Any = OmegaConf.to_container(composed)
+    return {key: value for key, value in settings.items() if key not in ("hydra", but)}
+
+
+@contextmanager
+def _as_current_job(composed: DictConfig) -> Iterator[None]:
+    """Make ``${hydra:}`` answer from this config."""
+    current = HydraConfig.instance()
+    previous, current.cfg = current.cfg, composed  # type: ignore[assignment]
+    try:
+        with one_line_errors():
+            yield
+    finally:
+        current.cfg = previous
+
+
+def job_result(ended: JobReturn) -> Any:
+    """Return a job's value or raise its error, without the line that Hydra prints before it."""
+    if ended.status == JobStatus.FAILED:
+        raise ended._return_value
+    return ended.return_value
 
 
 @contextmanager
@@ -102,6 +280,8 @@ def one_line_errors() -> Iterator[None]:
     """Raise Hydra's and OmegaConf's errors as InputErrors."""
     try:
         yield
+    except InputError:
+        raise
     except (HydraException, OmegaConfBaseException, ValueError, YAMLError) as error:
         raise InputError(_explain(error)) from None
 
@@ -118,58 +298,5 @@ def _explain(error: Exception) -> str:
     if isinstance(cause, ConfigAttributeError | ConfigKeyError) and cause.parent_node is not None:
         known = [str(key) for key in cause.parent_node if not str(key).startswith("_")]
         return f"There is no setting {cause.full_key}: {nearest(str(cause.key), known)}."
-    lines = [str(each).strip().splitlines()[0].rstrip(".") for each in (error, cause)]
-    return f"{': '.join(dict.fromkeys(lines))}. --help lists the settings."
-
-
-_METHOD_PREFIXES = ("solver.", "refine.")
-
-
-@dataclass(frozen=True)
-class Axis:
-    """An override as typed, and one override per value; none for a continuous interval."""
-
-    key: str
-    text: str
-    choices: list[str]
-    parsed: Override
-
-    @property
-    def is_tuned(self) -> bool:
-        """Whether a sweep picks among its values, or else reports each of them."""
-        return self.key.startswith(_METHOD_PREFIXES)
-
-    @property
-    def values(self) -> list[Any]:
-        return [_parse(choice).parsed.value() for choice in self.choices]
-
-
-def parse_axes(overrides: list[str]) -> list[Axis]:
-    """Parse overrides. Of several with one key, the last counts."""
-    axes = map(_parse, overrides)
-    return list({axis.key: axis for axis in axes}.values())
-
-
-def key_of(override: str) -> str:
-    """Return the key that an override sets."""
-    return override.partition("=")[0].lstrip("+~")
-
-
-def format_value(value: object) -> str:
-    """Return a value as an override spells it."""
-    return value if isinstance(value, str) and value.isidentifier() else json.dumps(value)
-
-
-def _parse(text: str) -> Axis:
-    try:
-        parsed = OverridesParser.create().parse_overrides([text])[0]
-    except HydraException as error:
-        raise InputError(
-            f"Cannot read {text!r} ({str(error).splitlines()[0]}): write KEY=VALUE, and quote a "
-            "value with signs or accents twice, as in 'dataset.path=\"my (1).csv\"'."
-        ) from None
-    choices = [text]
-    if parsed.is_sweep_override():
-        values = parsed.sweep_string_iterator() if parsed.is_discrete_sweep() else []
-        choices = [f"{parsed.get_key_element()}={value}" for value in values]
-    return Axis(key_of(text), text, choices, parsed)
+    lines = [str(each).strip().partition("\n")[0].rstrip(".") for each in (error, cause)]
+    return f"{': '.join(filter(None, dict.fromkeys(lines)))}. --help lists the settings."

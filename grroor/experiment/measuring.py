@@ -1,54 +1,20 @@
 """Fit and evaluate over seeds and folds, and sum the figures up."""
 
+import re
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Integers
-from grroor._utils.cache import Arrays, content_key
-from grroor.evaluation import CURVES, Evaluation, evaluate_ranking
+from grroor._utils.arrays import Floats
+from grroor._utils.progress import report_progress
+from grroor.evaluation import Evaluation, evaluate_ranking
 from grroor.evaluation.curves import ACR_SIZES
-from grroor.experiment.caching import cached_ranking
+from grroor.evaluation.metrics import defined_mean
+from grroor.experiment import methods
 from grroor.experiment.datasets import Dataset, Part
-from grroor.experiment.methods import build_selector, method_settings, solver_version
+from grroor.experiment.fitting import Fit, fit_ranking
 from grroor.experiment.schema import Config
-
-
-@dataclass(frozen=True)
-class Fit:
-    """What a fitted selector gives. ``objective`` is empty unless the method iterates."""
-
-    order: Integers
-    scores: Floats
-    objective: Floats
-    seconds: float
-    notes: list[str]
-
-
-def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool) -> Fit:
-    """Rank the features of ``part.train``. With ``reuse``, an equal earlier fit serves."""
-    selector = build_selector(config, seed)
-
-    def fit() -> Arrays:
-        start = time.perf_counter()
-        selector.fit(part.train.X, part.train.Y)
-        return {
-            "seconds": np.array(time.perf_counter() - start),
-            "order": selector.order_,
-            "scores": selector.scores_,
-            "objective": np.array(getattr(selector, "objective_", []), dtype=float),
-            "notes": np.array(selector.notes_, dtype=str),
-        }
-
-    if reuse:
-        method = (method_settings(config), solver_version(config))
-        key = content_key(part.train_hash, *method, seed if selector.is_random else None)
-        arrays = cached_ranking(config.cache, key, fit)
-    else:
-        arrays = fit()
-    seconds, notes = float(arrays["seconds"]), arrays["notes"].tolist()
-    return Fit(arrays["order"], arrays["scores"], arrays["objective"], seconds, notes)
 
 
 @dataclass
@@ -63,27 +29,39 @@ class Measurement:
 
     @property
     def curves(self) -> dict[str, Floats]:
-        """Each curve's mean over seeds and folds."""
-        if not self.evaluations:
-            return {}
-        # PCA may find fewer components in one fold than in another.
-        sizes = min(len(each.curves[CURVES[0]]) for each in self.evaluations)
-        return {
-            name: np.mean([each.curves[name][:sizes] for each in self.evaluations], axis=0)
-            for name in CURVES
-        }
+        """Each curve's mean over seeds and folds; NaN at sizes that were only interpolated."""
+        curves = _mean_curves([each.curves | each.auc_curves for each in self.evaluations])
+        for name, curve in curves.items():
+            if name != "redundancy":  # It needs no classifier.
+                curve[~np.isin(np.arange(1, len(curve) + 1), self.sizes)] = np.nan
+        return curves
 
     @property
-    def notes(self) -> list[str]:
-        notes = [*self.part.train.notes, *self.ranking.notes]
+    def label_curves(self) -> dict[str, Floats]:
+        """Each AUC as sizes x labels, averaged over the seeds and folds in which it is defined."""
+        return _mean_curves([each.label_curves for each in self.evaluations])
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The subset sizes at which the classifier was fitted."""
+        return min((each.sizes for each in self.evaluations), key=max, default=())
+
+    @property
+    def ranking_notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.part.train.notes, *self.ranking.notes]))
+
+    @property
+    def evaluation_notes(self) -> list[str]:
+        """The notes of the evaluations; of those that differ only in their counts, the first."""
+        notes: dict[str, str] = {}
         for evaluation in self.evaluations:
-            notes += evaluation.notes
-            if (sizes := evaluation.acr_sizes) < ACR_SIZES:
-                notes.append(
-                    f"ACR sums {sizes} subset sizes, not {ACR_SIZES}: "
-                    "compare it only with runs that do the same."
-                )
-        return list(dict.fromkeys(notes))
+            short = (
+                f"acr sums {evaluation.acr_sizes} subset sizes, not {ACR_SIZES}: "
+                "compare it only with runs that do the same."
+            )
+            for note in [*evaluation.notes, *[short] * (evaluation.acr_sizes < ACR_SIZES)]:
+                notes.setdefault(re.sub(r"[\d.,]+", "", note), note)
+        return list(notes.values())
 
     def metrics(self, *, validation: bool, repeated: bool) -> dict[str, float]:
         """Return the summary figures, leaving out any that is undefined."""
@@ -92,18 +70,25 @@ class Measurement:
         if count := len(self.evaluations):
             metrics["evaluate_seconds"] = np.float64(self.evaluate_seconds / count)
             metrics["acr_sizes"] = np.min([each.acr_sizes for each in self.evaluations])
-            figures = [{"acr": each.acr, **each.means} for each in self.evaluations]
+            figures = [
+                {"acr": each.acr, **each.means, **each.auc_means} for each in self.evaluations
+            ]
             for name in figures[0]:
-                values = [each[name] for each in figures]
+                if not (values := [each[name] for each in figures if np.isfinite(each[name])]):
+                    continue
                 metrics[f"{prefix}{'mean_' * (name != 'acr')}{name}"] = np.mean(values)
                 if (count > 1 or repeated) and (name == "acr" or not validation):
-                    metrics[f"std_{prefix}{name}"] = np.std(values, ddof=min(1, count - 1))
-        return {name: float(value) for name, value in metrics.items() if np.isfinite(value)}
+                    metrics[f"std_{prefix}{name}"] = np.std(values, ddof=min(1, len(values) - 1))
+        return {name: float(value) for name, value in metrics.items()}
+
+    def label_means(self) -> dict[str, Floats]:
+        """Return each label's AUCs as means over the subset sizes."""
+        return {f"mean_{name}": defined_mean(each.T) for name, each in self.label_curves.items()}
 
 
 def seeds_of(config: Config) -> range:
     """Return the seeds to fit with: one, unless the method is random."""
-    is_random = build_selector(config, config.seed).is_random
+    is_random = methods.build_selector(config, config.seed).is_random
     return range(config.seed, config.seed + (config.repeats if is_random else 1))
 
 
@@ -133,17 +118,33 @@ def validation_fits(config: Config, dataset: Dataset) -> list[Fit]:
 def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_features: int) -> None:
     assert part.test is not None
     settings = config.evaluation.model_dump(exclude={"max_features"})
-    start = time.perf_counter()
-    evaluation = evaluate_ranking(
-        fit.order,
-        part.train.X,
-        part.train.Y,
-        part.test.X,
-        part.test.Y,
-        max_features,
-        seed=config.split.seed,
-        **settings,
+    settings["classifier"] = methods.build_classifier(
+        settings["classifier"], "evaluation.classifier"
     )
+    keys = methods.evaluation_keys(config)
+    report_progress("evaluation", 0, 0)
+    start = time.perf_counter()
+    with methods.speaking_in(keys) as warned:
+        evaluation = evaluate_ranking(
+            fit.order,
+            part.train.X,
+            part.train.Y,
+            part.test.X,
+            part.test.Y,
+            max_features,
+            seed=config.split.seed,
+            **settings,
+        )
     result.evaluate_seconds += time.perf_counter() - start
     result.fits.append(fit)
-    result.evaluations.append(evaluation)
+    notes = methods.as_notes(evaluation.notes, warned, keys)
+    result.evaluations.append(replace(evaluation, notes=notes))
+
+
+def _mean_curves(repeats: list[dict[str, Floats]]) -> dict[str, Floats]:
+    means = {}
+    for name in repeats[0] if repeats else ():
+        # PCA may find fewer components in one fold than in another.
+        length = min(len(each[name]) for each in repeats)
+        means[name] = defined_mean(np.stack([each[name][:length] for each in repeats], axis=-1))
+    return means

@@ -1,55 +1,134 @@
-"""The files in a run's output folder."""
+"""The files in a run's output folder. Each function names those that MLflow is to keep."""
 
+import csv
 import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 from omegaconf import OmegaConf
 
-from grroor.data import write_ranking, write_reduced
-from grroor.experiment.datasets import Dataset
-from grroor.experiment.measuring import Fit, Measurement, seeds_of, validation_fits
+from grroor._utils.files import whole_file, write_text
+from grroor.data import spreadsheet_text, write_ranking, write_reduced
+from grroor.experiment.datasets import Dataset, Part
+from grroor.experiment.fitting import Fit
+from grroor.experiment.measuring import Measurement, seeds_of, validation_fits
 from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
 from grroor.tracking import tags
 
+PROBABILITIES_FILE = "predicted_label_probabilities.csv"
+_RESULTS = (
+    *(
+        tags.RANKING_FILE,
+        tags.RANKINGS_FILE,
+        tags.LABELS_FILE,
+        tags.UNKNOWN_FILE,
+        tags.WINNERS_FILE,
+    ),
+    *(PROBABILITIES_FILE, "reduced.csv", "reduced_test.csv", "selection.json", "selection.html"),
+    *("scores.png", "curves.png", "convergence.png"),
+)
+_BARS = 25
+
+
+class EarlierFiles:
+    """The results that output folders held before this command wrote to them."""
+
+    def __init__(self, folders: Iterable[Path]) -> None:
+        paths = (folder / name for folder in folders for name in _RESULTS)
+        self._times = {path: path.stat().st_mtime_ns for path in paths if path.is_file()}
+
+    def remaining(self) -> list[Path]:
+        """Return those that it has not replaced."""
+        left = self._times.items()
+        return [path for path, time in left if path.is_file() and path.stat().st_mtime_ns == time]
+
 
 def write_config(folder: Path, config: Config) -> list[str]:
-    """Write the resolved config, and return the file's name."""
-    folder.mkdir(parents=True, exist_ok=True)
-    OmegaConf.save(config.model_dump(), folder / tags.CONFIG_FILE)
+    """Write the resolved config."""
+    write_text(folder / tags.CONFIG_FILE, OmegaConf.to_yaml(config.model_dump()))
     return [tags.CONFIG_FILE]
 
 
-def write_results(folder: Path, task: Task, dataset: Dataset, result: Measurement) -> list[str]:
-    """Write the rest, and return the names of those files that MLflow is to keep."""
-    names = []
-    if task.role != tags.POINT:
-        stability = json.dumps(_rankings(task, dataset, result))
-        (folder / tags.RANKINGS_FILE).write_text(stability, "utf-8")
-        names.append(tags.RANKINGS_FILE)
-    figures = task.config.output.figures
-    if figures or (figures is None and task.role == tags.SINGLE):
-        from grroor.plotting.run import save_run_figures
-
-        fit, top = result.ranking, result.ranking.order[:25]
-        top_names = [result.part.train.feature_names[index] for index in top]
-        names += save_run_figures(
-            folder, task.name, top_names, fit.scores[top], result.curves, fit.objective
-        )
-    return names
+def write_unknown_counts(folder: Path, dataset: Dataset) -> list[str]:
+    """Write how many cells of each label are unknown, if any is."""
+    counts = Counter(dataset.source.train.unknown_counts)
+    counts.update(dataset.source.test.unknown_counts if dataset.source.test else {})
+    if not counts.total():
+        return []
+    rows = [(spreadsheet_text(label), count) for label, count in counts.items()]
+    _write_table(folder / tags.UNKNOWN_FILE, ["label", "unknown_cells"], rows)
+    return [tags.UNKNOWN_FILE]
 
 
-def write_selection(folder: Path, config: Config, dataset: Dataset, fit: Fit) -> list[str]:
-    """Write the ranking and any reduced data, which is the user's and stays out of MLflow."""
-    features = dataset.main.train.feature_names
-    write_ranking(folder / tags.RANKING_FILE, fit.order, fit.scores, features)
+def write_ranked(folder: Path, part: Part, fit: Fit) -> list[str]:
+    """Write the ranking."""
+    write_ranking(folder / tags.RANKING_FILE, fit.order, fit.scores, part.train.feature_names)
+    return [tags.RANKING_FILE]
+
+
+def write_user_data(folder: Path, config: Config, dataset: Dataset, fit: Fit) -> None:
+    """Write any reduced data and label probabilities, which stay out of MLflow."""
     if config.output.reduced:
         source = dataset.source
         for name, table in (("reduced.csv", source.train), ("reduced_test.csv", source.test)):
             if table is not None:
                 top = fit.order[: config.output.reduced]
                 write_reduced(folder / name, dataset.as_ranked(table), top)
-    return [tags.RANKING_FILE]
+    if len(fit.label_probabilities):
+        _write_probabilities(folder / PROBABILITIES_FILE, dataset, fit)
+
+
+def write_scores(folder: Path, task: Task, dataset: Dataset, result: Measurement) -> list[str]:
+    """Write the rankings behind the metrics, and each label's AUCs."""
+    if task.role == tags.POINT:
+        return []
+    write_text(folder / tags.RANKINGS_FILE, json.dumps(_rankings(task, dataset, result)))
+    if not (curves := result.label_curves):
+        return [tags.RANKINGS_FILE]
+    rows = (
+        [spreadsheet_text(label), size, *(_number(each[size - 1, at]) for each in curves.values())]
+        for at, label in enumerate(result.part.train.label_names)
+        for size in result.sizes
+    )
+    _write_table(folder / tags.LABELS_FILE, ["label", "n_features", *curves], rows)
+    return [tags.RANKINGS_FILE, tags.LABELS_FILE]
+
+
+def write_figures(folder: Path, task: Task, result: Measurement) -> list[str]:
+    """Draw the top scores, the curves and the convergence."""
+    from grroor.plotting.run import save_run_figures
+
+    fit, top = result.ranking, result.ranking.order[:_BARS]
+    names = [result.part.train.feature_names[index] for index in top]
+    return save_run_figures(folder, task.name, names, fit.scores[top], result.curves, fit.objective)
+
+
+def _write_probabilities(path: Path, dataset: Dataset, fit: Fit) -> None:
+    """Write a line for each unknown cell, so that no prediction can pass for an observation."""
+    part = dataset.main
+    table, cells = part.train, np.argwhere(np.isnan(part.selector_labels)).tolist()
+    ids = table.row_ids if table.row_ids is not None else dataset.main_rows + 1
+    labels = list(map(spreadsheet_text, table.label_names))
+    rows = (
+        [spreadsheet_text(str(ids[row])), labels[at], _number(fit.label_probabilities[row, at])]
+        for row, at in cells
+    )
+    id_name = spreadsheet_text(table.id_column or "row") if table.row_ids is not None else "row"
+    _write_table(path, [id_name, "label", "predicted_probability"], rows)
+
+
+def _write_table(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
+    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(rows)
+
+
+def _number(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.6g}"
 
 
 def _rankings(task: Task, dataset: Dataset, result: Measurement) -> dict[str, object]:

@@ -1,87 +1,187 @@
 """Make one run: load, rank, score, write the files, and fill in its record."""
 
+import json
 from math import isfinite
 
 from grroor._utils.cache import use_cache
+from grroor._utils.progress import report_progress
 from grroor.errors import InputError
-from grroor.experiment import outputs
+from grroor.experiment import outputs, summary
 from grroor.experiment.caching import array_cache
 from grroor.experiment.datasets import Dataset, LastDataset
+from grroor.experiment.fitting import fit_ranking
 from grroor.experiment.measuring import (
     Measurement,
-    fit_ranking,
     measure_on_test,
     measure_on_validation,
+    seeds_of,
 )
-from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task
+from grroor.experiment.schema import FileData
+from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, safe_names
 from grroor.tracking import tags
-from grroor.tracking.records import Record
+from grroor.tracking.records import DatasetInput, Record
 from grroor.tracking.tracker import Tracker
+
+# With more labels, their metrics would crowd the rest out of MLflow's lists.
+_MOST_LABEL_METRICS = 50
+_DESCRIBED_COLUMNS = 5
 
 
 class Run:
-    """A task on its way to an outcome. ``result`` is there once the features are ranked."""
+    """A task on its way to an outcome. If ``shown``, each result is printed as soon as it is safe.
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self.result: Measurement | None = None
-        self._metrics: dict[str, float] = {}
-        self._record = Record(
+    A step adds to ``metrics``, ``notes`` and ``record.artifacts``, and then calls ``keep``.
+    """
+
+    def __init__(self, task: Task, tracker: Tracker, *, shown: bool = False) -> None:
+        self.task, self.shown, self._tracker = task, shown, tracker
+        self.metrics: dict[str, float] = dict(task.tuned or {})
+        chosen_on_test = task.tuned is not None and task.config.select_on == "test"
+        self.notes = [TEST_SELECTION_NOTE] * chosen_on_test
+        self.record = Record(
             experiment=task.config.tracking.experiment,
             name=task.name,
             tags=task.run_tags(),
             params=task.run_params(),
             folder=task.folder,
         )
+        self._series: list[tuple[str, float, int]] = []
+        self._testing: tuple[Measurement, int] | None = None
 
     @property
     def outcome(self) -> Outcome:
-        record = self._record
         return Outcome(
             key=self.task.key,
-            run_id=record.run_id,
-            metrics=self._metrics,
-            notes=record.tags.get(tags.NOTES, "").splitlines(),
-            error=record.tags.get(tags.ERROR),
+            run_id=self.record.run_id,
+            metrics=self.metrics,
+            notes=self.notes,
+            error=self.record.tags.get(tags.ERROR),
         )
 
-    def execute(self, tracker: Tracker, datasets: LastDataset) -> None:
+    def fit_in_progress(self) -> str:
+        """Say which of several fits is being made or scored, as a prefix for its progress."""
+        result, total = self._testing or (None, 0)
+        return (
+            f"Fit {min(len(result.fits) + 1, total)} of {total}, " if result and total > 1 else ""
+        )
+
+    def execute(self, datasets: LastDataset) -> None:
         """Do the work. A failure is recorded, and then raised."""
-        task, record = self.task, self._record
-        with tracker.track(record), use_cache(array_cache(task.config.cache)):
-            if task.folder:
-                record.artifacts += outputs.write_config(task.folder, task.config)
-            dataset = datasets.get(task.config)
-            if task.dataset_hash not in ("", dataset.hash):
-                raise InputError("The data changed while the sweep ran: run the sweep again.")
-            record.tags[tags.DATASET_HASH] = dataset.hash
-            result = self._measure(dataset)
-            self._summarise(result)
-            if task.folder:
-                record.artifacts += outputs.write_results(task.folder, task, dataset, result)
-
-    def _measure(self, dataset: Dataset) -> Measurement:
         task, config = self.task, self.task.config
-        if task.on_validation:
-            return measure_on_validation(config, dataset)
-        reuse = task.role != tags.SINGLE
-        ranking = fit_ranking(config, dataset.main, config.seed, reuse=reuse)
-        self.result = Measurement(dataset.main, ranking)
-        if task.folder:  # Before the evaluation, whose failure must not cost the ranking.
-            self._record.artifacts += outputs.write_selection(task.folder, config, dataset, ranking)
-        measure_on_test(config, dataset, self.result, reuse=reuse)
-        return self.result
+        with self._tracker.track(self.record), use_cache(array_cache(config.cache)):
+            if task.folder:
+                self.record.artifacts += outputs.write_config(task.folder, config)
+            dataset = self._load(datasets)
+            if task.on_validation:
+                result = measure_on_validation(config, dataset)
+                self.notes += result.ranking_notes + result.evaluation_notes
+                self.metrics |= result.metrics(validation=True, repeated=False)
+            else:
+                result = self._rank(dataset)
+                self._test(dataset, result)
+            self.keep()
+            if task.role != tags.POINT:
+                self._finish(dataset, result)
+            if task.folder and task.draws_figures:
+                report_progress("drawing", 0, 0)
+                self.record.artifacts += outputs.write_figures(task.folder, task, result)
+            report_progress("logging to MLflow", 0, 0)
 
-    def _summarise(self, result: Measurement) -> None:
-        task, record, objective = self.task, self._record, result.ranking.objective
-        own = result.metrics(validation=task.on_validation, repeated=task.config.repeats > 1)
-        self._metrics = (task.tuned or {}) | own
-        if task.role != tags.POINT:  # A point's curves would be nine tenths of a sweep's store.
-            if len(objective):
-                self._metrics["n_iter"] = len(objective)
-            for name, series in (result.curves | {"objective": objective}).items():
-                steps = enumerate(series.tolist(), 1)
-                record.metrics += [(name, value, step) for step, value in steps if isfinite(value)]
-        record.add_metrics(self._metrics)
-        chosen_on_test = task.tuned is not None and task.config.select_on == "test"
-        record.tags[tags.NOTES] = "\n".join([TEST_SELECTION_NOTE] * chosen_on_test + result.notes)
+    def keep(self) -> None:
+        """Bring the record up to date, so that what the run has outlives its process."""
+        self.record.metrics = list(self._series)
+        self.record.add_metrics(self.metrics)
+        self.record.tags[tags.NOTES] = "\n".join(self.notes)
+        self._tracker.checkpoint(self.record)
+
+    def _load(self, datasets: LastDataset) -> Dataset:
+        task = self.task
+        report_progress("reading the data", 0, 0)
+        dataset = datasets.get(task.config)
+        if task.dataset_hash not in ("", dataset.hash):
+            raise InputError("The data changed while the sweep ran: run the sweep again.")
+        self.record.tags[tags.DATASET_HASH] = dataset.hash
+        self.record.dataset = _dataset_input(task, dataset)
+        self.record.set_description(f"Rerun: {task.command}")
+        return dataset
+
+    def _rank(self, dataset: Dataset) -> Measurement:
+        task, config, part = self.task, self.task.config, dataset.main
+        fit = fit_ranking(config, part, config.seed, reuse=task.role != tags.SINGLE, main=True)
+        result = Measurement(part, fit)
+        self.notes += result.ranking_notes
+        if config.output.label_probabilities and not len(fit.label_probabilities):
+            self.notes.append(
+                "No label probabilities are written: that takes unknown training labels, and a "
+                "solver that predicts them, such as grroor."
+            )
+        top = summary.ranked_columns(result)[:_DESCRIBED_COLUMNS]
+        self.record.set_description(
+            f"Top: {', '.join(column.name for column in top)}", f"Rerun: {task.command}"
+        )
+        if task.folder:  # Before the evaluation, whose failure must not cost the ranking.
+            self.record.artifacts += outputs.write_ranked(task.folder, part, fit)
+        self.keep()
+        if self.shown:
+            summary.show_ranking(task, result, self.notes)
+        if task.folder and task.role != tags.POINT:
+            outputs.write_user_data(task.folder, config, dataset, fit)
+        return result
+
+    def _test(self, dataset: Dataset, result: Measurement) -> None:
+        config = self.task.config
+        n_parts = config.split.n_folds if config.split.name == "folds" else 1
+        self._testing = (result, n_parts * len(seeds_of(config)))
+        measure_on_test(config, dataset, result, reuse=self.task.role != tags.SINGLE)
+        self._testing = None
+        self.notes += result.evaluation_notes
+        self.metrics |= result.metrics(validation=False, repeated=config.repeats > 1)
+        if self.task.role != tags.POINT:  # A point's curves would be nine tenths of a store.
+            self._add_series(result)
+
+    def _finish(self, dataset: Dataset, result: Measurement) -> None:
+        """Take the steps that only a single run or a winner pays for."""
+        task = self.task
+        assert task.folder is not None
+        if task.config.tuning.also_validate and "val_acr" not in self.metrics:
+            folds = measure_on_validation(task.config, dataset)
+            self.metrics = folds.metrics(validation=True, repeated=False) | self.metrics
+        self.record.artifacts += outputs.write_unknown_counts(task.folder, dataset)
+        self.record.artifacts += outputs.write_scores(task.folder, task, dataset, result)
+        self.keep()
+        if self.shown:
+            summary.show_metrics(task, result, self.metrics)
+
+    def _add_series(self, result: Measurement) -> None:
+        objective, labels = result.ranking.objective, result.part.train.label_names
+        if len(objective):
+            self.metrics["n_iter"] = len(objective)
+        entries = [
+            (name, value, step)
+            for name, series in (result.curves | {"objective": objective}).items()
+            for step, value in enumerate(series.tolist(), 1)
+        ]
+        if len(labels) <= _MOST_LABEL_METRICS:
+            for name, values in result.label_means().items():
+                named = zip(safe_names(labels), values.tolist(), strict=True)
+                entries += [(f"{name}/{label}", value, 0) for label, value in named]
+        self._series = [entry for entry in entries if isfinite(entry[1])]
+
+
+def _dataset_input(task: Task, dataset: Dataset) -> DatasetInput:
+    settings, tables = task.config.dataset, (dataset.source.train, dataset.source.test)
+    is_file = isinstance(settings, FileData)
+    profile = {
+        "num_rows": sum(len(table.Y) for table in tables if table),
+        "num_features": len(dataset.source.train.feature_names),
+        "num_labels": len(dataset.source.train.label_names),
+    }
+    return DatasetInput(
+        name=settings.name[:250],
+        digest=dataset.hash[:8],
+        source_type="local" if is_file else "code",
+        source=json.dumps(
+            {"uri": settings.path} if isinstance(settings, FileData) else {"tags": {}}
+        ),
+        profile=json.dumps(profile),
+    )

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from grroor.errors import InputError
+from grroor.tracking.tags import DEFAULT_EXPERIMENT
 
 # A command line turns a name such as 2024 into a number.
 Text = Annotated[str, BeforeValidator(str), Field(min_length=1)]
@@ -23,11 +24,33 @@ Text = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 File = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 TwoOrMore = Annotated[int, Field(ge=2)]
-Classifier = Literal["mlknn", "binary_relevance", "random_forest"]
 Settings = dict[str, Any]
 
 
+def _checked_classifier(value: object) -> object:
+    names = ("mlknn", "binary_relevance", "random_forest")
+    if value in names or (isinstance(value, dict) and isinstance(value.get("_target_"), str)):
+        return value
+    raise ValueError(f"it should be {', '.join(names)}, or a mapping with a _target_")
+
+
+def _checked_sizes(value: object) -> object:
+    is_list = isinstance(value, list) and all(type(size) is int and size > 0 for size in value)
+    if is_list or value in ("auto", "all", "ladder"):
+        return value
+    raise ValueError("it should be auto, all, ladder, or a list of subset sizes")
+
+
+def _as_list(value: object) -> object:
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
+Classifier = Annotated[str | Settings, BeforeValidator(_checked_classifier)]
+
+
 class Section(BaseModel):
+    """A key that version 0.1 lacked has a default, as users' config files do not set it."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
@@ -94,6 +117,17 @@ class Evaluating(Section):
     n_neighbors: PositiveInt
     smoothing: PositiveFloat
     max_rows: TwoOrMore | None
+    sizes: Annotated[str | list[int], BeforeValidator(_checked_sizes)] = "auto"
+
+    @property
+    def classifier_name(self) -> str:
+        """The classifier's name, or that of its class."""
+        chosen = self.classifier
+        return chosen if isinstance(chosen, str) else chosen["_target_"].rpartition(".")[2]
+
+
+class Selecting(Section):
+    always: Annotated[list[Text], BeforeValidator(_as_list)] = []
 
 
 class Tuning(Section):
@@ -101,6 +135,7 @@ class Tuning(Section):
     classifier: Classifier
     budget: PositiveInt | None
     seed: Seed
+    also_validate: bool = False
 
 
 class Sweeping(Section):
@@ -113,10 +148,16 @@ class Output(Section):
     top: NonNegativeInt
     reduced: PositiveInt | None
     figures: bool | None
+    label_probabilities: bool = False
 
 
 class Tracking(Section):
-    experiment: Annotated[Text, Field(max_length=200)]
+    # An empty MLFLOW_EXPERIMENT_NAME names none.
+    experiment: Annotated[
+        Text,
+        Field(max_length=200),
+        BeforeValidator(lambda name: DEFAULT_EXPERIMENT if name == "" else name),
+    ]
 
 
 class Caching(Section):
@@ -141,6 +182,15 @@ class Config(Section):
     output: Output
     tracking: Tracking
     cache: Caching
+    selection: Selecting = Selecting()
+
+    def model_post_init(self, _: object) -> None:
+        if self.selection.always and self.preprocess.name == "pca":
+            raise InputError(
+                "selection.always names columns, but preprocess=pca ranks components: drop one."
+            )
+        if "_target_" not in self.refine and (unused := self.refine.keys() - {"name"}):
+            raise InputError(f"refine.{min(unused)} sets no wrapper stage: add refine=mlknn.")
 
     @property
     def method(self) -> str:
@@ -161,6 +211,11 @@ def parse_config(settings: Any) -> Config:
             raise InputError("dataset=file needs a file: add dataset.path=FILE.")
         if dataset["name"] is None:
             dataset["name"] = Path(str(dataset["path"]).removesuffix(".gz")).stem
+    if "_target_" in (settings.get("evaluation") or {}):
+        raise InputError(
+            "A classifier's class goes under evaluation.classifier, as in evaluation=sklearn "
+            "evaluation.classifier._target_=sklearn.svm.LinearSVC +evaluation.classifier.C=0.1."
+        )
     try:
         return Config.model_validate(settings)
     except ValidationError as error:
@@ -173,9 +228,10 @@ def parse_config(settings: Any) -> Config:
     key = ".".join(map(str, path))
     if fault["type"] == "extra_forbidden":
         raise InputError(f"There is no setting {key}: --help lists those there are.")
-    if fault["type"] == "missing":
+    if fault["type"] in ("missing", "union_tag_not_found"):
         raise InputError(f"{key} is not set: give it a value.")
-    raise InputError(f"{key} is {fault['input']!r}: {fault['msg'].replace('Input', 'it', 1)}.")
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+    raise InputError(f"{key} is {fault['input']!r}: {reason}.")
 
 
 def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:

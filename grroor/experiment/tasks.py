@@ -1,47 +1,38 @@
 """A run that is yet to be made, and how it ended. Both travel to and from workers as JSON."""
 
-import shlex
-import sys
-from itertools import pairwise
+import re
+from collections.abc import Iterable
 from math import log10
 from pathlib import Path
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from grroor import __version__
 from grroor._utils.cache import content_key
 from grroor._utils.versions import git_commit
-from grroor.experiment.composition import key_of
 from grroor.experiment.methods import solver_version
+from grroor.experiment.overrides import Command, key_of, without
 from grroor.experiment.schema import Config, flatten
 from grroor.tracking import tags
 
 TEST_SELECTION_NOTE = (
     "select_on=test: the test part chose the settings, so its metrics are optimistic."
 )
-_CONFIG_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn")
-_NOT_RERUN = ("hydra", "sweep", "study", "tuning", "select_on")
-_NOT_NAMED = (*_NOT_RERUN, "output", "tracking", "cache")
+_NOT_NAMED = ("hydra", "sweep", "study", "tuning", "select_on", "output", "tracking", "cache")
 _IN_NAME_ALREADY = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
 
 
-def program() -> list[str]:
-    """Return the words that start this program, with any flags that say where its configs are."""
-    words = ["python", sys.argv[0]] if Path(sys.argv[0]).name == "run.py" else ["grroor"]
-    for word, following in pairwise([*sys.argv[1:], ""]):
-        if word.partition("=")[0] in _CONFIG_FLAGS:
-            words += [word] if "=" in word else [word, following]
-    return words
-
-
 class Task(BaseModel):
-    """One run to make. ``tuned`` holds what a winner scored as a point, if there was a choice."""
+    """One run to make. ``tuned`` holds what a winner scored as a point, if there was a choice.
+
+    ``overrides`` give the config, after ``as_point`` has replaced those that a point changes.
+    """
 
     role: str
     config: Config
     overrides: list[str]
-    # Fixed when the task is planned, as a worker is started by another command.
-    program: list[str] = Field(default_factory=program)
+    rerun: Command
+    as_point: list[str] = []
     key: str = ""
     dataset_hash: str = ""
     parent: str = ""
@@ -50,15 +41,20 @@ class Task(BaseModel):
 
     @property
     def on_validation(self) -> bool:
-        """Whether this run is scored on folds of the training part."""
+        """Whether this run is scored only on folds of the training part."""
         return self.role == tags.POINT and self.config.select_on == "validation"
+
+    @property
+    def draws_figures(self) -> bool:
+        figures = self.config.output.figures
+        return self.role == tags.SINGLE if figures is None else figures
 
     @property
     def name(self) -> str:
         """The data set, the method, and what else the command changed."""
         changes = [
             override.removeprefix("solver.")
-            for override in _without(self.overrides, _NOT_NAMED)
+            for override in without(self.overrides, *_NOT_NAMED)
             if key_of(override) not in _IN_NAME_ALREADY
         ]
         if self.role != tags.SINGLE and self.config.select_on == "test":
@@ -67,12 +63,14 @@ class Task(BaseModel):
         return " ".join([*best, self.config.dataset.name, self.config.method, *changes])
 
     @property
+    def job_overrides(self) -> list[str]:
+        """The overrides of a Hydra job that would make this run."""
+        return without(self.overrides, "hydra", *map(key_of, self.as_point)) + self.as_point
+
+    @property
     def command(self) -> str:
-        """The shell command that makes a single run with these settings."""
-        overrides = _without(self.overrides, _NOT_RERUN)
-        if self.config.repeats > 1 and "repeats" not in map(key_of, overrides):
-            overrides.append(f"repeats={self.config.repeats}")
-        return shlex.join([*self.program, *overrides])
+        """The shell command that makes a single run with the same result."""
+        return self.rerun.line(self.job_overrides)
 
     def run_params(self) -> dict[str, str]:
         settings = dict(flatten(self.config.decisive()))
@@ -81,17 +79,19 @@ class Task(BaseModel):
             value = settings.get(key)
             if key.startswith("solver.") and type(value) in (int, float) and settings[key] > 0:
                 settings[key.replace("solver", "log10", 1)] = round(log10(settings[key]), 3)
-        return {key: str(value) for key, value in settings.items()}
+        return {parameter_name(key): str(value) for key, value in settings.items()}
 
     def run_tags(self) -> dict[str, str]:
         config = self.config
-        protocol = config.model_dump_json(include={"preprocess", "split", "evaluation"})
+        # Without the keys added since, runs of earlier versions have the same protocol.
+        sections = {"preprocess", "split", "evaluation"}
+        protocol = config.model_dump_json(include=sections, exclude_defaults=True)
         return common_tags(self.role) | {
             tags.DATASET: config.dataset.name,
             tags.DATASET_HASH: self.dataset_hash,
             tags.METHOD: config.method,
             tags.PREPROCESS: config.preprocess.name,
-            tags.CLASSIFIER: config.evaluation.classifier,
+            tags.CLASSIFIER: config.evaluation.classifier_name,
             tags.SELECT_ON: "none" if self.role == tags.SINGLE else config.select_on,
             tags.PROTOCOL: content_key(protocol)[:16],
             tags.SOLVER_VERSION: solver_version(config),
@@ -118,12 +118,24 @@ def common_tags(role: str) -> dict[str, str]:
         tags.ROLE: role,
         tags.VERSION: __version__,
         tags.COMMIT: git_commit() or "",
+        tags.SOURCE: "grroor",
     }
 
 
-def _without(overrides: list[str], sections: tuple[str, ...]) -> list[str]:
-    return [
-        override
-        for override in overrides
-        if key_of(override).replace("/", ".").partition(".")[0] not in sections
-    ]
+def parameter_name(key: str) -> str:
+    """Return a key as MLflow takes it. One that holds a user's text may need a stand-in."""
+    plain = re.sub(r"[^\w.-]+", "_", key)[:200]
+    return key if plain == key else f"{plain}-{content_key(key)[:6]}"
+
+
+def safe_names(names: Iterable[str]) -> list[str]:
+    """Return distinct names that any file system, and MLflow, takes for these texts."""
+    made: dict[str, None] = {}
+    for text in names:
+        name = stem = re.sub(r"[^a-z0-9_]+", "-", text.lower())[:120]
+        copy = 1
+        while name in made:
+            copy += 1
+            name = f"{stem}-{copy}"
+        made[name] = None
+    return list(made)

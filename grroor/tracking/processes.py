@@ -1,6 +1,10 @@
 """Name the process that makes a run, so that another can tell when it has died."""
 
+import os
 import socket
+import threading
+import time
+from functools import cache
 
 import psutil
 
@@ -11,9 +15,9 @@ def this_process() -> str:
     return f"{socket.gethostname()} {process.pid} {_started(process):.0f}"
 
 
-def is_alive(process_name: str) -> bool | None:
+def is_alive(name: str) -> bool | None:
     """Return whether the process still runs, or None if that cannot be seen from here."""
-    host, *process = process_name.split(" ")
+    host, *process = name.split(" ")
     if host != socket.gethostname():
         return None
     process_id, started = map(int, process)
@@ -24,6 +28,20 @@ def is_alive(process_name: str) -> bool | None:
         return False
     except psutil.AccessDenied:
         return None
+
+
+@cache
+def exit_with(name: str) -> None:
+    """End this process, busy or idle, as soon as that one is seen to have died."""
+
+    def watch() -> None:
+        while (alive := is_alive(name)) is True:
+            time.sleep(0.5)
+        if alive is False:
+            os._exit(1)
+
+    if name != this_process():
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _started(process: psutil.Process) -> float:

@@ -7,10 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from grroor._utils.console import public_uri
-from grroor.errors import InputError, describe
+from grroor.errors import InputError, describe, public_uri
 from grroor.tracking import tags
-from grroor.tracking.store import database_path, open_client, search
+from grroor.tracking.store import database_path, open_client, search, tracking_uri
 
 _STORED_INFINITY = 1e308
 
@@ -78,12 +77,7 @@ class Experiment:
     """An experiment's runs, newest first. Histories and artifacts are fetched on demand."""
 
     def __init__(self, name: str, uri: str) -> None:
-        database = database_path(uri)
-        if database is not None and not database.exists():
-            raise InputError(
-                f"There is no MLflow store at {database}: run this in the folder where the runs "
-                "were made, or set MLFLOW_TRACKING_URI."
-            )
+        _require_store(uri)
         self.name, self._uri = name, uri
         self.unreadable: list[str] = []
         try:
@@ -93,7 +87,7 @@ class Experiment:
             raise
         except Exception as error:  # MLflow passes on its drivers' errors, of any class.
             raise InputError(
-                f"Cannot read {public_uri(uri)} ({public_uri(describe(error))[:160]}): "
+                f"Cannot read {public_uri(uri)} ({describe(error)}): "
                 "start that store, or correct MLFLOW_TRACKING_URI."
             ) from None
         self.runs = [run for run in stored if run.tag(tags.FORMAT) == tags.FORMAT_VERSION]
@@ -130,6 +124,28 @@ class Experiment:
             fix = f"choose among {', '.join(sorted(others))}" if others else "make a run first"
             raise InputError(f"There is no experiment {self.name!r}: {fix}.")
         return str(found.experiment_id)
+
+
+def download_artifact(run_id: str, name: str, folder: Path) -> Path:
+    """Copy a file of any run in the current store into ``folder``, and return its path."""
+    uri = tracking_uri()
+    _require_store(uri)
+    try:
+        return Path(open_client(uri).download_artifacts(run_id, name, str(folder)))
+    except Exception as error:  # MLflow passes on its drivers' errors, of any class.
+        raise InputError(
+            f"Cannot fetch {name} of run {run_id} from {public_uri(uri)} ({describe(error)}): "
+            "check the run's id and MLFLOW_TRACKING_URI."
+        ) from None
+
+
+def _require_store(uri: str) -> None:
+    database = database_path(uri)
+    if database is not None and not database.exists():
+        raise InputError(
+            f"There is no MLflow store at {database}: run this in the folder where the runs "
+            "were made, or set MLFLOW_TRACKING_URI."
+        )
 
 
 def _read(run: Any) -> Run:

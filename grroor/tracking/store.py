@@ -1,11 +1,14 @@
 """Find, create, open and search the store of runs."""
 
 import os
+import sqlite3
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import unquote
+from urllib.parse import unquote, urlencode, urlsplit
+from urllib.request import url2pathname
 
 from filelock import FileLock
 
@@ -14,7 +17,11 @@ from grroor.tracking import processes, tags
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run
 
+ABANDONED = "Its process ended without a word: it was killed, or ran out of memory or time."
+# Without it, the UI opens an experiment as one of language models, and lists no runs.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _SQLITE = "sqlite:///"
 _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -60,6 +67,8 @@ def open_client(uri: str | None = None) -> "MlflowClient":
     database = database_path(uri)
     if database is not None and not database.exists():
         create_database(database)
+    elif database is not None:
+        _follow_move(database)
     return MlflowClient(uri)
 
 
@@ -81,11 +90,53 @@ def create_database(database: Path) -> None:
             draft.replace(database)
 
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-    from mlflow.entities import Run
+def _follow_move(database: Path) -> None:
+    """Point a moved or copied store at the artifacts beside it. MLflow keeps absolute paths."""
+    here = database.parent / "artifacts"
+    # An empty or read-only store is left to MLflow. A damaged one fails here, at once, where
+    # MLflow would retry for 100 s.
+    with (
+        suppress(sqlite3.OperationalError),
+        closing(sqlite3.connect(database, timeout=30)) as store,
+        store,
+    ):
+        places = dict(store.execute("SELECT experiment_id, artifact_location FROM experiments"))
+        for place in {(place or "").removesuffix("/0") for place in places.values()}:
+            if place.startswith("file:") and place.endswith("/artifacts"):
+                former = Path(url2pathname(urlsplit(place).path))
+                if former.resolve() != here.resolve():
+                    _relocate(store, place, former, here, places.get(0) == f"{place}/0")
 
-ABANDONED = "Its process ended without a word: it was killed, or ran out of memory or time."
+
+def _relocate(
+    store: sqlite3.Connection, place: str, former: Path, here: Path, was_default: bool
+) -> None:
+    runs = store.execute("SELECT run_uuid, artifact_uri FROM runs").fetchall()
+    runs = [run for run, uri in runs if uri == f"{place}/{run}/artifacts"]
+    if not was_default and not any((here / run).exists() for run in runs):
+        return  # The user chose that place.
+    # Artifacts that were left behind are still read where they are.
+    moved = [run for run in runs if (here / run).exists() or not (former / run).exists()]
+    store.executemany(
+        "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?",
+        [(f"{here.as_uri()}/{run}/artifacts", run) for run in moved],
+    )
+    store.executemany(
+        "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?",
+        [(here.as_uri() + end, place + end) for end in ("", "/0")],
+    )
+
+
+def runs_link(server: str, experiment: str) -> str:
+    """Return the address of an experiment's runs in the UI, with the lowest ACR first."""
+    columns = [f"metrics.`{name}`" for name in ("acr", "mean_average_precision", "val_acr")]
+    view = {
+        "workflowType": "machine_learning",
+        "orderByKey": columns[0],
+        "orderByAsc": "true",
+        "selectedColumns": ",".join(["attributes.`Dataset`", *columns]),
+    }
+    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{urlencode(view, safe=',')}"
 
 
 def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
@@ -100,7 +151,7 @@ def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
     try:
         if found is not None:
             _free_name(client, found.experiment_id, name)
-        return client.create_experiment(name, artifacts)
+        return client.create_experiment(name, artifacts, _EXPERIMENT_TAGS)
     except MlflowException:
         if (found := client.get_experiment_by_name(name)) is None:
             raise

@@ -1,5 +1,7 @@
 """Write records to MLflow, or to disk when MLflow cannot take them."""
 
+import shutil
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,10 +9,10 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-from grroor.errors import describe
-from grroor.tracking import processes, tags
-from grroor.tracking.records import UNLOGGED, Record
-from grroor.tracking.store import experiment_id, open_client
+from grroor._utils.files import whole_file
+from grroor.errors import describe, public_uri
+from grroor.tracking import store, tags
+from grroor.tracking.records import Backlog, Record
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -19,7 +21,6 @@ _LONGEST_VALUE = 5000
 _LONGEST_NAME = 250
 # After a failure, runs go straight to disk for this long, as each try may wait for a timeout.
 _PAUSE_SECONDS = 60
-_CAUSE_FILE = "cause.txt"
 
 
 class Tracker:
@@ -28,17 +29,19 @@ class Tracker:
     def __init__(self, uri: str, output: Path) -> None:
         self.uri = uri
         self.output = output
+        self.backlog = Backlog(output)
         self.experiment_ids: dict[str, str] = {}
-        self._failure: str | None = None
+        self.failure: str | None = None
         self._retry_at = 0.0
+        self._left_by_others = set(self.backlog.paths())
 
     @cached_property
     def client(self) -> "MlflowClient":
-        return open_client(self.uri)
+        return store.open_client(self.uri)
 
     def experiment_id(self, name: str) -> str:
         if name not in self.experiment_ids:
-            self.experiment_ids[name] = experiment_id(self.client, self.uri, name)
+            self.experiment_ids[name] = store.experiment_id(self.client, self.uri, name)
         return self.experiment_ids[name]
 
     @contextmanager
@@ -47,28 +50,53 @@ class Tracker:
         try:
             yield
         except Exception as error:  # MLflow passes on its drivers' errors, of any class.
-            self._failure, self._retry_at = describe(error), time.monotonic() + _PAUSE_SECONDS
+            self.failure, self._retry_at = describe(error), time.monotonic() + _PAUSE_SECONDS
 
     @contextmanager
     def track(self, record: Record) -> Iterator[None]:
         """Show the run as running during the block, then log it with the way it ended."""
-        record.tags[tags.PROCESS] = processes.this_process()
+        record.start(public_uri(self.uri))
         try:
-            if time.monotonic() >= self._retry_at:
-                with self.tolerating_failure():
-                    self.begin(record)
+            self.open(record)
             yield
             record.end()
         except BaseException as error:
             record.end(error)
             raise
         finally:
-            self._log_or_keep(record)
+            self.close(record)
+
+    def checkpoint(self, record: Record) -> None:
+        """Keep what a run has so far. A sweep's run needs no such thing: it is made again."""
+
+    def open(self, record: Record) -> None:
+        """Begin the run, unless the store has just failed."""
+        if time.monotonic() >= self._retry_at:
+            with self.tolerating_failure():
+                self.begin(record)
+
+    def close(self, record: Record) -> None:
+        """Log an ended run, or keep it on disk."""
+        logged = False
+        try:
+            if record.run_id is not None:
+                with self.tolerating_failure():
+                    self.complete(record)
+                    logged = True
+        finally:
+            if logged:
+                self.backlog.remove(self.backlog.path_of(record))
+            else:
+                self.backlog.save(record)
+                self.backlog.note_cause(self.failure or "interrupted")
 
     def begin(self, record: Record) -> None:
         """Create the run, or reopen it if the record names one."""
+        from mlflow.entities import RunTag
+
         if record.run_id:
-            self.client.set_tag(record.run_id, tags.PROCESS, record.tags[tags.PROCESS])
+            taken = [RunTag(name, record.tags[name]) for name in (tags.PROCESS, tags.ATTEMPT)]
+            self.client.log_batch(record.run_id, tags=taken, synchronous=True)
             self.client.update_run(record.run_id, "RUNNING")
             return
         experiment, name = self.experiment_id(record.experiment), record.name[:_LONGEST_NAME]
@@ -84,30 +112,54 @@ class Tracker:
         params = [Param(*item) for item in _storable(record.params).items()]
         run_tags = [RunTag(*item) for item in _storable(record.tags).items()]
         self.client.log_batch(record.run_id, metrics, params, run_tags, synchronous=True)
-        for artifact in map(PurePosixPath, record.artifacts):
-            assert record.folder is not None
-            folder = artifact.parent.as_posix() if artifact.parent.name else None
-            self.client.log_artifact(record.run_id, str(record.folder / artifact), folder)
+        self._log_dataset(record)
+        for name in record.artifacts:
+            self.log_file(record, name)
         self.client.set_terminated(record.run_id, record.status, record.ended)
 
-    def unlogged_cause(self) -> str | None:
-        """Return why records wait under ``output``, if any process left one there."""
-        path = self.output / UNLOGGED / _CAUSE_FILE
-        return path.read_text("utf-8") if any(path.parent.glob("*.json")) else None
+    def log_file(self, record: Record, name: str) -> None:
+        """Log one of a begun run's artifacts."""
+        assert record.run_id is not None and record.folder is not None
+        parent = PurePosixPath(name).parent
+        folder = parent.as_posix() if parent.name else None
+        self.client.log_artifact(record.run_id, str(record.folder / name), folder)
 
-    def _log_or_keep(self, record: Record) -> None:
-        logged = False
+    def fetch_files(self, run_id: str, folder: Path) -> list[str]:
+        """Copy a run's artifacts to a folder, and name them; none if any cannot be had."""
+        with tempfile.TemporaryDirectory() as scratch:
+            try:
+                self.client.download_artifacts(run_id, "", scratch)
+            except Exception:  # Each kind of artifact store has its own errors.
+                return []
+            paths = list(filter(Path.is_file, Path(scratch).iterdir()))
+            for path in paths:
+                with whole_file(folder / path.name) as draft:
+                    shutil.copyfile(path, draft)
+        return [path.name for path in paths]
+
+    def unlogged_cause(self) -> str | None:
+        """Return why records wait under ``output``, if any process of this command left one."""
+        waiting = set(self.backlog.paths()) - self._left_by_others
+        return self.backlog.cause() if waiting else None
+
+    def _log_dataset(self, record: Record) -> None:
+        from mlflow.entities import Dataset, DatasetInput
+        from mlflow.exceptions import MlflowException
+
+        if record.dataset is None or record.run_id is None:
+            return
+        inputs = [DatasetInput(Dataset(**record.dataset.model_dump()), [])]
         try:
-            if record.run_id is not None:
-                with self.tolerating_failure():
-                    self.complete(record)
-                    logged = True
-        finally:
-            if not logged:
-                record.save(self.output)
-                cause = self._failure or "interrupted"
-                (self.output / UNLOGGED / _CAUSE_FILE).write_text(cause, "utf-8")
+            self.client.log_inputs(record.run_id, inputs)
+        except MlflowException:  # Two workers added the same new data set at once.
+            self.client.log_inputs(record.run_id, inputs)
 
 
 def _storable(values: dict[str, str]) -> dict[str, str]:
-    return {key: value[:_LONGEST_VALUE] for key, value in values.items() if value}
+    """Leave out empty values, and fit long ones by cutting their middle: a remedy comes last."""
+    half = _LONGEST_VALUE // 2 - 2
+    return {
+        key: value if len(value) <= _LONGEST_VALUE else f"{value[:half]} … {value[-half:]}"
+        for key, value in values.items()
+        if value
+    }

@@ -1,11 +1,12 @@
-"""Open the MLflow UI on grroor's store: ``python -m grroor.experiment.ui [mlflow ui options]``."""
+"""Start the MLflow UI on the store, with a link to each experiment's runs."""
 
 import argparse
 import os
 import sys
 
-from grroor._utils.console import public_uri, say
-from grroor.tracking.store import open_client, tracking_uri
+from grroor._utils.console import REFUSED, say
+from grroor.errors import describe, public_uri
+from grroor.tracking.store import open_client, runs_link, tracking_uri
 
 
 def main() -> None:
@@ -19,9 +20,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--port", "-p", default=os.environ.get("MLFLOW_PORT", "5000"))
     address = f"http://127.0.0.1:{parser.parse_known_args()[0].port}"
-    # The UI's front page is for language models, and does not list runs.
-    for experiment in open_client(uri).search_experiments(filter_string="name != 'Default'"):
-        runs = f"{address}/#/experiments/{experiment.experiment_id}/runs"
-        say(f"{experiment.name}: {runs}?workflowType=machine_learning")
+    try:
+        experiments = open_client(uri).search_experiments(filter_string="name != 'Default'")
+    except Exception as error:  # MLflow passes on its drivers' errors, of any class.
+        say(f"Error: Cannot open {public_uri(uri)} ({describe(error)}).")
+        raise SystemExit(REFUSED) from None
+    for experiment in experiments:
+        say(f"{experiment.name}: {runs_link(address, experiment.experiment_id)}")
     server = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri, "--workers", "1"]
     os.execv(sys.executable, [*server, *sys.argv[1:]])

@@ -1,15 +1,46 @@
+import gc
 import shutil
 import socket
+import sqlite3
+from copy import deepcopy
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pandas as pd
 import pytest
-from joblib.externals.loky import get_reusable_executor
+import yaml
 
 from grroor.data import make_synthetic
 from grroor.tracking import store
-from tests.experiment.workspace import ROOT, Workspace, wait_until
+from tests.experiment.preloaded import serve
+from tests.experiment.workspace import ROOT, Workspace
+
+
+@pytest.fixture(scope="package")
+def quick_libraries():
+    """Spare each test what is the same in all: parsing YAML, scanning the heap, syncing disks."""
+    store.configure_mlflow()
+    import mlflow  # noqa: F401  (with it loaded, a run logs from its own process)
+    from sqlalchemy import Engine, event
+
+    parsed, load = {}, yaml.load
+
+    def remembering(stream, Loader):
+        text = stream if isinstance(stream, str | bytes) else stream.read()
+        if (key := (text, Loader.__name__)) not in parsed:
+            parsed[key] = load(text, Loader)
+        return deepcopy(parsed[key])
+
+    def without_sync(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    event.listen(Engine, "connect", without_sync)
+    gc.freeze()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(yaml, "load", remembering)
+        yield
+    event.remove(Engine, "connect", without_sync)
 
 
 @pytest.fixture(scope="session")
@@ -20,18 +51,17 @@ def empty_database(tmp_path_factory):
 
 
 @pytest.fixture
-def bare_workspace(tmp_path, monkeypatch, capsys):
+def bare_workspace(quick_libraries, tmp_path, monkeypatch, capsys):
     """A working folder with no store yet."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "")
     monkeypatch.setenv("GRROOR_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    store.configure_mlflow()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
     workspace = Workspace(tmp_path, capsys)
     yield workspace
     workspace.stop_all()
-    # Idle joblib workers would carry this folder into the next test.
-    get_reusable_executor().shutdown(kill_workers=True)
 
 
 @pytest.fixture
@@ -59,15 +89,14 @@ def frame():
 
 @pytest.fixture
 def start_server(workspace, monkeypatch):
-    """Start a real `mlflow server` on loopback, over the workspace's store, and send runs to it."""
+    """Start an MLflow server on loopback, over the workspace's store, and send runs to it."""
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
-        port = str(free.getsockname()[1])
+        port = free.getsockname()[1]
     uri = f"http://127.0.0.1:{port}"
-    options = ["--backend-store-uri", store.tracking_uri(), "--port", port, "--workers", "1"]
+    backend = store.tracking_uri()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
     monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
-    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
 
     def answers():
         try:
@@ -76,8 +105,8 @@ def start_server(workspace, monkeypatch):
             return False
 
     def start():
-        process = workspace.start_python("-m", "mlflow", "server", *options)
-        wait_until(answers, process)
+        process = workspace.start_function(serve, backend, port)
+        process.wait_until(answers)
         return process
 
     return start

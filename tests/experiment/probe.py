@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 from threadpoolctl import threadpool_info
 
+from grroor._utils.progress import report_progress
 from grroor.selectors.base import NON_NEGATIVE, Ranking, RankingSelector
 
 
@@ -47,7 +48,28 @@ class Probe(RankingSelector):
             os.kill(os.getpid(), signal.SIGKILL)
         if self.fault == "hang":
             Path("hanging").touch()
-            time.sleep(600)
+            while Path("armed").exists():
+                report_progress("waiting", 3, 7)
+                time.sleep(0.05)
+
+
+class Scripted(RankingSelector):
+    """Ranks in file order, and reports whatever a test has put in ``script``."""
+
+    takes_unknown_labels = True
+    script: ClassVar = {}
+
+    def __init__(self, noise=0.0, fault="none", feature_groups=None, always=None):
+        self.noise = noise
+        self.fault = fault
+        self.feature_groups = feature_groups
+        self.always = always
+
+    def _rank(self, X, Y):
+        self.script["given"] = (self.feature_groups, self.always, Y)
+        self.script.get("action", lambda: None)()
+        vars(self).update(self.script.get("attributes", {}))
+        return Ranking(np.linspace(1, -1, X.shape[1]))
 
 
 class ProbeWrapper(RankingSelector):
@@ -60,5 +82,6 @@ class ProbeWrapper(RankingSelector):
         self.flip = flip
 
     def _rank(self, X, Y):
-        scores = self.selector.fit(X, Y).scores_
+        self.selector_ = self.selector.fit(X, Y)
+        scores = self.selector_.scores_
         return Ranking(-scores if self.flip else scores)

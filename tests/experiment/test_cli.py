@@ -1,11 +1,13 @@
 import io
+import subprocess
 import sys
 
 import pytest
 
+from grroor import __version__
 from grroor._utils.console import exit_status
 from grroor.experiment import cli
-from tests.experiment.workspace import PROBE
+from tests.experiment.workspace import PROBE, ROOT
 
 REFUSALS = [
     (["solver.lamb=1"], "no setting solver.lamb: the nearest is 'lam'"),
@@ -34,6 +36,21 @@ REFUSALS = [
     (["sweep=paper", *PROBE], "varies solver.lam, which solver=probe lacks"),
     (["sweep=optuna", "solver.lamb=interval(1,2)"], "no setting solver.lamb"),
     (["sweep=optuna", "solver.lam=interval(-1,2)"], "solver.lam is -1"),
+    (["sweep=optuna", "hydra.sweeper.storage=sqlite:///a.db"], "storage is not supported"),
+    (["sweep=optuna", "hydra.sweeper.direction=maximize"], "lowest ACR"),
+    (["-m", "solver=glob(nothing*)"], "gives no value"),
+    (["-m", "seed=0,1", "tracking.experiment=run${seed}"], "tracking.experiment cannot vary"),
+    (["-m", "solver.lam=1,2", "tracking.experiment=${solver.lam}"], "tracking.experiment follows"),
+    (["-m", "solver.max_iter=3,4", "split.seed=${solver.max_iter}"], "split.seed follows"),
+    (["-m", "seed=${hydra:job.num}"], "job.num"),
+    (["+refine.window=3"], "add refine=mlknn"),
+    (["selection.always=[a]", "preprocess=pca"], "ranks components"),
+    (["evaluation.sizes=some"], "evaluation.sizes is 'some': it should be auto"),
+    (["evaluation.classifier=svm"], "or a mapping with a _target_"),
+    (["+evaluation._target_=sklearn.svm.SVC"], "goes under evaluation.classifier"),
+    (["evaluation=sklearn", "+evaluation.classifier.C=-1"], "evaluation.classifier.C is -1"),
+    (["evaluation=sklearn", "evaluation.classifier._target_=sklearn.no.No"], "Cannot build eval"),
+    (["--experimental-rerun", "gone.pickle"], "takes no overrides"),
 ]
 
 
@@ -45,23 +62,44 @@ def test_a_bad_config_is_refused_in_one_line_before_any_work(bare_workspace, arg
     assert not list(bare_workspace.folder.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [
-        (["--help"], "dataset: bibtex"),
-        (["solver.lamb=1"], "no setting"),
-        (["solver.lam=-1"], "solver.lam is -1"),
-        (["-m", "solver.lam=1,-1"], "solver.lam is -1"),
-    ],
-)
-def test_help_and_config_errors_load_neither_mlflow_nor_numba(bare_workspace, arguments, expected):
-    script = (
-        "import atexit, sys; from grroor.experiment.cli import main\n"
-        "atexit.register(lambda: print('loaded:', {'mlflow', 'numba'} & set(sys.modules))); main()"
-    )
-    printed, _ = bare_workspace.start_python("-c", script, *arguments).communicate()
-    assert expected in printed
-    assert "loaded: set()" in printed
+def test_help_and_config_errors_load_neither_mlflow_nor_numba(tmp_path):
+    script = """if True:
+        import sys, grroor
+        from grroor import GRROOR, evaluate_ranking, read_dataset
+        print("library:", {"mlflow", "hydra", "omegaconf"} & set(sys.modules))
+        from grroor.experiment.cli import main
+        for arguments in (["solver.lamb=1"], ["solver.lam=-1"], ["-m", "solver.lam=1,-1"]):
+            assert main(arguments) == 2
+        try:
+            main()
+        finally:
+            print("command:", {"mlflow", "numba"} & set(sys.modules))
+    """
+    command = [sys.executable, "-c", script, "--help"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    for text in ("library: set()", "dataset: bibtex", "command: set()"):
+        assert text in printed.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_one_module_uses_hydras_internals():
+    sources = (ROOT / "grroor").rglob("*.py")
+    users = [path.name for path in sources if "hydra._internal" in path.read_text("utf-8")]
+    assert users == ["composition.py"]
+
+
+def test_the_version_is_grroors(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["--version"])
+    assert capsys.readouterr().out == f"grroor {__version__}\n"
+
+
+def test_an_error_with_no_message_says_where_it_arose(capsys):
+    def fail():
+        raise AssertionError
+
+    assert exit_status(fail) == 1
+    assert "AssertionError: in fail, " in capsys.readouterr().err
 
 
 def test_hydra_prints_the_config(bare_workspace, monkeypatch, capsys):

@@ -1,39 +1,46 @@
+from itertools import groupby, zip_longest
+from pathlib import Path
+
 import pytest
 
 from grroor.data import BENCHMARKS, ReadOptions
 from grroor.experiment import composition
 from grroor.experiment.composition import parse_axes
-from grroor.experiment.methods import build_selector, solver_version
+from grroor.experiment.methods import check_methods
+from grroor.experiment.overrides import format_value
 from grroor.experiment.sweep import planning
 
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in composition.CONF.glob("*/*.yaml"))
+_GROUPS = [list(each) for _, each in groupby(OPTIONS, lambda option: option.partition("=")[0])]
+# Each option once, with one of each other group, as composing takes longer than all else.
+COVERING = [list(filter(None, options)) for options in zip_longest(*_GROUPS)]
 
 
 @pytest.fixture
-def hydra():
+def hydra(quick_libraries):
     with composition.open_composer(composition.parse_arguments([])) as opened:
         yield opened
 
 
 def plan(hydra, *overrides):
-    typed = parse_axes(list(overrides))
-    axes = planning.all_axes(hydra.compose([a.choices[0] for a in typed]), typed, searching=False)
-    return planning.plan_problems(hydra, axes, searching=False)
+    typed = hydra.parse(list(overrides))
+    first = hydra.compose([axis.choices[0] for axis in typed])
+    axes = planning.all_axes(hydra, first, typed, searching=False)
+    return planning.plan_problems(hydra, first, axes, Path("out"), searching=False)
 
 
 def settings(problem, *names):
     return [tuple(each.config.solver[name] for name in names) for each in problem.candidates]
 
 
-@pytest.mark.parametrize("option", OPTIONS)
-def test_every_config_composes_and_builds_its_selector(hydra, option):
-    extra = ["dataset.path=my.csv"] * (option == "dataset=file")
-    config = composition.resolve(hydra.compose([option, *extra]))
-    assert hasattr(build_selector(config, 0), "fit")
-    assert len(solver_version(config)) == 16
-    group, name = option.split("=")
-    if group in ("solver", "refine", "split", "preprocess"):
-        assert config.decisive()[group]["name"] == name
+@pytest.mark.parametrize("options", COVERING, ids=" ".join)
+def test_every_config_composes_and_builds_its_methods(hydra, options):
+    extra = ["dataset.path=my.csv"] * ("dataset=file" in options)
+    config = composition.resolve(hydra.compose([*options, *extra]))
+    check_methods(config)
+    for group, name in (option.split("=") for option in options):
+        if group in ("solver", "refine", "split", "preprocess"):
+            assert config.decisive()[group]["name"] == name
 
 
 def test_every_benchmark_and_reader_option_has_a_key(hydra):
@@ -79,8 +86,37 @@ def test_the_command_line_pins_or_replaces_an_axis_of_the_grid(hydra):
 
 
 def test_a_linked_setting_follows_each_point(hydra):
-    (problem,) = plan(hydra, "solver.lam=3,4", "solver.eta=${solver.lam}")
-    assert settings(problem, "lam", "eta") == [(3, 3), (4, 4)]
+    links = ["solver.eta=${.max_iter}", "evaluation.n_neighbors=${solver.eta}"]
+    (problem,) = plan(hydra, "solver.max_iter=3,4", *links)
+    assert settings(problem, "max_iter", "eta") == [(3, 3), (4, 4)]
+    assert [each.config.evaluation.n_neighbors for each in problem.candidates] == [3, 4]
+
+
+def test_glob_matches_a_groups_options(hydra):
+    problems = plan(hydra, "solver=glob(grroor*)")
+    expected = {option for option in OPTIONS if option.startswith("solver=grroor")}
+    assert {f"solver={each.base.config.method}" for each in problems} == expected
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "null",
+        "True",
+        "1",
+        "é \"x\" 'y', \\",
+        "",
+        1e-7,
+        float("inf"),
+        None,
+        False,
+        [1, "a b"],
+        {"a": [2]},
+    ],
+)
+def test_a_value_is_written_as_hydra_reads_it(value):
+    (read,) = parse_axes([f"key={format_value(value)}"])[0].values
+    assert (read, type(read)) == (value, type(value))
 
 
 def test_a_budget_keeps_the_default_and_spreads_the_rest(hydra):
@@ -95,11 +131,12 @@ def test_a_budget_keeps_the_default_and_spreads_the_rest(hydra):
 
 
 def test_the_study_runs_every_solver_within_one_budget(hydra):
-    problems = plan(hydra, "study=paper", "dataset=yeast", "tuning.budget=null")
-    planned = {f"solver={problem.base.config.method}" for problem in problems}
-    assert planned == {option for option in OPTIONS if option.startswith("solver=")}
-    problems = plan(hydra, "study=paper", "solver=grroor,random")
-    assert [len(problem.candidates) for problem in problems] == [6, 1] * 10
+    lists = hydra.compose(["study=paper"]).hydra.sweeper.params
+    assert len(lists.dataset.split(",")) == 10
+    solvers = {f"solver={name}" for name in lists.solver.split(",")}
+    assert {"solver=grroor", "solver=grroor_paper", "solver=random"} <= solvers <= set(OPTIONS)
+    problems = plan(hydra, "study=paper", "dataset=yeast,image", "solver=grroor,random")
+    assert [len(problem.candidates) for problem in problems] == [6, 1] * 2
 
 
 def test_seeds_never_compete(hydra):

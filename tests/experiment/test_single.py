@@ -1,4 +1,11 @@
+import errno
+import getpass
+import os
+import re
 import signal
+import subprocess
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,17 +13,14 @@ import pytest
 from omegaconf import OmegaConf
 
 from grroor import GRROOR, evaluate_ranking, load_benchmark
+from grroor.data import writing
 from grroor.evaluation import CURVES
 from grroor.experiment import measuring
-from grroor.tracking import store, tags
-from tests.experiment.workspace import PROBE, wait_until
+from grroor.tracking import background, tags
+from grroor.tracking.tracker import Tracker
+from tests.experiment.workspace import COMMON, PROBE
 
 FILE = ["dataset=file", "dataset.path=my.csv", "dataset.labels=[a,b,c]", "solver=probe"]
-
-
-def history(run, name):
-    points = store.open_client().get_metric_history(run.info.run_id, name)
-    return dict(sorted((point.step, point.value) for point in points))
 
 
 def test_the_default_run_logs_and_prints_what_the_library_computes(workspace):
@@ -34,9 +38,9 @@ def test_the_default_run_logs_and_prints_what_the_library_computes(workspace):
     assert run.data.metrics["acr"] == pytest.approx(expected.acr)
     for name in CURVES:
         curve = {size: v for size, v in enumerate(expected.curves[name], 1) if not np.isnan(v)}
-        assert history(run, name) == pytest.approx(curve)
+        assert workspace.history(run, name) == pytest.approx(curve)
         assert run.data.metrics[f"mean_{name}"] == pytest.approx(expected.means[name])
-    assert list(history(run, "objective").values()) == pytest.approx(selector.objective_)
+    assert list(workspace.history(run, "objective").values()) == pytest.approx(selector.objective_)
     assert [int(row["index"]) for row in workspace.table()] == selector.order_.tolist()
     assert workspace.artifact(run, "ranking.csv").startswith(b"rank,index,name,score\n")
     assert OmegaConf.create(workspace.artifact(run, "config.yaml").decode()).solver.lam == 10
@@ -44,6 +48,13 @@ def test_the_default_run_logs_and_prints_what_the_library_computes(workspace):
         assert workspace.artifact(run, f"{figure}.png").startswith(b"\x89PNG")
     for text in (train.feature_names[selector.order_[0]], f"{expected.acr:.4f}", "experiment.ui"):
         assert text in workspace.out
+    printed = dict(re.findall(r"^  ([a-z_1]+) +(\d\S+)", workspace.out, re.MULTILINE))
+    assert len(printed) == 10
+    assert printed == {name: f"{run.data.metrics[name]:.4f}" for name in printed}
+    (given,) = run.inputs.dataset_inputs
+    assert (given.dataset.name, run.info.user_id) == ("digits", getpass.getuser())
+    assert train.feature_names[selector.order_[0]] in run.data.tags[tags.DESCRIPTION]
+    assert not (workspace.output() / "unlogged").exists()
 
 
 def test_repeats_give_the_mean_and_deviation_over_seeds(workspace):
@@ -81,7 +92,7 @@ def test_each_split_fits_on_its_rows(workspace, frame, arguments, rows, scored):
     (run,) = workspace.runs()
     assert [int(fit[2]) for fit in workspace.fits()] == rows
     assert ("acr" in run.data.metrics) == scored
-    assert ("ACR sums 12 subset sizes" in workspace.out) == scored
+    assert ("acr sums 12 subset sizes" in workspace.out) == scored
     assert (run.data.tags[tags.DATASET], run.data.tags[tags.PREPROCESS]) == ("my", "standardize")
     assert not workspace.table()[0]["name"].startswith("noise")
 
@@ -145,10 +156,70 @@ def test_a_failed_evaluation_leaves_the_ranking(workspace, monkeypatch):
     assert len(workspace.table()) == 32
 
 
-def test_a_terminated_run_is_marked_killed(workspace, armed):
+def test_a_long_fit_shows_its_progress_and_a_terminated_run_is_marked_killed(workspace, armed):
     process = workspace.start(*PROBE, "solver.fault=hang")
-    wait_until((workspace.folder / "hanging").exists, process)
-    process.send_signal(signal.SIGTERM)
+    process.wait_until(lambda: "waiting: 3/7" in process.printed)
+    os.kill(process.pid, signal.SIGTERM)
     assert process.wait() == 130
     (run,) = workspace.runs()
     assert (run.info.status, run.data.tags[tags.ERROR]) == ("KILLED", "Interrupted by SIGTERM.")
+
+
+def test_a_run_killed_once_it_has_shown_its_ranking_is_still_logged(workspace):
+    script = """if True:
+        import os, sys
+        from grroor.experiment import cli, measuring
+        measuring.evaluate_ranking = lambda *_, **__: os.killpg(0, 9)
+        cli.main(sys.argv[1:])
+    """
+    command = [sys.executable, "-c", script, *COMMON, *PROBE]
+    # This returns once the process that logs has closed its copy of standard error.
+    ended = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    assert ended.returncode == -signal.SIGKILL, ended.stderr
+    assert workspace.table()[0]["name"] in ended.stdout
+    (run,) = workspace.runs()
+    assert run.info.status == "KILLED"
+    assert workspace.artifact(run, "ranking.csv").count(b"\n") == 33
+
+
+def test_a_second_process_logs_the_whole_run(workspace, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(background, "sys", SimpleNamespace(**vars(sys) | {"modules": {}}))
+        patch.setattr(Tracker, "client", property(lambda _: pytest.fail("logged from here")))
+        assert workspace.run(*PROBE) == 0
+    (run,) = workspace.runs()
+    assert (run.info.status, len(workspace.history(run, "coverage"))) == ("FINISHED", 8)
+    assert not (workspace.output() / "unlogged").exists()
+
+
+def test_a_full_disk_leaves_no_half_of_a_file(workspace, monkeypatch):
+    def full(*_):
+        yield [1]
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(writing, "_reduced_rows", full)
+    assert workspace.run(*PROBE, "output.reduced=3") == 2
+    assert "No space left" in workspace.err
+    assert {path.name for path in workspace.output().iterdir()} == {"config.yaml", "ranking.csv"}
+
+
+def test_files_left_by_an_earlier_run_are_named(workspace):
+    assert workspace.run(*PROBE, "hydra.run.dir=out", "output.reduced=3") == 0
+    assert "earlier run" not in workspace.out
+    assert workspace.run(*PROBE, "hydra.run.dir=out") == 0
+    assert "from an earlier run, not this one: reduced.csv\n" in workspace.out
+
+
+def test_a_solvers_own_seed_is_honoured_and_repeats_count_from_it(workspace):
+    for seed in ("seed=7", "+solver.random_state=7"):
+        assert workspace.run(*PROBE, "solver.noise=5", "repeats=2", seed) == 0
+    first, second = (workspace.artifact(run, "rankings.json") for run in workspace.runs())
+    assert first == second
+    assert first["orders"][0] != first["orders"][1]
+
+
+def test_the_environment_can_name_the_experiment(workspace, monkeypatch):
+    for name in ("mine", ""):
+        monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", name)
+        assert workspace.run(*PROBE, "split=none") == 0
+        assert len(workspace.runs(experiment=name or "grroor")) == 1

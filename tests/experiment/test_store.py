@@ -1,22 +1,72 @@
+import json
 import shutil
+import sqlite3
+from collections import OrderedDict
+from contextlib import closing
+from pathlib import Path
 
-from grroor.tracking import store, tags, upload
-from tests.experiment.probe import Probe
-from tests.experiment.workspace import PROBE, stop
+import pytest
 
-SWEEP = ["-m", *PROBE, "solver.noise=0,5,50"]
+from grroor.experiment import upload
+from grroor.tracking import store, tags
+from grroor.tracking.tracker import Tracker
+from tests.experiment.workspace import PROBE, SWEEP, during_fit
+
+
+def add_run():
+    tracker = Tracker(store.tracking_uri(), Path())
+    tracker.client.create_run(tracker.experiment_id("grroor"), tags={tags.ROLE: tags.POINT})
 
 
 def test_four_workers_can_start_on_an_empty_store(bare_workspace):
-    script = (
-        "from grroor.tracking import store, tracker\n"
-        "link = tracker.Tracker(store.tracking_uri(), None)\n"
-        "link.client.create_run(link.experiment_id('grroor'), tags={'grroor.role': 'point'})"
-    )
-    for worker in [bare_workspace.start_python("-c", script) for _ in range(4)]:
-        printed, _ = worker.communicate()
-        assert worker.returncode == 0, printed
+    for worker in [bare_workspace.start_function(add_run) for _ in range(4)]:
+        assert worker.wait() == 0, worker.printed
     assert len(bare_workspace.runs()) == 4
+
+
+@pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
+def test_a_moved_or_copied_project_keeps_to_its_own_artifacts(workspace, monkeypatch, carry):
+    old, new = workspace.folder / "old", workspace.folder / "new"
+    shutil.copytree("mlruns", old / "mlruns")
+    monkeypatch.chdir(old)
+    assert workspace.run(*SWEEP, "hydra.sweep.dir=out") == 0
+    ranking, files = Path("out/ranking.csv").read_bytes(), set(old.rglob("*"))
+    monkeypatch.chdir(carry(old, new))
+    # A new process would not remember where the artifacts were.
+    monkeypatch.setattr(
+        "mlflow.tracking._tracking_service.utils._artifact_repos_cache", OrderedDict()
+    )
+    assert workspace.run(*PROBE, "solver.noise=99", "hydra.run.dir=out") == 0
+    assert workspace.run(*SWEEP, "hydra.sweep.dir=out") == 0
+    (parent,), (best,) = workspace.runs(tags.SWEEP), workspace.runs(tags.BEST)
+    assert Path("out/ranking.csv").read_bytes() == ranking
+    assert {workspace.artifact(run, "ranking.csv") for run in (parent, best)} == {ranking}
+    assert set(old.rglob("*")) == (files if carry is shutil.copytree else set())
+
+
+def test_a_winner_whose_artifacts_are_lost_is_made_again(workspace):
+    assert workspace.run("-m", *PROBE, "hydra.sweep.dir=out") == 0
+    ranking = Path("out/ranking.csv").read_bytes()
+    Path("out/ranking.csv").write_text("another run's")
+    shutil.rmtree("mlruns/artifacts")
+    assert workspace.run("-m", *PROBE, "hydra.sweep.dir=out") == 0
+    assert Path("out/ranking.csv").read_bytes() == ranking
+
+
+def test_a_place_that_the_user_chose_for_artifacts_is_kept(workspace):
+    chosen = workspace.folder / "big disk/artifacts"
+    store.open_client().create_experiment("grroor", chosen.as_uri())
+    for _ in range(2):
+        assert workspace.run(*PROBE, "split=none") == 0
+    assert len(list(chosen.rglob("ranking.csv"))) == 2
+
+
+def test_the_stores_own_remedy_is_shown_in_full(workspace):
+    with closing(sqlite3.connect("mlruns/mlflow.db")) as database, database:
+        database.execute("UPDATE alembic_version SET version_num = '451aebb31d03'")
+    for arguments, status in ((SWEEP, 2), (PROBE, 1)):
+        assert workspace.run(*arguments) == status
+        assert "mlflow db upgrade" in workspace.err
 
 
 def test_the_store_is_found_in_a_folder_with_any_name(workspace, monkeypatch):
@@ -39,24 +89,14 @@ def test_a_deleted_experiment_stays_deleted_and_a_new_one_starts(workspace):
     assert workspace.statuses() == ["FINISHED"] * 5
 
 
-def during_fit(monkeypatch, noise, action):
-    rank = Probe._rank
-
-    def disturbed(self, X, Y):
-        if self.noise == noise:
-            monkeypatch.setattr(Probe, "_rank", rank)
-            action()
-        return rank(self, X, Y)
-
-    monkeypatch.setattr(Probe, "_rank", disturbed)
-
-
 def assert_whole_sweep(workspace):
     (parent,) = workspace.runs(tags.SWEEP)
     children = [run for run in workspace.runs() if run.info.run_id != parent.info.run_id]
     assert {run.data.tags[tags.PARENT] for run in children} == {parent.info.run_id}
     assert workspace.statuses() == ["FINISHED"] * (len(children) + 1)
     assert workspace.artifact(parent, "ranking.csv").count(b"\n") == 33
+    (listed,), (best,) = workspace.artifact(parent, "best.json"), workspace.runs(tags.BEST)
+    assert listed["run_id"] == best.info.run_id
 
 
 def test_an_experiment_deleted_during_a_sweep_costs_no_result(workspace, monkeypatch):
@@ -69,7 +109,7 @@ def test_an_experiment_deleted_during_a_sweep_costs_no_result(workspace, monkeyp
 
 def test_work_outlives_the_server_and_is_logged_later(workspace, start_server, monkeypatch):
     server = start_server()
-    during_fit(monkeypatch, 5, lambda: stop(server))
+    during_fit(monkeypatch, 5, server.stop)
     assert workspace.run(*SWEEP) == 1
     assert "grroor.experiment.upload" in workspace.err.splitlines()[-1]
     assert "solver.noise=0" in workspace.out
@@ -90,3 +130,35 @@ def test_work_outlives_the_server_and_is_logged_later(workspace, start_server, m
     (single,) = workspace.runs(tags.SINGLE)
     assert workspace.artifact(single, "ranking.csv") == (single_folder / "ranking.csv").read_bytes()
     assert single.data.metrics["acr"] == workspace.runs(tags.BEST)[0].data.metrics["acr"]
+
+
+@pytest.mark.parametrize("folder", ["first", "second"])
+def test_resuming_before_the_upload_makes_no_run_twice(workspace, monkeypatch, folder):
+    def away(*_):
+        raise ConnectionError("no answer")
+
+    with monkeypatch.context() as outage:
+        during_fit(monkeypatch, 0, lambda: outage.setattr(Tracker, "client", property(away)))
+        assert workspace.run(*SWEEP, "hydra.sweep.dir=first") == 1
+    assert workspace.run(*SWEEP, f"hydra.sweep.dir={folder}") == 0
+    assert upload.main(["first"]) == (2 if folder == "first" else 0)
+    assert not Path("first/unlogged").exists()
+    assert workspace.statuses(tags.POINT).count("FINISHED") == 3
+    (parent,), (best,) = workspace.runs(tags.SWEEP), workspace.runs(tags.BEST)
+    assert parent.info.status == "FINISHED"
+    listed = [
+        workspace.artifact(parent, "best.json"),
+        json.loads(Path(folder, "best.json").read_text()),
+    ]
+    assert {winner["run_id"] for (winner,) in listed} == {best.info.run_id}
+
+
+def test_a_waiting_run_keeps_its_files_when_its_folder_is_used_again(workspace, monkeypatch):
+    with monkeypatch.context() as outage:
+        Path("broken.db").write_text("no database" * 99)
+        outage.setenv("MLFLOW_TRACKING_URI", "sqlite:///broken.db")
+        assert workspace.run(*PROBE, "hydra.run.dir=out") == 1
+    ranking = Path("out/ranking.csv").read_bytes()
+    assert workspace.run(*PROBE, "solver.noise=99", "hydra.run.dir=out") == 0
+    assert upload.main(["out"]) == 0
+    assert workspace.artifact(workspace.runs()[0], "ranking.csv") == ranking

@@ -1,7 +1,10 @@
 import os
+import re
 import sys
+from urllib.parse import unquote
 
-from grroor.tracking import store, ui
+from grroor.experiment import ui
+from grroor.tracking import store
 from tests.experiment.workspace import PROBE
 
 
@@ -16,4 +19,9 @@ def test_the_ui_opens_on_the_runs_store_and_links_to_its_runs(workspace, monkeyp
     assert f"mlflow ui --backend-store-uri {store.tracking_uri()}" in command
     assert command.endswith("--port 5001")
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
-    assert "grroor: http://127.0.0.1:5001/#/experiments/1/runs" in capsys.readouterr().err
+    link = unquote(capsys.readouterr().err)
+    assert link.startswith("grroor: http://127.0.0.1:5001/#/experiments/1/runs?")
+    assert "orderByKey=metrics.`acr`&orderByAsc=true" in link
+    assert set(re.findall(r"metrics.`(\w+)`", link)) - {"val_acr"} <= set(
+        workspace.runs()[0].data.metrics
+    )

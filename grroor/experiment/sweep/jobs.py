@@ -1,11 +1,16 @@
-"""The folder through which a sweep hands tasks to its jobs, and hears back.
+"""One launcher job, and the folder through which a sweep hands it runs and hears back.
 
-It does not depend on MLflow, so a sweep outlives its tracking server. Removing it stops the jobs.
+The folder does not depend on MLflow, so a sweep outlives its tracking server. Removing it stops
+the jobs.
 """
 
+import signal
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 from hydra.core.hydra_config import HydraConfig
@@ -14,12 +19,17 @@ from pydantic import BaseModel, ConfigDict
 from threadpoolctl import threadpool_limits
 
 import grroor.selectors.base  # noqa: F401  (loads the BLAS and OpenMP that the limit is to reach)
+from grroor._utils.progress import Listener, listen_to_progress
 from grroor.experiment.datasets import LastDataset
 from grroor.experiment.runner import Run
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import processes
+from grroor.tracking.resuming import SILENCE_SECONDS
 from grroor.tracking.store import ABANDONED
 from grroor.tracking.tracker import Tracker
+
+# A run that is quicker than this never reports its stage.
+_STAGE_SECONDS = 1.0
 
 
 class Job(BaseModel):
@@ -31,7 +41,7 @@ class Job(BaseModel):
     tracking_uri: str
     experiment_ids: dict[str, str]
     output: Path
-    process_name: str
+    sweep_process: str
     threads: int | None
 
 
@@ -46,9 +56,15 @@ class JobFolder:
 
     @contextmanager
     def take(self, number: int) -> Iterator[Job]:
-        """Read a job, and hold its lock until the block ends or the process dies."""
+        """Read a job, less what it ended before any requeue, and hold its lock meanwhile."""
         with FileLock(self._path(number, "lock")):
-            yield Job.model_validate_json(self._path(number, "json").read_bytes())
+            job = Job.model_validate_json(self._path(number, "json").read_bytes())
+            log = self._path(number, "log")
+            with log.open("a+b") as file:
+                file.truncate(log.read_bytes().rfind(b"\n") + 1)
+            ended = {each.key for each in _read(log) if each.error != ABANDONED}
+            job.tasks = [task for task in job.tasks if task.key not in ended]
+            yield job
 
     def settle(self) -> None:
         """Withdraw the jobs that have not begun, and wait for those that have."""
@@ -59,33 +75,110 @@ class JobFolder:
                 pass
 
     def report(self, number: int, outcome: Outcome) -> None:
+        self._path(number, "stage").unlink(missing_ok=True)
         with self._path(number, "log").open("a", encoding="utf-8") as file:
             file.write(f"{outcome.model_dump_json()}\n")
 
+    def stage_listener(self, number: int) -> Listener:
+        """Return a listener that passes a long run's progress on to the sweep."""
+        due = time.monotonic() + _STAGE_SECONDS
+
+        def listen(stage: str, done: int, total: int) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _STAGE_SECONDS * bool(total) / 4
+                with suppress(OSError):
+                    text = f"{stage} {done}/{total}" if total else stage
+                    self._path(number, "stage").write_text(text, "utf-8")
+
+        return listen
+
+    def stages(self) -> list[str]:
+        return [path.read_text("utf-8") for path in sorted(self.folder.glob("*.stage"))]
+
     def count_ended(self) -> int:
-        return sum(path.read_bytes().count(b"\n") // 2 for path in self.folder.glob("*.log"))
+        logs = (path.read_bytes() for path in self.folder.glob("*.log"))
+        return sum(log.count(b"\n") - log.count(ABANDONED.encode()) for log in logs)
 
     def outcomes(self) -> dict[str, Outcome]:
-        """Return each task's last word. A line that a kill cut short does not count."""
-        logs = (path.read_bytes() for path in self.folder.glob("*.log"))
-        lines = (line for log in logs for line in log.split(b"\n")[:-1])
-        return {outcome.key: outcome for outcome in map(Outcome.model_validate_json, lines)}
+        """Return each task's last word."""
+        return {each.key: each for log in self.folder.glob("*.log") for each in _read(log)}
+
+    def show_life(self) -> None:
+        """Tell jobs on other machines that the sweep still runs."""
+        with suppress(OSError):
+            (self.folder / "heartbeat").touch()
+
+    def is_wanted(self, number: int) -> bool:
+        """Whether the sweep is still there. Both times come from the file system's own clock."""
+        try:
+            self._path(number, "log").touch()
+            silence = self._path(number, "log").stat().st_mtime
+            silence -= (self.folder / "heartbeat").stat().st_mtime
+        except FileNotFoundError:
+            return False
+        return silence < 5 * SILENCE_SECONDS
 
     def _path(self, number: int, suffix: str) -> Path:
         return self.folder / f"{number}.{suffix}"
 
 
-def run_job(folder: Path, _: DictConfig) -> None:
-    """Make each run of this job, going on past failures, for as long as the sweep is there."""
-    job_folder, number = JobFolder(folder), HydraConfig.get().job.num
-    with job_folder.take(number) as job, threadpool_limits(job.threads):
+def run_job(folder: Path, _: DictConfig) -> dict[str, float] | None:
+    """Make each run of this job, going on past failures, for as long as the sweep is there.
+
+    Hydra's callbacks get the metrics of the last run, which is the only one if there are any.
+    """
+    jobs, number, metrics = JobFolder(folder), HydraConfig.get().job.num, None
+    with jobs.take(number) as job, threadpool_limits(job.threads), _unstoppable_signals():
+        processes.exit_with(job.sweep_process)
         tracker, datasets = Tracker(job.tracking_uri, job.output), LastDataset()
         tracker.experiment_ids = job.experiment_ids
         for task in job.tasks:
-            if not folder.exists() or processes.is_alive(job.process_name) is False:
-                return
-            job_folder.report(number, Outcome(key=task.key, error=ABANDONED))
-            run = Run(task)
-            with suppress(Exception):  # The run has recorded it.
-                run.execute(tracker, datasets)
-            job_folder.report(number, run.outcome)
+            if not jobs.is_wanted(number):
+                break
+            jobs.report(number, Outcome(key=task.key, error=ABANDONED))
+            run = Run(task, tracker)
+            with listen_to_progress(jobs.stage_listener(number)):
+                try:
+                    run.execute(datasets)
+                except Exception as error:  # The record may not have it, if saving that failed.
+                    run.record.end(error)
+            jobs.report(number, run.outcome)
+            metrics = run.metrics
+    return metrics
+
+
+class Signalled(BaseException):
+    """Carries a signal handler's error past all that tolerates the failure of a run or a store."""
+
+
+@contextmanager
+def _unstoppable_signals() -> Iterator[None]:
+    """Let the error with which submitit answers a time limit end the job, not just one run."""
+
+    def carry(handler: Any) -> Any:
+        def handle(*arguments: Any) -> None:
+            try:
+                handler(*arguments)
+            except Exception as error:
+                raise Signalled(str(error)) from error
+
+        return handle
+
+    with ExitStack() as restore:
+        is_main = threading.current_thread() is threading.main_thread()
+        for name in ("SIGUSR1", "SIGUSR2") if is_main else ():
+            if (number := getattr(signal, name, None)) and callable(
+                own := signal.getsignal(number)
+            ):
+                restore.callback(signal.signal, number, own)
+                signal.signal(number, carry(own))
+        try:
+            yield
+        except Signalled as signalled:
+            raise signalled.__cause__ or signalled from None
+
+
+def _read(log: Path) -> list[Outcome]:
+    """A line that a kill cut short does not count."""
+    return list(map(Outcome.model_validate_json, log.read_bytes().split(b"\n")[:-1]))

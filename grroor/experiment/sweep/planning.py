@@ -1,25 +1,33 @@
-"""Turn a command line into problems, refusing any faulty point before the first is run."""
+"""Turn a command line into tuning problems, refusing any faulty point before the first is run."""
 
 import json
+from copy import deepcopy
 from itertools import product
+from pathlib import Path
+from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from grroor._utils.cache import use_cache
 from grroor.errors import InputError
 from grroor.experiment.caching import array_cache
-from grroor.experiment.composition import Axis, Composer, one_line_errors, parse_axes, resolve
+from grroor.experiment.composition import Composer, overrides_of, refers_to_method, resolve
 from grroor.experiment.datasets import load_source, source_hash
-from grroor.experiment.methods import method_settings
-from grroor.experiment.schema import Config, Settings, flatten
+from grroor.experiment.methods import check_methods, method_settings
+from grroor.experiment.overrides import Axis, without
+from grroor.experiment.schema import Config
 from grroor.experiment.sweep.tuning import Candidate, TuningProblem, grid_points
 
 
-def all_axes(composed: DictConfig, typed: list[Axis], *, searching: bool) -> list[Axis]:
+def all_axes(
+    hydra: Composer, composed: DictConfig, typed: list[Axis], *, searching: bool
+) -> list[Axis]:
     """Return a study's lists, overridden by the command line's."""
-    listed = composed.hydra.sweeper.get("params") or {}
-    texts = [f"{key}={values}" for key, values in listed.items()]
-    axes = parse_axes(texts + [axis.text for axis in typed])
+    params = composed.hydra.sweeper.get("params") or {}
+    replacements = {axis.key: axis for axis in typed}
+    study = hydra.parse([f"{key}={values}" for key, values in params.items()])
+    texts = [replacements.get(axis.key, axis).text for axis in study]
+    axes = hydra.parse(texts + [axis.text for axis in typed])
     for axis in axes:
         if not axis.choices and not (searching and axis.is_tuned):
             raise InputError(
@@ -31,21 +39,31 @@ def all_axes(composed: DictConfig, typed: list[Axis], *, searching: bool) -> lis
     return axes
 
 
-def plan_problems(hydra: Composer, axes: list[Axis], *, searching: bool) -> list[TuningProblem]:
+def plan_problems(
+    hydra: Composer, first: DictConfig, axes: list[Axis], output: Path, *, searching: bool
+) -> list[TuningProblem]:
     """Make a problem of each combination of the untuned axes. A search adds its own points."""
     tuned = [axis for axis in axes if axis.is_tuned]
-    varied = [axis for axis in tuned if len(axis.choices) > 1]
     problems = {}
     for choices in product(*(axis.choices for axis in axes if not axis.is_tuned)):
         overrides = [*choices, *(choice for axis in tuned for choice in axis.choices[:1])]
-        composed = hydra.compose(overrides)
-        problem = TuningProblem(Candidate(resolve(composed), overrides).changed({}))
+        is_first = sorted(without(overrides, "hydra")) == sorted(overrides_of(first))
+        composed = deepcopy(first) if is_first else hydra.compose(overrides)
+        config = resolve(composed, output)
+        check_methods(config)
+        is_linked = refers_to_method(composed) or any("${" in axis.text for axis in tuned)
+        linked = composed if is_linked else None
+        problem = TuningProblem(Candidate(config, overrides), hydra.command(composed), linked)
         if not searching:
-            pinned = {axis.key for axis in tuned}
-            problem.candidates = _candidates(problem.base, composed, varied, pinned)
+            problem.candidates = _candidates(problem, tuned)
         if searching or len(problem.candidates) > 1:
-            _check_split(problem.base.config)
-        problems[problem.base.config.model_dump_json()] = problem
+            _check_split(config)
+        problems[config.model_dump_json()] = problem
+    if len({each.base.config.tracking.experiment for each in problems.values()}) > 1:
+        raise InputError(
+            "tracking.experiment cannot vary within a sweep, as the runs share one parent: "
+            "give it one value, or run one sweep for each."
+        )
     return list(problems.values())
 
 
@@ -54,7 +72,8 @@ def hash_datasets(problems: list[TuningProblem]) -> None:
     hashes: dict[str, str] = {}
     for problem in problems:
         config = problem.base.config
-        if (key := config.dataset.model_dump_json()) not in hashes:
+        read_with: Any = {"dataset": True, "split": {"group", "time"}}
+        if (key := config.model_dump_json(include=read_with)) not in hashes:
             try:
                 with use_cache(array_cache(config.cache)):
                     hashes[key] = source_hash(load_source(config))
@@ -63,28 +82,12 @@ def hash_datasets(problems: list[TuningProblem]) -> None:
         problem.dataset_hash = hashes[key]
 
 
-def _candidates(
-    base: Candidate, composed: DictConfig, varied: list[Axis], pinned: set[str]
-) -> list[Candidate]:
+def _candidates(problem: TuningProblem, tuned: list[Axis]) -> list[Candidate]:
+    varied = [axis for axis in tuned if len(axis.choices) > 1]
     lists = [[(axis.key, value) for value in axis.values] for axis in varied]
-    typed = list(map(dict, product(*lists)))
-    written = flatten(OmegaConf.to_container(composed.solver), "solver.")  # type: ignore[arg-type]
-    linked = [key for key, value in written if isinstance(value, str) and "${" in value]
-    candidates = {}
-    for listed, point in product(typed, grid_points(base.config, pinned)):
-        settings = listed | point
-        if linked:  # As in solver.eta=${solver.lam}: these follow each point.
-            settings |= _follow(composed, settings, linked)
-        candidate = base.changed(settings)
-        candidates[json.dumps(method_settings(candidate.config))] = candidate
-    return list(candidates.values())
-
-
-def _follow(composed: DictConfig, settings: Settings, linked: list[str]) -> Settings:
-    with one_line_errors():
-        for key, value in settings.items():
-            OmegaConf.update(composed, key, value)
-        return {key: OmegaConf.select(composed, key) for key in linked}
+    grid = grid_points(problem.base.config, {axis.key for axis in tuned})
+    made = (problem.candidate(dict(typed) | point) for typed in product(*lists) for point in grid)
+    return list({json.dumps(method_settings(each.config)): each for each in made}.values())
 
 
 def _check_split(config: Config) -> None:

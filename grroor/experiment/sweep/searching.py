@@ -11,8 +11,9 @@ from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import DictConfig
 
 from grroor.errors import InputError
-from grroor.experiment.composition import Axis, Composer, format_value, parse_axes
+from grroor.experiment.composition import Composer
 from grroor.experiment.methods import method_settings
+from grroor.experiment.overrides import Axis, format_value, parse_axes
 from grroor.experiment.sweep.launching import Scheduler
 from grroor.experiment.sweep.tuning import TuningProblem, solver_grid
 
@@ -22,7 +23,17 @@ def is_search(composed: DictConfig) -> bool:
     sweeper = composed.hydra.sweeper["_target_"].rpartition(".")[2]
     if sweeper not in ("BasicSweeper", "OptunaSweeper"):
         raise InputError(f"{sweeper} is not supported: drop hydra/sweeper, or use sweep=optuna.")
-    return sweeper == "OptunaSweeper"
+    if sweeper == "BasicSweeper":
+        return False
+    settings = composed.hydra.sweeper
+    if settings.storage is not None:
+        raise InputError(
+            "hydra.sweeper.storage is not supported: drop it. The trials are stored in MLflow, "
+            "and the same command, or one with more n_trials, goes on from them."
+        )
+    if getattr(settings.direction, "name", settings.direction) != "minimize":
+        raise InputError("A sweep looks for the lowest ACR: drop hydra.sweeper.direction.")
+    return True
 
 
 def search_space(problem: TuningProblem, axes: list[Axis]) -> list[str]:
@@ -35,7 +46,7 @@ def search_space(problem: TuningProblem, axes: list[Axis]) -> list[str]:
         interval = axis.parsed.value()
         ends = [] if axis.choices else [interval.start, interval.end]  # type: ignore[union-attr]
         for value in [*axis.values, *ends]:
-            problem.base.changed({axis.key: value})
+            problem.candidate({axis.key: value})
     pinned = {axis.key for axis in tuned}
     grid = solver_grid(problem.base.config).items()
     spans = [f"{key}={_span(values)}" for key, values in grid if key not in pinned]
@@ -60,7 +71,7 @@ class _Trials:
         for trial in trials:
             # The sweeper prints a null choice as Python does.
             axes = parse_axes([re.sub("=None$", "=null", override) for override in trial])
-            candidate = problem.base.changed({axis.key: axis.values[0] for axis in axes})
+            candidate = problem.candidate({axis.key: axis.values[0] for axis in axes})
             problem.candidates.append(candidate)
             points.append(problem.point(candidate))
         self._scheduler.run(points)
@@ -84,7 +95,7 @@ def search(
         composed = deepcopy(composed)
         composed.hydra.sweep.dir, composed.hydra.sweeper.params = scratch, None
         sweeper = Plugins.instance().instantiate_sweeper(
-            hydra_context=hydra.context(composed), task_function=lambda _: None, config=composed
+            hydra_context=hydra.context, task_function=lambda _: None, config=composed
         )
         sweeper.sweeper.launcher = _Trials(problem, scheduler)  # type: ignore[attr-defined]
         sweeper.sweep(space)

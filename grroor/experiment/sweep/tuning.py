@@ -8,16 +8,22 @@ from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import product
 
+from omegaconf import DictConfig, OmegaConf
+
 from grroor._utils.cache import content_key
-from grroor._utils.versions import code_version
 from grroor.errors import InputError
-from grroor.experiment.composition import format_value, key_of
-from grroor.experiment.methods import build_selector, method_settings, solver_version
+from grroor.experiment import methods
+from grroor.experiment.composition import one_line_errors, resolve
+from grroor.experiment.overrides import Command, with_settings
 from grroor.experiment.schema import Config, Settings, flatten
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import tags
 
-_SCORING_CODE = ("grroor.data.preprocessing", "grroor.data.splits", "grroor.evaluation.curves")
+# Points that differed in these could not be compared, or not be found again.
+_SAME_FOR_ALL_POINTS = (
+    *("dataset.", "split.", "evaluation.max_features.", "select_on."),
+    *("tuning.", "sweep.", "tracking."),
+)
 
 
 @dataclass(frozen=True)
@@ -27,24 +33,17 @@ class Candidate:
     config: Config
     overrides: list[str]
 
-    def changed(self, settings: Settings) -> "Candidate":
-        """Return this candidate with other solver settings, checked. Hydra takes far longer."""
-        nodes = deepcopy({"solver": self.config.solver, "refine": self.config.refine})
-        for key, value in settings.items():
-            *path, name = key.split(".")
-            reduce(dict.__getitem__, path, nodes)[name] = value
-        config = self.config.model_copy(update=nodes)
-        build_selector(config, config.seed)
-        kept = [each for each in self.overrides if key_of(each) not in settings]
-        added = [f"{key}={format_value(value)}" for key, value in settings.items()]
-        return Candidate(config, kept + added)
-
 
 @dataclass
 class TuningProblem:
-    """``dataset_hash`` stays empty if the data cannot be read."""
+    """``dataset_hash`` stays empty if the data cannot be read.
+
+    ``linked`` is the unresolved config, if a setting in it follows one of the method's.
+    """
 
     base: Candidate
+    rerun: Command
+    linked: DictConfig | None = None
     candidates: list[Candidate] = field(default_factory=list)
     dataset_hash: str = ""
 
@@ -53,10 +52,24 @@ class TuningProblem:
         """The metric that picks the winner."""
         return "val_acr" if self.base.config.select_on == "validation" else "acr"
 
+    def candidate(self, settings: Settings) -> Candidate:
+        """Return the base with other settings of the method, checked. Hydra takes far longer."""
+        if self.linked is None:
+            nodes = deepcopy({"solver": self.base.config.solver, "refine": self.base.config.refine})
+            for key, value in settings.items():
+                *path, name = key.split(".")
+                reduce(dict.__getitem__, path, nodes)[name] = value
+            config = self.base.config.model_copy(update=nodes)
+        else:
+            config = self._followed(self.linked, settings)
+        methods.build_selector(config, config.seed)
+        return Candidate(config, with_settings(self.base.overrides, settings))
+
     def identity(self) -> str:
         """Hash all that makes two problems the same, whichever command planned them."""
-        rivals = [method_settings(candidate.config) for candidate in self.candidates]
-        return content_key(self.point(self.base).key, self.base.config.decisive(), rivals)
+        rivals = [self.point(candidate).key for candidate in self.candidates]
+        only = (self.candidates or [self.base])[0]
+        return content_key(self.point(only).key, only.config.decisive(), rivals)
 
     @cached_property
     def points(self) -> list[Task]:
@@ -68,9 +81,18 @@ class TuningProblem:
     def point(self, candidate: Candidate) -> Task:
         """Return the run that scores a candidate: with one seed, and the tuning classifier."""
         config = candidate.config
-        evaluation = config.evaluation.model_copy(update={"classifier": config.tuning.classifier})
+        classifier = config.tuning.classifier
+        changes: Settings = {"repeats": 1} if config.repeats > 1 else {}
+        if classifier != config.evaluation.classifier:
+            is_name = isinstance(classifier, str)
+            changes["evaluation.classifier"] = classifier if is_name else "${tuning.classifier}"
+        as_point = with_settings([], changes)
+        as_point += ["++tuning.also_validate=true"] * (config.select_on == "validation")
+        evaluation = config.evaluation.model_copy(update={"classifier": classifier})
         config = config.model_copy(update={"evaluation": evaluation, "repeats": 1})
-        return self._task(tags.POINT, Candidate(config, candidate.overrides))
+        task = self._task(tags.POINT, Candidate(config, candidate.overrides))
+        task.as_point = as_point
+        return task
 
     def final(self, outcomes: dict[str, Outcome]) -> Task | None:
         """Return the winner's run, or None if every point failed. Ties go to the earlier point."""
@@ -88,19 +110,37 @@ class TuningProblem:
         tuned = {name: value for name, value in metrics.items() if "val_" in name}
         return self._task(tags.BEST, self.candidates[place], tuned)
 
+    def _followed(self, linked: DictConfig, settings: Settings) -> Config:
+        with one_line_errors():
+            for key, value in settings.items():
+                OmegaConf.update(linked, key, value, merge=False)
+        config = resolve(linked)
+        before, after = (dict(flatten(each.model_dump())) for each in (self.base.config, config))
+        for key, value in after.items():
+            if f"{key}.".startswith(_SAME_FOR_ALL_POINTS) and value != before.get(key):
+                raise InputError(
+                    f"{key} follows a setting that the sweep varies, but must be the same for "
+                    "all points: give it a value of its own."
+                )
+        return config
+
     def _task(self, role: str, candidate: Candidate, tuned: Settings | None = None) -> Task:
         config = candidate.config
         settings = config.decisive()
-        # The data's hash stands for its paths, and a point does not depend on its rivals.
-        settings["dataset"] = config.dataset.name
+        # The data's hash stands for the way it was read, and a point does not depend on its rivals.
+        not_in_hash = {"name", "feature_groups", "hide_labels"}
+        settings["dataset"] = config.dataset.model_dump(include=not_in_hash)
         del settings["tuning"]["budget"]
-        code = (solver_version(config), code_version(*_SCORING_CODE))
+        if role == tags.POINT:
+            settings["selection"] = config.selection.always
+        code = methods.version_of(settings)
         rivals = [point.key for point in self.points] if role == tags.BEST else None
         text = json.dumps(settings, sort_keys=True)
         return Task(
             role=role,
             config=config,
             overrides=candidate.overrides,
+            rerun=self.rerun,
             key=content_key(tags.FORMAT_VERSION, self.dataset_hash, text, code, rivals)[:32],
             dataset_hash=self.dataset_hash,
             tuned=tuned,
@@ -114,7 +154,7 @@ def solver_grid(config: Config) -> Settings:
 
 def grid_points(config: Config, pinned: set[str]) -> list[Settings]:
     """Return the settings to try, leaving the keys ``pinned`` to the command line."""
-    defaults = method_settings(config)
+    defaults = methods.method_settings(config)
     grids = [dict(flatten(grid, "solver.")) for grid in config.sweep.grids]
     if config.sweep.solver_grid:
         grids.append(solver_grid(config))

@@ -1,14 +1,10 @@
-import shlex
-
 import numpy as np
 import pytest
 
-from grroor.experiment import measuring
-from grroor.experiment.sweep import tuning
+from grroor.experiment import methods
 from grroor.tracking import tags
-from tests.experiment.workspace import PROBE
+from tests.experiment.workspace import PROBE, SWEEP
 
-SWEEP = ["-m", *PROBE, "solver.noise=50,0,5"]
 FILES = ["dataset=file", "dataset.path=train.csv", "dataset.labels=-3", "solver=probe"]
 
 
@@ -26,15 +22,11 @@ def test_a_sweep_is_a_parent_with_its_points_and_its_winner(workspace):
     assert workspace.artifact(parent, "ranking.csv") == workspace.artifact(best, "ranking.csv")
     assert workspace.artifact(parent, "plan.json") == [
         {"dataset": "synthetic", "method": "probe", "preprocess": "none"}
-        | {"classifier": "mlknn", "points": 3}
+        | {"classifier": "mlknn", "hide_labels": 0.0, "points": 3}
     ]
     stability = workspace.artifact(best, "rankings.json")
     assert (stability["over"], len(stability["orders"])) == ("folds", 2)
     assert [fit[2] for fit in workspace.fits()] == ["42"] * 6 + ["84"]
-
-    command = workspace.out.partition("Rerun: ")[2].splitlines()[0]
-    assert workspace.run(*shlex.split(command)[1:]) == 0
-    assert workspace.runs(tags.SINGLE)[0].data.metrics["acr"] == best.data.metrics["acr"]
 
 
 def test_scrambled_test_labels_change_neither_the_winner_nor_its_ranking(workspace, frame):
@@ -93,9 +85,9 @@ def test_another_classifier_neither_tunes_nor_fits_again(workspace):
     assert first.data.metrics["acr"] != second.data.metrics["acr"]
 
 
-@pytest.mark.parametrize("change", ["data", "config", "solver"])
+@pytest.mark.parametrize("change", ["data", "config", "hidden", "forced", "solver"])
 def test_a_change_is_never_mistaken_for_done(workspace, frame, monkeypatch, change):
-    arguments = ["-m", *FILES, "solver.noise=0,5"]
+    arguments = ["-m", *FILES, "solver.noise=0,5", "tuning.folds=2"]
     frame.to_csv("train.csv", index=False)
     assert workspace.run(*arguments) == 0
     n_fits = len(workspace.fits())
@@ -103,9 +95,12 @@ def test_a_change_is_never_mistaken_for_done(workspace, frame, monkeypatch, chan
         frame.assign(a=1 - frame["a"]).to_csv("train.csv", index=False)
     elif change == "config":
         arguments.append("preprocess=minmax")
+    elif change == "hidden":
+        arguments.append("dataset.hide_labels=0.3")
+    elif change == "forced":
+        arguments.append(f"selection.always=[{frame.columns[5]}]")
     else:
-        for module in (tuning, measuring):
-            monkeypatch.setattr(module, "solver_version", lambda _: "edited")
+        monkeypatch.setattr(methods, "code_version", lambda *_: "edited")
     assert workspace.run(*arguments) == 0
     assert (len(workspace.runs(tags.POINT)), len(workspace.fits())) == (4, 2 * n_fits)
 
@@ -119,10 +114,23 @@ def test_damaged_caches_are_rebuilt(workspace):
     assert (workspace.table(), len(workspace.fits())) == (ranking, 14)
 
 
-@pytest.mark.parametrize(("figures", "drawn"), [("null", 0), ("true", 3)])
-def test_children_draw_figures_only_when_asked(workspace, figures, drawn):
-    assert workspace.run(*SWEEP, "solver.noise=0,5", f"output.figures={figures}") == 0
-    assert len(list(workspace.folder.glob("mlruns/artifacts/**/curves.png"))) == drawn
+def test_children_draw_figures_only_when_asked(workspace, monkeypatch):
+    def draw(folder, *_):
+        (folder / "scores.png").touch()
+        return ["scores.png"]
+
+    monkeypatch.setattr("grroor.plotting.run.save_run_figures", draw)
+    for seed, (figures, drawn) in enumerate([("null", 0), ("true", 3)]):
+        arguments = ["solver.noise=0,5", f"output.figures={figures}", f"seed={seed}"]
+        assert workspace.run(*SWEEP, *arguments) == 0
+        assert len(list(workspace.folder.glob("mlruns/artifacts/**/scores.png"))) == drawn
+
+
+def test_equal_winners_each_get_their_files(workspace):
+    assert workspace.run("-m", *PROBE, "output.top=3,4") == 0
+    assert len(workspace.runs(tags.BEST)) == 1
+    tables = [workspace.table(f"synthetic-probe{end}/ranking.csv") for end in ("", "-2")]
+    assert tables[0] == tables[1]
 
 
 def test_optuna_searches_the_span_of_the_grid_and_resumes(workspace):
@@ -136,7 +144,7 @@ def test_optuna_searches_the_span_of_the_grid_and_resumes(workspace):
 
 
 def test_the_smoke_study_finishes_its_plan(workspace):
-    assert workspace.run("-m", "study=smoke") == 0
+    assert workspace.run("-m", "study=smoke", "evaluation.max_features=4") == 0
     (parent,) = workspace.runs(tags.SWEEP, "study-smoke")
     planned = {
         (each["dataset"], each["method"]) for each in workspace.artifact(parent, "plan.json")

@@ -1,10 +1,17 @@
 import os
 import signal
+import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
+from joblib.externals import loky
 
-from grroor.tracking import tags
-from tests.experiment.workspace import JOBLIB, PROBE, stop, wait_until
+from grroor.experiment.sweep import jobs, launching
+from grroor.tracking import resuming, store, tags
+from grroor.tracking.records import now
+from grroor.tracking.tracker import Tracker
+from tests.experiment.workspace import JOBLIB, PROBE, SWEEP, during_fit, stop_joblib, wait_until
 
 
 def sweep(fault):
@@ -49,43 +56,127 @@ def assert_resumes(workspace, armed, arguments):
     assert killed and all(run.data.tags[tags.ERROR] for run in killed)
 
 
-@pytest.mark.parametrize("launcher", [[], JOBLIB], ids=["serial", "joblib"])
-def test_ctrl_c_marks_the_runs_and_the_sweep_resumes(workspace, armed, launcher):
-    process = workspace.start(*sweep("hang"), *launcher)
-    wait_until((workspace.folder / "hanging").exists, process)
+def test_ctrl_c_marks_the_runs_and_the_sweep_resumes(workspace, armed):
+    process = workspace.start(*sweep("hang"))
+    process.wait_until(
+        lambda: "Points: 1/3" in process.printed and "waiting 3/7" in process.printed
+    )
     os.killpg(process.pid, signal.SIGINT)
-    printed, _ = process.communicate()
-    assert process.returncode == 130
-    assert "resumes the sweep" in printed
+    assert process.wait() == 130
+    assert "resumes the sweep" in process.printed
     assert workspace.statuses(tags.SWEEP) == ["KILLED"]
     assert "RUNNING" not in workspace.statuses()
     assert_resumes(workspace, armed, sweep("hang"))
 
 
-def test_a_killed_sweep_resumes_with_only_the_missing_points(workspace, armed):
-    process = workspace.start(*sweep("hang"))
-    wait_until((workspace.folder / "hanging").exists, process)
-    assert workspace.run(*PROBE) == 0
-    assert workspace.statuses().count("RUNNING") == 2  # Another command leaves the living alone.
-    stop(process)
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_workers_end_with_their_sweep_which_resumes(workspace, armed, stop):
+    process = workspace.start(*sweep("hang"), *JOBLIB, "sweep.jobs=1")  # One worker stays idle.
+    process.wait_until(lambda: (workspace.folder / "hanging").exists())
+    workers = [each for each in psutil.Process(process.pid).children() if is_worker(each)]
+    assert len(workers) == 2
+    if stop == signal.SIGKILL:
+        assert workspace.run(*PROBE) == 0
+        assert workspace.statuses().count("RUNNING") == 2  # Another command leaves them alone.
+    os.kill(process.pid, stop)
+    assert process.wait() == (130 if stop == signal.SIGINT else -stop)
+    wait_until(lambda: not any(map(is_worker, workers)), 30)
     assert_resumes(workspace, armed, sweep("hang"))
     assert "Points: 1 of 3 are done already." in workspace.err
 
 
-def test_a_killed_worker_does_not_take_the_sweep_down(workspace, armed):
+def is_worker(process):
+    try:
+        return "forkserver" in " ".join(process.cmdline())
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_killed_worker_does_not_take_the_sweep_down(workspace, armed, monkeypatch):
+    monkeypatch.setattr(loky.backend.context, "_DEFAULT_START_METHOD", "forkserver")
     arguments = ["-m", *PROBE, "solver.fault=die,second,third"]
     assert workspace.run(*arguments, *JOBLIB, "sweep.jobs=1") == 1
+    stop_joblib()
     assert workspace.statuses(tags.POINT) == ["FINISHED", "FINISHED", "KILLED"]
     assert workspace.statuses(tags.BEST) == ["FINISHED"]
     assert_resumes(workspace, armed, arguments)
 
 
-def test_two_sweeps_at_once_keep_their_own_children(bare_workspace):
-    sweeps = [bare_workspace.start("-m", *PROBE, "solver.noise=1,2", f"seed={n}") for n in (1, 2)]
-    for process in sweeps:
-        printed, _ = process.communicate()
-        assert process.returncode == 0, printed
-    assert bare_workspace.statuses() == ["FINISHED"] * 8
-    seeds = {run.info.run_id: run.data.params["seed"] for run in bare_workspace.runs(tags.SWEEP)}
-    for point in bare_workspace.runs(tags.POINT):
+def test_a_requeued_job_skips_the_points_that_it_finished(workspace, monkeypatch):
+    def requeueing(folder, config):
+        try:
+            return jobs.run_job(folder, config)
+        except SystemExit:
+            with next(folder.glob("*.log")).open("a") as log:
+                log.write('{"key": "cut sho')
+            return jobs.run_job(folder, config)
+
+    monkeypatch.setattr(launching, "run_job", requeueing)
+    during_fit(monkeypatch, 5, sys.exit)
+    assert workspace.run(*SWEEP) == 0
+    assert workspace.statuses(tags.POINT) == ["FINISHED"] * 3 + ["KILLED"]
+
+
+def test_a_time_limit_ends_the_job_even_inside_a_call_to_the_store(workspace, monkeypatch):
+    def time_is_up(*_):
+        raise TimeoutError("Job not requeued")
+
+    def watched(folder, config):
+        try:
+            return jobs.run_job(folder, config)
+        except TimeoutError:
+            ended.append(len(workspace.runs(tags.POINT)))
+            raise
+
+    def begin(self, record, begin=Tracker.begin):
+        begin(self, record)
+        if "noise=0" in record.name and record.tags[tags.ROLE] == tags.POINT:
+            signal.raise_signal(signal.SIGUSR2)
+
+    ended, previous = [], signal.signal(signal.SIGUSR2, time_is_up)
+    monkeypatch.setattr(launching, "run_job", watched)
+    monkeypatch.setattr(Tracker, "begin", begin)
+    try:
+        assert workspace.run(*SWEEP) == 1
+    finally:
+        signal.signal(signal.SIGUSR2, previous)
+    assert ended == [2]
+    assert workspace.statuses(tags.POINT) == ["FINISHED", "FINISHED", "KILLED"]
+
+
+def test_sweeps_at_once_share_equal_points_and_keep_their_own_children(workspace, armed):
+    arguments = ["-m", *PROBE, "solver.fault=hang", "solver.noise=1,2"]
+    sweeps = [workspace.start(*arguments, f"seed={seed}") for seed in (1, 1, 2)]
+    sweeps[0].wait_until(lambda: any("waiting for it" in each.printed for each in sweeps))
+    armed.unlink()
+    assert [process.wait() for process in sweeps] == [0] * 3
+    assert workspace.statuses() == ["FINISHED"] * 8
+    seeds = {run.info.run_id: run.data.params["seed"] for run in workspace.runs(tags.SWEEP)}
+    for point in workspace.runs(tags.POINT):
         assert point.data.params["seed"] == seeds[point.data.tags[tags.PARENT]]
+
+
+@pytest.mark.parametrize("silence", [None, 0, 1000], ids=["no sign", "alive", "dead"])
+def test_a_parent_on_another_machine_is_taken_over_only_once_it_has_stopped(
+    workspace, monkeypatch, silence
+):
+    assert workspace.run("-m", *PROBE) == 0
+    client, parent = store.open_client(), workspace.runs(tags.SWEEP)[0].info.run_id
+    client.update_run(parent, "RUNNING")
+    client.set_tag(parent, tags.PROCESS, "elsewhere 1 1")
+    if silence is not None:
+        client.set_tag(parent, tags.HEARTBEAT, now() - 1000 * silence)
+    ending = SimpleNamespace(sleep=lambda _: client.set_terminated(parent))
+    monkeypatch.setattr(resuming, "time", ending)
+    assert workspace.run("-m", *PROBE) == 0
+    assert ("running on elsewhere" in workspace.err) == (silence == 0)
+    assert workspace.statuses(tags.SWEEP) == ["FINISHED", *["RUNNING"] * (silence is None)]
+
+
+def test_a_running_sweep_gives_signs_of_life(workspace, monkeypatch):
+    def has_beaten():
+        return tags.HEARTBEAT in workspace.runs(tags.SWEEP)[0].data.tags
+
+    monkeypatch.setattr(resuming, "HEARTBEAT_SECONDS", 0.1)
+    during_fit(monkeypatch, 0, lambda: wait_until(has_beaten, 20))
+    assert workspace.run("-m", *PROBE) == 0

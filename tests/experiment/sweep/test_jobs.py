@@ -4,18 +4,19 @@ import pytest
 
 from grroor.experiment.sweep.jobs import Job, JobFolder
 from grroor.experiment.tasks import Outcome
+from grroor.tracking.store import ABANDONED
 
 
 def test_a_line_cut_short_by_a_kill_does_not_count(tmp_path):
     job_folder = JobFolder(tmp_path)
-    job_folder.report(0, Outcome(key="a", error="begun"))
+    job_folder.report(0, Outcome(key="a", error=ABANDONED))
     job_folder.report(0, Outcome(key="a", metrics={"acr": 1.5}))
-    job_folder.report(0, Outcome(key="b", error="begun"))
+    job_folder.report(0, Outcome(key="b", error=ABANDONED))
     with (tmp_path / "0.log").open("a") as log:
         log.write('{"key": "b", "metr')
     assert {key: each.error for key, each in job_folder.outcomes().items()} == {
         "a": None,
-        "b": "begun",
+        "b": ABANDONED,
     }
     assert job_folder.count_ended() == 1
 
@@ -23,7 +24,7 @@ def test_a_line_cut_short_by_a_kill_does_not_count(tmp_path):
 def test_settling_waits_for_a_running_job_and_withdraws_a_queued_one(tmp_path):
     job_folder = JobFolder(tmp_path)
     job = Job(
-        tasks=[], tracking_uri="", experiment_ids={}, output=tmp_path, process_name="", threads=1
+        tasks=[], tracking_uri="", experiment_ids={}, output=tmp_path, sweep_process="", threads=1
     )
     for number in (0, 1):
         job_folder.assign(number, job)

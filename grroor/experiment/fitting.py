@@ -1,0 +1,138 @@
+"""Fit the configured selector on one part, through the cache in a sweep."""
+
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grroor._utils.arrays import Floats, Integers, Mask
+from grroor._utils.cache import Arrays, content_key
+from grroor._utils.progress import report_progress
+from grroor.data import Table
+from grroor.errors import InputError
+from grroor.experiment import methods
+from grroor.experiment.caching import cached_ranking
+from grroor.experiment.datasets import Part
+from grroor.experiment.schema import Config
+
+if TYPE_CHECKING:
+    from grroor.selectors import RankingSelector
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a fitted selector gives. An array that the method lacks is empty.
+
+    ``always`` holds the forced features, ``signal`` whether each feature beats noise, and
+    ``pairs`` a row for each two features that matter together.
+    """
+
+    order: Integers
+    scores: Floats
+    objective: Floats
+    always: Integers
+    signal: Mask
+    pairs: Integers
+    label_probabilities: Floats
+    seconds: float
+    notes: list[str]
+
+
+def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: bool = False) -> Fit:
+    """Rank the features of ``part.train``. With ``reuse``, an equal earlier fit serves.
+
+    Only the ``main`` fit, whose ranking the user gets, keeps any label probabilities.
+    """
+    always = forced_features(config, part.train)
+    selector = constrained_selector(config, part.train, seed)
+    predict = main and config.output.label_probabilities
+
+    def fit() -> Arrays:
+        keys = methods.selector_keys(config, selector)
+        report_progress("ranking", 0, 0)
+        start = time.perf_counter()
+        with methods.speaking_in(keys) as warned:
+            selector.fit(part.train.X, part.selector_labels)
+        seconds = time.perf_counter() - start
+        notes = methods.as_notes(selector.notes_, warned, keys) + _notes(config, selector, always)
+        return {
+            "seconds": np.array(seconds),
+            "order": _forced_first(selector.order_, always),
+            "scores": selector.scores_,
+            "objective": np.array(getattr(selector, "objective_", []), dtype=float),
+            "signal": _signal(selector),
+            "pairs": np.array(_fitted(selector, "pairs_"), dtype=np.intp).reshape(-1, 2),
+            "label_probabilities": np.array(
+                _fitted(selector, "label_probabilities_") if predict else []
+            ),
+            "notes": np.array(notes, dtype=str),
+        }
+
+    if reuse:
+        method = (methods.method_settings(config), methods.solver_version(config))
+        seeds = (seed, seed - config.seed) if selector.is_random else None
+        key = content_key(part.train_hash, always, *method, seeds, predict)
+        arrays = dict(cached_ranking(config.cache, key, fit))
+    else:
+        arrays = fit()
+    seconds, notes = float(arrays.pop("seconds")), arrays.pop("notes").tolist()
+    return Fit(**arrays, always=always, seconds=seconds, notes=notes)
+
+
+def constrained_selector(config: Config, table: Table, seed: int) -> "RankingSelector":
+    """Return the unfitted selector, told of the table's groups and of the forced columns."""
+    from grroor.selectors.base import constrained
+
+    selector = methods.build_selector(config, seed)
+    always, groups = forced_features(config, table).tolist(), table.feature_groups
+    has_groups = groups.max() + 1 < len(groups)
+    return constrained(selector, groups, always) if has_groups or always else selector
+
+
+def forced_features(config: Config, table: Table) -> Integers:
+    """Return the features of ``selection.always``, each with the rest of its group."""
+    if not config.selection.always:
+        return np.array([], dtype=np.intp)
+    try:
+        named = table.features_of(config.selection.always)
+    except InputError as error:
+        raise InputError(f"selection.always: {error}") from None
+    groups = table.feature_groups
+    return np.concatenate([np.flatnonzero(groups == code) for code in dict.fromkeys(groups[named])])
+
+
+def _forced_first(order: Integers, always: Integers) -> Integers:
+    return order[np.argsort(~np.isin(order, always), kind="stable")]
+
+
+def _stages(selector: Any) -> list[Any]:
+    """Return a fitted selector, and then each that it wraps."""
+    return (
+        [selector, *_stages(selector.selector_)] if hasattr(selector, "selector_") else [selector]
+    )
+
+
+def _fitted(selector: Any, name: str) -> Any:
+    found = (getattr(stage, name, None) for stage in _stages(selector))
+    return next((value for value in found if value is not None), [])
+
+
+def _signal(selector: Any) -> Mask:
+    for stage in _stages(selector):
+        if getattr(stage, "n_signal_", None) is not None:
+            return stage.ranking_ <= stage.n_signal_
+    return np.array([], dtype=bool)
+
+
+def _notes(config: Config, selector: "RankingSelector", always: Integers) -> list[str]:
+    notes = []
+    if len(always) and not any(name.endswith("always") for name in selector.get_params()):
+        notes.append(
+            f"{config.method} cannot rank given other columns: those of selection.always were "
+            "moved to the front, and the rest keep their own order and scores."
+        )
+    for key, value in methods.method_settings(config).items():
+        if key.endswith(".n_features_to_select") and value is not None:
+            notes.append(f"{key} changes no ranking: output.reduced={value} writes the top ones.")
+    return notes
