@@ -31,15 +31,14 @@ def assemble(experiment: Experiment) -> Report:
     """Return the report on an experiment. Its largest comparison comes first."""
     comparisons = compare(experiment.runs)
     points = group_by(finished_points(experiment.runs), lambda run: run.protocol)
-    names = name_protocols(points | {each.protocol: each.runs for each in comparisons})
-    chapters = []
     families = group_by(comparisons, lambda each: each.protocol._replace(hidden_share=0.0))
+    joint = {protocol: family[0].runs for protocol, family in families.items() if len(family) > 1}
+    names = name_protocols(joint | points | {each.protocol: each.runs for each in comparisons})
+    chapters = []
     for complete, family in families.items():
         family.sort(key=lambda each: each.protocol.hidden_share)
         if len(family) > 1:
-            runs = [run for each in family for run in each.runs]
-            folder, title = names.get(complete) or name_protocols({complete: runs})[complete]
-            chapters.append(missing_labels_chapter(family, folder, title))
+            chapters.append(missing_labels_chapter(family, *names[complete]))
         for each in family:
             folder, title = names[each.protocol]
             sentences = finding(each, points.get(each.protocol, []))

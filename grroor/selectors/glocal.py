@@ -175,10 +175,6 @@ class _Problem:
         self.V, self.U = Y @ directions / roots, (directions * roots).T
         self.Z = np.stack([unit_rows(random.normal(size=directions.shape)) for _ in self.groups])
         self.W = self.precondition(X.T @ self.V) * (self.alpha / self.ridge)
-        self.refresh()
-
-    def refresh(self) -> None:
-        """Recompute what follows from the factors."""
         self.fitted = self.X @ self.W
         self.moments = self._moments(self.fitted)
         self.errors = self.mask * (self.V @ self.U) - self.Y
