@@ -1,23 +1,39 @@
-# GRROOR with the remedies of docs/method.md.
+# GRROOR, with the additions and remedies of docs/method.md.
 name: grroor
 _target_: grroor.selectors.grroor.GRROOR
+
+# The objective
 alpha: 1.0 # label reconstruction
 lam: 1.0 # feature redundancy
-eta: 1.0 # graph smoothness
+eta: 0.3 # graph smoothness
 beta: 10.0 # label relevance
 n_components: null # c: a count, a fraction of the labels, or null for half of them within 2..40
-scale: 2.0 # column length in units of |HY|; null keeps the columns as given
+scale: 2.0 # term length in units of |HY|; null keeps the columns' lengths
 label_relevance: floored # floored | clipped | indefinite | similarity
-score_by: coefficients # coefficients | theta | forward
-ridge: 0.3 # the penalty of score_by=forward
-init: spectral # spectral | random
+degree: 3 # of each feature's polynomials of its ranks; null is the column itself
+max_pairs: 32 # products of two features that may join; 0 seeks none
+label_weight: 0.25 # 0 counts a label by its variance, 1 counts all labels alike
+unknown_labels: recover # recover | zero
+
+# The graph and the rounds
 n_neighbors: 5
 sigma2: null # heat-kernel width; null takes it from the data
 graph: auto # auto | exact | approximate; auto is exact up to 20,000 rows
+max_rows: 20000 # the rounds of a taller table use a sample; null uses all rows
+init: spectral # spectral | random
+reorient: true # a feature without weight may change sign, to enter again
 max_iter: 30
-tol: 1.0e-3
+tol: 1.0e-2
+
+# The ranking
+score_by: forward # forward | coefficients | theta
+forward_target: labels # labels | latent
+ridge: 0.3 # the penalty of the forward steps
+significance: 0.01 # the chance that any noise passes as signal; null tests nothing
+copy_threshold: 0.9 # the squared correlation from which a feature is a copy; null for none
+density_weight: 0.0 # discounts features that are mostly one value
 
 grid:
-  scale: [0.5, 1.0, 1.5, 2.0, 3.0]
-  eta: [0.1, 1.0]
-  beta: [1.0, 10.0, 100.0]
+  label_weight: [0.0, 0.25, 0.5]
+  ridge: [0.1, 0.3, 1.0]
+  density_weight: [0.0, 0.25]

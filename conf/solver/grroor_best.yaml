@@ -7,17 +7,27 @@ selector: # the keys of grroor.yaml
   lam: 1.0
   eta: 0.3
   beta: 10.0
-  n_components: 0.75
+  n_components: null
   scale: 2.0
   label_relevance: floored
-  score_by: forward
-  ridge: 0.3
-  init: spectral
+  degree: 3
+  max_pairs: 32
+  label_weight: 0.25
+  unknown_labels: recover
   n_neighbors: 5
   sigma2: null
   graph: auto
-  max_iter: 5
-  tol: 1.0e-3
+  max_rows: 20000
+  init: spectral
+  reorient: true
+  max_iter: 30
+  tol: 1.0e-2
+  score_by: forward
+  forward_target: labels
+  ridge: 0.3
+  significance: 0.01
+  copy_threshold: 0.9
+  density_weight: 0.0
 n_refined: 50 # subset sizes to optimise for
 n_shuffles: 240 # orders tried; time is in proportion
 by_size: false # true lets a feature be worth more in small subsets than in large ones

@@ -1,4 +1,4 @@
-# Algorithm 1 as printed, but for R's negative eigenvalues. See grroor.yaml for the keys.
+# The paper's Algorithm 1, with R's negative eigenvalues clipped. See grroor.yaml for the keys.
 name: grroor_paper
 _target_: grroor.selectors.grroor.GRROOR
 alpha: 1.0
@@ -16,6 +16,16 @@ sigma2: 1.0
 graph: auto
 max_iter: 10
 tol: 0.0
+degree: null
+max_pairs: 0
+label_weight: 0.0
+unknown_labels: recover
+max_rows: null
+reorient: false
+forward_target: latent
+significance: null
+copy_threshold: null
+density_weight: 0.0
 
 grid:
   lam: [0.1, 10.0, 100.0]

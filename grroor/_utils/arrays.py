@@ -76,7 +76,9 @@ def compact(X: Matrix) -> Matrix:
         return X
     places = np.flatnonzero(filled)
     row_starts = np.searchsorted(places, X.shape[1] * np.arange(len(X) + 1))
-    return sparse.csr_array((X.ravel()[places], places % X.shape[1], row_starts), shape=X.shape)
+    index = np.int32 if X.size < 2**31 else np.int64
+    parts = X.ravel()[places], (places % X.shape[1]).astype(index), row_starts.astype(index)
+    return sparse.csr_array(parts, shape=X.shape)
 
 
 def binary_labels(Y: ArrayLike) -> PartialLabels:
@@ -112,6 +114,34 @@ def binary_labels(Y: ArrayLike) -> PartialLabels:
     if unknown.any():
         return np.ascontiguousarray(np.where(unknown, np.nan, positive), dtype=np.float32)
     return np.ascontiguousarray(positive, dtype=np.int8)
+
+
+def label_matrix(y: Any) -> PartialLabels:
+    """Return rows x labels for anything that ``fit`` takes as ``y``."""
+    from sklearn.utils.multiclass import check_classification_targets  # Slow to load.
+
+    targets = y if sparse.issparse(y) else np.asarray(y)
+    if targets.ndim != 1 and targets.shape[1:] != (1,):
+        return binary_labels(y)
+    targets = to_dense(targets).ravel()
+    known = ~np.ravel(y.isna()) if hasattr(y, "isna") else targets == targets
+    if targets.dtype == object:
+        known &= np.array([each is not None for each in targets])
+    present = np.array(targets[known].tolist()) if targets.dtype == object else targets[known]
+    if present.dtype.kind == "f" and not np.isfinite(present).all():
+        raise InputError("A label is infinity: give each row a class, or NaN if it is unknown.")
+    if present.dtype.kind == "f" and (present != np.round(present)).any():
+        raise InputError(
+            "Unknown label type: the labels look like measurements, and only classes and "
+            "yes-or-no labels can be used: compare them with a threshold."
+        )
+    if len(present) == 0:
+        raise InputError("Every label is unknown: give the labels of some rows.")
+    check_classification_targets(present)
+    classes, codes = np.unique(present, return_inverse=True)
+    indicators = np.full((len(targets), len(classes)), np.nan, dtype=np.float32)
+    indicators[known] = codes[:, None] == np.arange(len(classes))
+    return binary_labels(indicators[:, 1:] if len(classes) == 2 else indicators)
 
 
 def has_unknown(Y: PartialLabels) -> bool:

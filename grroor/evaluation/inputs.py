@@ -17,6 +17,7 @@ from grroor._utils.arrays import (
     binary_labels,
     fill_missing,
     known_cells,
+    label_matrix,
     to_dense,
 )
 from grroor.errors import InputError
@@ -90,8 +91,6 @@ def as_labels(y: Any) -> PartialLabels:
     try:
         return binary_labels(values.reshape(-1, 1))
     except InputError:
-        from grroor.selectors.base import label_matrix
-
         return label_matrix(values)
 
 

@@ -1,13 +1,17 @@
-"""Approximate nearest neighbours for tall tables, through Faiss."""
+"""Approximate nearest neighbours for tall tables."""
 
-import faiss
+import warnings
+
 import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.extmath import randomized_svd
 
 from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
-from grroor._utils.threads import map_blocks, serial_blas
+from grroor._utils.jit import kernel
+from grroor._utils.threads import map_blocks
 from grroor.neighbors.exact import exact_neighbors, nearest_candidates
-from grroor.neighbors.sorted_lists import NOBODY
+from grroor.neighbors.sorted_lists import NOBODY, offer
 
 _SKETCH_WIDTH = 128
 _SKETCH_SAMPLE = 5000
@@ -15,30 +19,20 @@ _ROWS_PER_CELL = 128
 _CELLS_SEARCHED = 12
 _CANDIDATES_PER_NEIGHBOR = 6
 _RECALL_SAMPLE = 500
+_QUERIES_AT_ONCE = 8192
 
 
 def approximate_neighbors(X: Matrix, count: int) -> tuple[Integers, Floats, float]:
     """Return each row's neighbours and squared distances, and the recall on a sample of rows.
 
-    An inverted-file index on the leading principal components proposes candidates, and their
-    true distances choose among them.
+    The rows are clustered on their leading principal components. The clusters nearest to a row
+    propose candidates, and their true distances choose among them.
     """
     n_rows = X.shape[0]
     random = np.random.default_rng(0)
     sketch = _sketch(X, random)
-    n_cells = max(1, min(n_rows // _ROWS_PER_CELL, int(4 * np.sqrt(n_rows))))
-    with serial_blas() as threads:  # Faiss loads late, so no earlier limit has reached it.
-        faiss.omp_set_num_threads(threads)
-    index = faiss.index_factory(sketch.shape[1], f"IVF{n_cells},Flat")
-    cells = faiss.extract_index_ivf(index)
-    cells.cp.max_points_per_centroid = 40
-    cells.nprobe = _CELLS_SEARCHED
-    index.train(sketch)
-    index.add(sketch)
-    # Rows of one cell search the same lists, which then stay in the processor's cache.
-    by_cell = np.argsort(cells.quantizer.assign(sketch, 1).ravel(), kind="stable")
-    candidates = np.empty((n_rows, _CANDIDATES_PER_NEIGHBOR * count), dtype=np.int64)
-    candidates[by_cell] = index.search(sketch[by_cell], candidates.shape[1])[1]
+    candidates = _propose(sketch, _CANDIDATES_PER_NEIGHBOR * count, random)
+    candidates[candidates == NOBODY] = -1
     nearest, distances = nearest_candidates(X, candidates, count)
 
     sample = random.choice(n_rows, min(n_rows, _RECALL_SAMPLE), replace=False)
@@ -50,6 +44,47 @@ def approximate_neighbors(X: Matrix, count: int) -> tuple[Integers, Floats, floa
     )
     recall = np.mean(distances[sample] <= true_distances[: len(sample), -1:])
     return nearest, distances, float(recall)
+
+
+def _propose(sketch: Floats, count: int, random: np.random.Generator) -> Integers:
+    """Return for each row the nearest ``count`` members of the cells that it searches."""
+    n_rows = len(sketch)
+    n_cells = max(1, min(n_rows // _ROWS_PER_CELL, int(4 * np.sqrt(n_rows))))
+    sample = sketch[random.choice(n_rows, min(n_rows, 40 * n_cells), replace=False)]
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Repeated rows.
+        cells = KMeans(n_cells, init="random", n_init=1, max_iter=10, random_state=0).fit(sample)
+    homes, n_searched = cells.predict(sketch), min(_CELLS_SEARCHED, n_cells)
+    by_cell = np.argsort(homes, kind="stable")
+    members = np.split(by_cell, np.bincount(homes, minlength=n_cells).cumsum()[:-1])
+    lengths = np.einsum("ij,ij->i", sketch, sketch)
+    nearest, distances = (
+        np.full((n_rows, count), NOBODY, np.int32),
+        np.full((n_rows, count), np.inf),
+    )
+
+    def search(start: int, stop: int) -> None:
+        queries = by_cell[start:stop]  # Rows of one cell search much the same cells.
+        searched = cells.transform(sketch[queries]).argpartition(n_searched - 1)[:, :n_searched]
+        askers = np.argsort(searched, axis=None, kind="stable") // n_searched
+        counts = np.bincount(searched.ravel(), minlength=n_cells)
+        for others, rows in zip(members, np.split(queries[askers], counts.cumsum()), strict=False):
+            offsets = lengths[others] - 2 * sketch[rows] @ sketch[others].T
+            _admit(rows, others, offsets, nearest, distances)
+
+    map_blocks(search, n_rows, _QUERIES_AT_ONCE)
+    return nearest
+
+
+@kernel
+def _admit(
+    rows: Integers, others: Integers, offsets: Floats, nearest: Integers, distances: Floats
+) -> None:
+    """offsets : (rows, others), squared distances but for a constant per row."""
+    last = nearest.shape[1] - 1
+    for place, row in enumerate(rows):
+        for at, other in enumerate(others):
+            if offsets[place, at] < distances[row, last]:
+                offer(nearest[row], distances[row], last, other, np.float64(offsets[place, at]))
 
 
 def _sketch(X: Matrix, random: np.random.Generator) -> Floats:

@@ -2,6 +2,7 @@
 
 from grroor.selectors.base import RankingSelector
 from grroor.selectors.fimf import FIMF
+from grroor.selectors.forest import ForestImportances
 from grroor.selectors.forward_ls import ForwardLS
 from grroor.selectors.glocal import GLOCAL
 from grroor.selectors.grro import GRRO
@@ -35,6 +36,7 @@ __all__ = [
     "RFS",
     "SCLS",
     "SCMFS",
+    "ForestImportances",
     "ForwardLS",
     "MLkNNRefiner",
     "RandomRanking",

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from math import ceil
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -11,8 +12,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import Interval, StrOptions
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from grroor._utils.arrays import (
@@ -21,18 +21,17 @@ from grroor._utils.arrays import (
     Mask,
     Matrix,
     PartialLabels,
-    binary_labels,
     constant_columns,
     fill_missing,
     has_unknown,
-    to_dense,
+    label_matrix,
     unknown_as_zero,
 )
-from grroor.errors import InputError
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
 COUNT = Interval(Integral, 1, None, closed="left")
+SHARE = Interval(RealNotInt, 0, 1, closed="right")
 
 
 def one_of(*options: str) -> StrOptions:
@@ -58,6 +57,9 @@ class RankingSelector(SelectorMixin, BaseEstimator):
     A subclass lists its parameters in ``_parameter_constraints`` and implements ``_rank``. It
     imports numba code inside ``_rank``, so that settings are checked before numba loads.
 
+    Every selector takes ``n_features_to_select``: how many features ``transform`` keeps, as a count
+    or, if a float, as a share, rounded up; half by default. A group of features is kept whole.
+
     Attributes
     ----------
     order_ : ndarray of shape (n_features,)
@@ -70,9 +72,12 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         Approximations and limits that applied to this fit, to show beside its result.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {"n_features_to_select": [COUNT, None]}
-    n_features_to_select: int | None
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "n_features_to_select": [COUNT, SHARE, None]
+    }
+    n_features_to_select: int | float | None
     takes_unknown_labels: ClassVar[bool] = False
+    _dtypes: ClassVar[tuple[type, ...]] = (np.float64,)
 
     @abstractmethod
     def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
@@ -108,7 +113,7 @@ class RankingSelector(SelectorMixin, BaseEstimator):
             self,
             X,
             accept_sparse="csr",
-            dtype=np.float64,
+            dtype=self._dtypes,
             order="C",
             ensure_all_finite="allow-nan",
             ensure_min_samples=2,
@@ -128,20 +133,39 @@ class RankingSelector(SelectorMixin, BaseEstimator):
             labels = unknown_as_zero(labels)
         if constant.all():
             self.notes_.append("Every feature is constant, so the ranking is the file's order.")
-            scores, order = Ranking(np.zeros(len(constant)))
+            scores, order = self._rank_constants(len(constant))
         else:
             scores, order = self._rank(features, labels)
-            scores = np.where(constant, min(scores[~constant].min(), 0.0), scores)
         if order is None:
             order = np.argsort(-scores, kind="stable")
-        self.scores_ = scores
-        self.order_ = np.concatenate([order[~constant[order]], np.flatnonzero(constant)])
+        # A constant feature stays in its place if it is forced, or if its group is not constant.
+        groups = self._groups(len(order))
+        useless = ~np.isin(groups, groups[~constant])
+        useless[order[: getattr(self, "n_always_", 0)]] = False
+        self.scores_ = np.where(useless, scores[~useless].min(initial=0.0), scores)
+        last = np.flatnonzero(useless)
+        last = last[np.argsort(groups[last], kind="stable")]
+        self.order_ = np.concatenate([order[~useless[order]], last])
         self.ranking_ = np.argsort(self.order_) + 1
         return self
 
+    def _rank_constants(self, n_features: int) -> Ranking:
+        return Ranking(np.zeros(n_features))
+
+    def _groups(self, n_features: int) -> Integers:
+        return getattr(self, "group_codes_", np.arange(n_features))
+
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self, "ranking_")
-        return self.ranking_ <= (self.n_features_to_select or max(1, len(self.ranking_) // 2))
+        n_features, wanted = len(self.ranking_), self.n_features_to_select
+        if wanted is None:
+            wanted = n_features // 2
+        elif not isinstance(wanted, Integral):
+            wanted = ceil(round(wanted * n_features, 9))
+        groups = self._groups(n_features)
+        return np.isin(
+            groups, groups[self.ranking_ <= max(1, wanted, getattr(self, "n_always_", 0))]
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -164,29 +188,3 @@ def constrained(
     unset = (key for key, value in selector.get_params().items() if value is None)
     changes = {key: given[name] for key in unset if (name := key.split("__")[-1]) in given}
     return clone(selector).set_params(**changes)
-
-
-def label_matrix(y: Any) -> PartialLabels:
-    """Return rows x labels for anything that ``fit`` takes as ``y``."""
-    targets = y if sparse.issparse(y) else np.asarray(y)
-    if targets.ndim != 1 and targets.shape[1:] != (1,):
-        return binary_labels(y)
-    targets = to_dense(targets).ravel()
-    known = ~np.ravel(y.isna()) if hasattr(y, "isna") else targets == targets
-    if targets.dtype == object:
-        known &= np.array([each is not None for each in targets])
-    present = targets[known] if known.all() else np.array(targets[known].tolist())
-    if present.dtype.kind == "f" and not np.isfinite(present).all():
-        raise InputError("A label is infinity: give each row a class, or NaN if it is unknown.")
-    if present.dtype.kind == "f" and (present != np.round(present)).any():
-        raise InputError(
-            "Unknown label type: the labels look like measurements, and only classes and "
-            "yes-or-no labels can be used: compare them with a threshold."
-        )
-    if len(present) == 0:
-        raise InputError("Every label is unknown: give the labels of some rows.")
-    check_classification_targets(present)
-    classes, codes = np.unique(present, return_inverse=True)
-    indicators = np.full((len(targets), len(classes)), np.nan, dtype=np.float32)
-    indicators[known] = codes[:, None] == np.arange(len(classes))
-    return binary_labels(indicators[:, 1:] if len(classes) == 2 else indicators)

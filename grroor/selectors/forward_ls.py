@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from grroor._utils.arrays import Labels, Matrix, compact, constant_columns
+from grroor._utils.arrays import Floats, Integers, Labels, Matrix, compact, constant_columns
+from grroor._utils.threads import serial_blas
 from grroor.selectors.base import Ranking
 from grroor.selectors.families import GreedySelector
 
@@ -33,10 +34,20 @@ class ForwardLS(GreedySelector):
 
     def _rank(self, X: Matrix, Y: Labels) -> Ranking:
         from grroor.solver.features import Features
-        from grroor.solver.forward import GrowingFit
+        from grroor.solver.least_squares import GrowingFit
 
         varying = np.flatnonzero(~constant_columns(X))
-        fit = GrowingFit(Features(compact(X)[:, varying]), Y.astype(float), self.max_steps)
+        features, starts = Features(compact(X)[:, varying]), np.arange(len(varying) + 1)
+        overlap = features.transposed_times(Y - Y.mean(axis=0))
+        fit = GrowingFit(features, starts[:-1], starts, overlap, np.zeros(len(varying)))
+        first_gains = fit.gains.sum(axis=1)
+
+        def rescore(taken: int, remaining: Integers) -> Floats:
+            fit.add(taken, fit.correlations(taken))
+            gains = fit.gains @ np.ones(Y.shape[1])
+            return np.where(fit.pivots > 0, gains, -1 / (1 + first_gains))[remaining]
+
         scores = np.zeros(X.shape[1])
-        scores[varying] = self._select(fit.first_gains, fit.add).scores
+        with serial_blas():
+            scores[varying] = self._select(first_gains, rescore).scores
         return Ranking(scores)

@@ -1,49 +1,73 @@
 """GRROOR: orthogonal regression with global redundancy and relevance optimisation."""
 
+from dataclasses import fields
 from math import ceil
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import Interval, RealNotInt
+from sklearn.utils._param_validation import Interval
 
-from grroor._utils.arrays import Floats, Labels, Mask, Matrix, compact, constant_columns
+from grroor._utils.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Matrix,
+    PartialLabels,
+    compact,
+    constant_columns,
+    has_unknown,
+    unknown_as_zero,
+)
 from grroor._utils.memory import require_memory
 from grroor._utils.threads import serial_blas
-from grroor.errors import InputError
 from grroor.selectors.base import (
     COUNT,
     NON_NEGATIVE,
     POSITIVE,
+    SHARE,
     Ranking,
     RankingSelector,
-    countdown,
     one_of,
 )
-from grroor.selectors.families import forward_order
-from grroor.solver.forward import GrowingFit
+from grroor.selectors.columns import Columns, read_columns
+from grroor.selectors.families import warn_unconverged
 
 if TYPE_CHECKING:
-    from grroor.solver.alternating import Problem
+    from grroor.solver.forward import Steps
 
-_FORWARD_STEPS = 200
+# The values at which the additions to the paper's method do nothing.
+WITHOUT_ADDITIONS = {
+    "degree": None,
+    "max_pairs": 0,
+    "label_weight": 0.0,
+    "forward_target": "latent",
+    "significance": None,
+    "copy_threshold": None,
+    "density_weight": 0.0,
+    "reorient": False,
+    "max_rows": None,
+}
 
 
 class GRROOR(RankingSelector):
-    """Rank features by their weight in an orthogonal regression onto latent labels.
+    """Rank features by an orthogonal regression onto latent labels, then by forward steps.
 
     Minimises, over orthonormal W, theta on the simplex, V and B::
 
         |H(X diag(theta) W - V)|^2 + alpha |Y - VB|^2 + eta tr(V'LV)
             + lam theta'A theta + beta tr(R B'B)
 
-    docs/method.md defines the terms, and says where the defaults depart from the paper and why.
+    Each feature stands in X as a block of terms that share one weight, the labels are weighted, and
+    only their known cells count. docs/method.md has the maths, and the reasons for the defaults.
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half by default. All are ranked either way.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or as a float their share; half by default. All are
+        ranked either way.
     alpha, lam, eta, beta : float
         The weights of label reconstruction, feature redundancy, graph smoothness and label
         relevance.
@@ -51,52 +75,116 @@ class GRROOR(RankingSelector):
         c, the number of latent labels, or as a float its share of the labels. By default half
         of them, within 2 to 40. It never exceeds the labels or the features that vary.
     scale : float or None
-        Columns are given the length ``scale * |HY|``, so their units do not matter. A larger
-        value lets more features in. None keeps them as given.
+        Terms are given the length ``scale * |HY|``, so units do not matter. A larger value lets
+        more features in. None keeps the columns' own lengths.
     label_relevance : {"floored", "clipped", "indefinite", "similarity"}
         R's eigenvalues raised to 1, raised to 0, or left alone; or the label cosines as R.
-    score_by : {"coefficients", "theta", "forward"}
-        Score by ``theta_j |w_j|`` or by ``theta_j``; zeros follow, nearest to entering first.
-        ``forward`` adds one feature at a time to a ridge regression of the fitted V.
+    score_by : {"forward", "coefficients", "theta"}
+        ``forward`` adds one feature at a time to a ridge regression of the fitted labels. The
+        others score by ``theta_j |w_j|`` or ``theta_j``; zeros follow, nearest to entering first.
     ridge : float
-        That regression's penalty, on columns of unit length.
+        That regression's penalty, on terms of unit length.
     init : {"spectral", "random"}
+        Start from the labels' principal directions, or as the paper does.
     n_neighbors : int
         Neighbours per row in the graph.
     sigma2 : float, optional
         The heat kernel's width; by default the mean squared neighbour distance.
     graph : {"auto", "exact", "approximate"}
         The neighbour search; ``auto`` is exact up to 20,000 rows.
-    max_iter, tol
-        Stop after this many rounds, or when the objective's relative change is below ``tol``.
+    max_iter : int
+        The most rounds.
+    tol : float
+        Stop when the objective's relative change is below this.
     random_state : int, RandomState or None
         Seeds ``init="random"``.
+    degree : int or None
+        A feature's terms are the polynomials of its ranks up to this degree. With None, its one
+        term is the column itself.
+    max_pairs : int
+        The most products of two features that may join the terms; 0 seeks none.
+    label_weight : float
+        From 0, where a label counts by its variance, to 1, where rare and common count alike.
+    forward_target : {"labels", "latent"}
+        The forward steps explain every label, through VB where the latent space holds it; or V.
+    significance : float or None
+        The chance that any pure noise passes as signal. Features that beat chance come first. None
+        tests nothing, and so finds no pairs.
+    copy_threshold : float or None
+        A feature whose squared correlation with an earlier one reaches this is a copy, and waits
+        behind the others. None treats no feature so.
+    density_weight : float
+        How strongly the forward steps discount a feature that is mostly one value. Trees gain
+        little from those.
+    reorient : bool
+        Whether a feature without weight may change the sign of its row of W, to enter again.
+    max_rows : int or None
+        The rounds of a taller table use a seeded sample of this many rows. The forward steps
+        use all rows.
+    unknown_labels : {"recover", "zero"}
+        Leave unknown labels out of the objective and predict them, or count them as 0.
+    feature_groups : array-like, list of lists or dict, optional
+        Features that enter or leave together, such as a nominal column's indicators: a group for
+        each feature, or for each group its features, by index or by column name.
+    always : list of int or str, optional
+        Features or groups that come first. The others are ranked given them.
 
     Attributes
     ----------
-    order_, scores_, ranking_, notes_
-        See :class:`~grroor.selectors.base.RankingSelector`.
+    order_ : ndarray of shape (n_features,)
+        All feature indices, best first. A group's features are adjacent.
+    scores_ : ndarray of shape (n_features,)
+        They never rise along ``order_``. After forward steps, a score above 0 is the share of the
+        weighted labels' variance that the feature, or its group, adds to those before it. What does
+        not beat chance scores 0 or less.
+    ranking_ : ndarray of shape (n_features,)
+        Each feature's place in ``order_``; 1 is best.
+    n_signal_ : int or None
+        How many leading features are forced or beat chance; None if that was not tested.
+    n_always_ : int
+        How many leading features are forced.
+    pairs_ : list of tuple of int
+        The pairs of features that matter together.
+    group_codes_ : ndarray of shape (n_features,)
+        Each feature's group.
+    label_probabilities_ : ndarray of shape (n_rows, n_labels) or None
+        If any label was unknown: the known ones, and the predicted chance of each of the others.
     theta_ : ndarray of shape (n_features,)
+        The weights. The features of a group or a pair share its weight equally.
     W_ : ndarray of shape (n_features, n_components_)
+        The projection of the linear terms.
     objective_ : ndarray of shape (n_iter_,)
         The objective after each round.
     stop_reason_ : {"converged", "max_iter"}
+        Why the rounds ended.
+    notes_ : list of str
+        Approximations and limits that applied to this fit.
+
+    References
+    ----------
+    Xu, Wei, Jia, Zhuo, Nie and Wu, "Embedded Multi-label Feature Selection via Orthogonal
+    Regression".
 
     Examples
     --------
-    >>> X = np.random.default_rng(0).normal(size=(200, 10))
-    >>> Y = np.column_stack([X[:, 3] > 0, X[:, 7] > 0, X[:, 3] + X[:, 7] > 0])
-    >>> GRROOR(n_features_to_select=2).fit(X, Y).get_support(indices=True)
-    array([3, 7])
+    One label follows a line, one a U shape, and one the exclusive or of two columns:
+
+    >>> X = np.random.default_rng(0).normal(size=(500, 10))
+    >>> Y = np.column_stack([X[:, 1] > 0, X[:, 3] ** 2 > 1, X[:, 5] * X[:, 7] > 0])
+    >>> selector = GRROOR(n_features_to_select=4).fit(X, Y)
+    >>> selector.get_support(indices=True), selector.n_signal_, selector.pairs_
+    (array([1, 3, 5, 7]), 4, [(5, 7)])
     """
 
+    takes_unknown_labels = True
+    _dtypes = (np.float64, np.float32)
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **RankingSelector._parameter_constraints,
         "alpha": [POSITIVE],
         "lam": [NON_NEGATIVE],
         "eta": [NON_NEGATIVE],
         "beta": [NON_NEGATIVE],
-        "n_components": [COUNT, Interval(RealNotInt, 0, 1, closed="right"), None],
+        "n_components": [COUNT, SHARE, None],
         "scale": [POSITIVE, None],
         "label_relevance": [one_of("floored", "clipped", "indefinite", "similarity")],
         "score_by": [one_of("coefficients", "theta", "forward")],
@@ -108,28 +196,52 @@ class GRROOR(RankingSelector):
         "max_iter": [COUNT],
         "tol": [NON_NEGATIVE],
         "random_state": ["random_state"],
+        "degree": [Interval(Integral, 1, 5, closed="both"), None],
+        "max_pairs": [Interval(Integral, 0, None, closed="left")],
+        "label_weight": [Interval(Real, 0, 1, closed="both")],
+        "forward_target": [one_of("labels", "latent")],
+        "significance": [Interval(Real, 0, 1, closed="neither"), None],
+        "copy_threshold": [Interval(Real, 0, 1, closed="right"), None],
+        "density_weight": [NON_NEGATIVE],
+        "reorient": ["boolean"],
+        "max_rows": [Interval(Integral, 100, None, closed="left"), None],
+        "unknown_labels": [one_of("recover", "zero")],
+        "feature_groups": ["array-like", dict, None],
+        "always": ["array-like", str, None],
     }
 
     def __init__(
         self,
-        n_features_to_select: int | None = None,
+        n_features_to_select: int | float | None = None,
         *,
         alpha: float = 1.0,
         lam: float = 1.0,
-        eta: float = 1.0,
+        eta: float = 0.3,
         beta: float = 10.0,
         n_components: int | float | None = None,
         scale: float | None = 2.0,
         label_relevance: str = "floored",
-        score_by: str = "coefficients",
+        score_by: str = "forward",
         ridge: float = 0.3,
         init: str = "spectral",
         n_neighbors: int = 5,
         sigma2: float | None = None,
         graph: str = "auto",
         max_iter: int = 30,
-        tol: float = 1e-3,
+        tol: float = 1e-2,
         random_state: int | np.random.RandomState | None = 0,
+        degree: int | None = 3,
+        max_pairs: int = 32,
+        label_weight: float = 0.25,
+        forward_target: str = "labels",
+        significance: float | None = 0.01,
+        copy_threshold: float | None = 0.9,
+        density_weight: float = 0.0,
+        reorient: bool = True,
+        max_rows: int | None = 20_000,
+        unknown_labels: str = "recover",
+        feature_groups: ArrayLike | dict[str, Any] | None = None,
+        always: ArrayLike | None = None,
     ) -> None:
         self.n_features_to_select = n_features_to_select
         self.alpha = alpha
@@ -148,73 +260,105 @@ class GRROOR(RankingSelector):
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
+        self.degree = degree
+        self.max_pairs = max_pairs
+        self.label_weight = label_weight
+        self.forward_target = forward_target
+        self.significance = significance
+        self.copy_threshold = copy_threshold
+        self.density_weight = density_weight
+        self.reorient = reorient
+        self.max_rows = max_rows
+        self.unknown_labels = unknown_labels
+        self.feature_groups = feature_groups
+        self.always = always
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of version 0.1 lacks the later parameters. With these it refits as it did.
+        unset = {"unknown_labels": "recover", "feature_groups": None, "always": None}
+        super().__setstate__(WITHOUT_ADDITIONS | unset | state)
 
     @property
     def is_random(self) -> bool:
         return self.init == "random"
 
-    def _rank(self, X: Matrix, Y: Labels) -> Ranking:
-        from grroor.solver import alternating
+    def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
+        from grroor.solver.design import estimate_bytes
 
+        columns = self._read_columns(X.shape[1])
+        if has_unknown(Y) and self.unknown_labels == "zero":
+            self.notes_.append(f"The {np.isnan(Y).sum():,} unknown labels count as 0.")
+            Y = unknown_as_zero(Y)
         X = compact(X)
         varying = ~constant_columns(X)
-        self.n_components_ = self._count_components(Y.shape[1], int(varying.sum()))
+        n_components = self._count_components(Y.shape[1], int(varying.sum()))
+        n_sampled = min(len(Y), self.max_rows or len(Y))
         require_memory(
-            alternating.estimate_bytes(X, Y.shape[1], self.n_components_),
+            estimate_bytes(X, Y.shape[1], n_components, self.degree, n_sampled),
             "Fitting GRROOR",
-            "lower solver.n_components, store a mostly zero table as sparse, or use fewer rows",
+            "lower `degree`, `max_rows` or `n_components`, or store a mostly zero table as sparse",
         )
+        groups, block_codes = np.unique(columns.codes[varying], return_inverse=True)
+        forced = [int(groups.searchsorted(group)) for group in columns.forced if group in groups]
         with serial_blas():
-            problem = self._pose(X if varying.all() else X[:, varying], Y)
-            if self.is_random:
-                random = check_random_state(self.random_state)
-                start = alternating.random_start(problem, self.n_components_, random)
-            else:
-                start = alternating.spectral_start(problem, self.n_components_)
-            solution = alternating.solve(problem, start, self.max_iter, self.tol)
-        if not solution.exact:
-            self.notes_.append(
-                "The weights are approximate, as more features would enter than the working set "
-                "holds: lower solver.scale or solver.lam."
-            )
+            X = X if varying.all() else X[:, varying]
+            steps, pairs = self._rank_blocks(X, Y, block_codes, forced, n_components)
 
-        self.W_ = _spread(solution.state.W, varying)
-        self.theta_ = _spread(solution.state.theta, varying)
-        self.objective_ = solution.objective
-        self.n_iter_ = len(solution.objective)
-        self.stop_reason_ = solution.stop_reason
-        if self.score_by == "forward":
-            with serial_blas():
-                fit = GrowingFit(problem.features, solution.state.V, _FORWARD_STEPS, self.ridge)
-                order = forward_order(fit.first_gains, fit.add, _FORWARD_STEPS)
-            return Ranking(_spread(countdown(order), varying))
-        scores = self.theta_
-        if self.score_by == "coefficients":
-            scores = scores * np.linalg.norm(self.W_, axis=1)
-        return Ranking(scores, np.lexsort((_spread(solution.gradient, varying), -scores)))
+        self.W_, self.theta_ = _spread(self.W_, varying), _spread(self.theta_, varying)
+        self.pairs_ = [(first, second) for first, second in np.flatnonzero(varying)[pairs].tolist()]
+        ranked = groups[steps.order]
+        if self.score_by == "forward" and self.significance is not None:
+            signal = np.isin(columns.codes, [*columns.forced, *ranked[: steps.n_signal]])
+            self.n_signal_: int | None = int(signal.sum())
+        else:
+            self.n_signal_ = None
+        return columns.ranking(ranked, steps.scores)
 
-    def _pose(self, X: Matrix, Y: Labels) -> "Problem":
-        from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
-        from grroor.solver.alternating import Problem
-        from grroor.solver.features import Features
-        from grroor.solver.labels import relevance_spectrum, signed
+    def _rank_blocks(
+        self, X: Matrix, Y: PartialLabels, codes: Integers, forced: list[int], n_components: int
+    ) -> tuple["Steps", Integers]:
+        """Fit to features that all vary. Return the ranking of their groups, and the pairs."""
+        from grroor.solver.design import Design
+        from grroor.solver.forward import Criterion, Steps, forward_steps
+        from grroor.solver.labels import KnownLabels
+        from grroor.solver.latent import LatentFit, Settings
 
-        features, targets = Features(X), signed(Y)
-        lengths = features.lengths
-        if self.scale is not None:
-            spread = np.linalg.norm(targets - targets.mean(axis=0)) or 1.0
-            X, lengths = features.values, np.full(len(lengths), self.scale * spread)
-        if not 1e-70 < lengths.max() < 1e70:
-            raise InputError(
-                f"The longest column has length {lengths.max():.3g}, whose powers leave the range "
-                "of floating point: set solver.scale=2 or preprocess=standardize."
-            )
-        neighbors = nearest_neighbors(X, self.n_neighbors, self.graph)
-        if neighbors.note:
-            self.notes_.append(f"{neighbors.note} solver.graph=exact finds them all.")
-        L = heat_kernel_laplacian(neighbors, self.sigma2)
-        R = relevance_spectrum(targets, self.label_relevance)
-        return Problem(features, lengths, targets, L, R, self.alpha, self.lam, self.eta, self.beta)
+        random = check_random_state(self.random_state) if self.is_random else None
+        given = vars(self) | {"n_components": n_components, "random": random, "forced": forced}
+        criterion = Criterion(**{each.name: given[each.name] for each in fields(Criterion)})
+        settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
+        labels = KnownLabels(Y, self.label_weight)
+        design = Design(X, codes, labels, criterion, self.degree, self.max_pairs)
+        fit = LatentFit(X, design, labels, forced, settings)
+
+        self.notes_ += design.notes + fit.notes
+        self.W_, self.theta_, self.n_components_ = fit.W, fit.theta, fit.W.shape[1]
+        self.objective_, self.stop_reason_ = fit.solution.objective, fit.solution.stop_reason
+        self.n_iter_ = len(self.objective_)
+        if self.stop_reason_ == "max_iter" and self.tol > 0:
+            message = f"Stopped at `max_iter={self.max_iter}`, before convergence."
+            warn_unconverged(message, self.notes_)
+        if labels.unknown is not None:
+            self.label_probabilities_: Floats | None = fit.probabilities()
+        if self.score_by != "forward":
+            return Steps(*fit.rank_blocks(self.score_by)), design.terms.pairs
+        targets = fit.targets(self.forward_target)
+        steps = forward_steps(design.features, design.blocks, labels, criterion, targets)
+        self.notes_ += steps.notes
+        return steps, design.terms.pairs[list(steps.pairs)]
+
+    def _rank_constants(self, n_features: int) -> Ranking:
+        columns = self._read_columns(n_features)
+        return columns.ranking(np.zeros(1, dtype=np.intp), np.zeros(1))
+
+    def _read_columns(self, n_features: int) -> Columns:
+        """Check the groups and the forced columns, and set what holds for any table."""
+        names = getattr(self, "feature_names_in_", None)
+        columns = read_columns(self.feature_groups, self.always, n_features, names)
+        self.group_codes_ = columns.codes
+        self.n_always_ = self.n_signal_ = int(np.isin(columns.codes, columns.forced).sum())
+        self.pairs_, self.label_probabilities_ = [], None
+        return columns
 
     def _count_components(self, n_labels: int, n_features: int) -> int:
         if self.n_components is None:

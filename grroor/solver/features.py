@@ -5,13 +5,16 @@ matrix A. Sparse data is centred implicitly, and a wide table never gets a d x d
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from math import ceil
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix, column_range, to_dense
+from grroor._utils.arrays import Floats, Integers, Matrix, column_range
 from grroor._utils.cache import cached
+from grroor._utils.jit import kernel
 from grroor._utils.threads import map_blocks
 
 FULL_GRAM_FEATURES = 2048
@@ -21,20 +24,23 @@ _BLOCK_ENTRIES = 4_000_000
 class Features:
     """Z = ``values`` - 1 ``offsets``', from an X that has no constant column.
 
+    With ``overwrite``, a dense X becomes ``values``.
+
     Attributes
     ----------
     lengths : ndarray of shape (d,)
         The lengths of X's centred columns.
     """
 
-    def __init__(self, X: Matrix) -> None:
+    def __init__(self, X: Matrix, *, overwrite: bool = False) -> None:
         self.n_rows, self.n_features = X.shape
         self.is_sparse = sparse.issparse(X)
         lowest, highest = column_range(X)
         sizes = np.maximum(-lowest, highest)  # Dividing by these first keeps the squares finite.
-        normalize: Callable[[Matrix, Floats], tuple[Matrix, Floats, Floats]]
-        normalize = _normalize_sparse if self.is_sparse else _normalize_dense
-        values, self.offsets, lengths = normalize(X, sizes)
+        if self.is_sparse:
+            values, self.offsets, lengths = _normalize_sparse(X, sizes)
+        else:
+            values, self.offsets, lengths = _normalize_dense(X, sizes, overwrite)
         self.values: Matrix = values
         self.lengths = lengths * sizes
         self.has_gram = fits_full_gram(X)
@@ -64,24 +70,45 @@ class Features:
             columns, given = slice(None), coefficients
             coefficients = np.zeros((self.n_features, given.shape[1]))
             coefficients[support] = given
-        return np.concatenate(
-            map_blocks(
-                lambda start, stop: self.values[start:stop, columns] @ coefficients,
-                self.n_rows,
-                self._block_rows,
-            )
-        )
+        return self.map_rows(columns, lambda block: block @ coefficients)
 
     def transposed_times(self, V: Floats) -> Floats:
         """Return Z'V."""
         if self.is_sparse:
             return self._columns @ V - np.outer(self.offsets, np.ones(self.n_rows) @ V)
-        parts = map_blocks(
-            lambda start, stop: V[start:stop].T @ self.values[start:stop],
-            self.n_rows,
-            self._block_rows,
+        return np.ascontiguousarray(self._sum_rows(lambda block, rows: V[rows].T @ block).T)
+
+    def squared_products(self, columns: Integers, V: Floats) -> Floats:
+        """Return the sums over rows of z^2 v^2, for these columns of Z and each column of V."""
+        if self.is_sparse:
+            changes, zeros = self._power_changes(columns, 2)
+            return changes @ V**2 + np.outer(zeros, np.einsum("ij,ij->j", V, V))
+        sums = self._sum_rows(lambda block, rows: (V[rows] ** 2).T @ block**2)
+        return np.ascontiguousarray(sums.T[columns])
+
+    def kurtosis(self, columns: Integers) -> Floats:
+        """Return n times the sum of z^4: about 1 / p for a column that is zero but in a share p."""
+        if self.is_sparse:
+            changes, zeros = self._power_changes(columns, 4)
+            return self.n_rows * (changes.sum(axis=1) + self.n_rows * zeros)
+        sums = self._sum_rows(lambda block, _: np.square(np.square(block[:, columns])).sum(axis=0))
+        return self.n_rows * sums
+
+    def take(self, rows: slice | Integers, columns: slice | Integers) -> Floats:
+        """Return Z[rows][:, columns], dense. It may be a view."""
+        if self.is_sparse:
+            return self.values[rows][:, columns].toarray() - self.offsets[columns]
+        return self.values[rows][:, columns]
+
+    def map_rows(self, columns: slice | Integers, work: Callable[[Floats], Floats]) -> Floats:
+        """Stack the results of ``work`` on successive dense blocks of Z[:, columns]."""
+        return np.concatenate(
+            map_blocks(
+                lambda start, stop: work(self.take(slice(start, stop), columns)),
+                self.n_rows,
+                self._block_rows,
+            )
         )
-        return np.ascontiguousarray(np.sum(parts, axis=0).T)
 
     def correlations(self, rows: Integers, columns: Integers) -> Floats:
         """Return Z[:, rows]' Z[:, columns]."""
@@ -98,7 +125,7 @@ class Features:
     def redundancy_times(self, rows: Integers, theta: Floats) -> Floats:
         """Return (A theta)[rows]."""
         support = np.flatnonzero(theta)
-        block = max(1, _BLOCK_ENTRIES // len(support))
+        block = max(1, _BLOCK_ENTRIES // max(1, len(support)))
         parts = [
             theta[support] @ self.correlations(support, rows[start : start + block]) ** 2
             for start in range(0, len(rows), block)
@@ -109,18 +136,106 @@ class Features:
     def _block_rows(self) -> int:
         return max(512, _BLOCK_ENTRIES // 8 // self.n_features)
 
+    def _sum_rows(self, work: Callable[[Floats, slice], Floats], n_sums: int = 32) -> Floats:
+        """Add up ``work(block, rows)`` over blocks of Z, in at most ``n_sums`` running sums."""
+        step = self._block_rows
+
+        def add_up(start: int, stop: int) -> Floats:
+            blocks = (slice(first, first + step) for first in range(start, stop, step))
+            return reduce(iadd, (work(self.take(rows, slice(None)), rows) for rows in blocks))
+
+        return reduce(
+            iadd, map_blocks(add_up, self.n_rows, step * ceil(self.n_rows / step / n_sums))
+        )
+
+    def _power_changes(self, columns: Integers, power: int) -> tuple[Matrix, Floats]:
+        """Return the power of sparse columns of Z, transposed: as changes from that of a zero."""
+        changes, offsets = self._columns[columns], self.offsets[columns]
+        by_entry = np.repeat(offsets, np.diff(changes.indptr))
+        changes.data = (changes.data - by_entry) ** power - by_entry**power
+        return changes, offsets**power
+
     def _correlate(self, rows: Integers, columns: Integers) -> Floats:
-        right = self._columns if len(columns) == self.n_features else self._columns[columns]
-        right = sparse.csr_array(right.T) if self.is_sparse else right.T
+        every = np.array_equal(columns, np.arange(self.n_features))
+        right = self.values if every else self._columns[columns].T
         block = np.empty((len(rows), len(columns)))
+        if self.is_sparse:
+            factors = _as_arrays(self._columns), _as_arrays(sparse.csr_array(right))
 
         def fill(start: int, stop: int) -> None:
-            chosen = rows[start:stop]
-            block[start:stop] = to_dense(self._columns[chosen] @ right)
-            block[start:stop] -= np.outer(self.n_rows * self.offsets[chosen], self.offsets[columns])
+            chosen, part = rows[start:stop], block[start:stop]
+            if self.is_sparse:
+                np.outer(-self.n_rows * self.offsets[chosen], self.offsets[columns], out=part)
+                _add_product(chosen.astype(np.intp), *factors, part)
+            elif every and np.array_equal(rows, columns):  # The rest is known by symmetry.
+                part[:, :stop] = self._columns[start:stop] @ right[:, :stop]
+                block[:start, start:stop] = part[:, :start].T
+            else:
+                part[:] = self._columns[chosen] @ right
 
         map_blocks(fill, len(rows), 128)
         return block
+
+
+# CSR's row starts, column indices and values.
+_Arrays = tuple[Integers, Integers, Floats]
+
+
+def _as_arrays(matrix: Matrix) -> _Arrays:
+    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.int32, copy=False), matrix.data
+
+
+@kernel
+def _add_product(rows: Integers, left: _Arrays, right: _Arrays, result: Floats) -> None:
+    """Add left[rows] @ right to a dense result. SciPy would build a sparse one first."""
+    (starts, middles, factors), (right_starts, columns, values) = left, right
+    for place, row in enumerate(rows):
+        for entry in range(starts[row], starts[row + 1]):
+            middle, factor = middles[entry], factors[entry]
+            for other in range(right_starts[middle], right_starts[middle + 1]):
+                result[place, np.uint32(columns[other])] += factor * values[other]
+
+
+class StreamedFeatures(Features):
+    """Z for a tall dense table, whose rows ``make_rows`` gives as new float64 arrays.
+
+    Z is never held whole. Each product is one pass over the rows, and Z'Z is gathered at the start.
+    """
+
+    def __init__(
+        self, make_rows: Callable[[slice | Integers], Floats], shape: tuple[int, int]
+    ) -> None:
+        (self.n_rows, self.n_features), self._make_rows = shape, make_rows
+        self.is_sparse, self.has_gram = False, True
+        # Rough units first, so that the sums of squares neither overflow nor lose the spread.
+        sample = make_rows(np.arange(0, self.n_rows, max(1, self.n_rows // 1000)))
+        self._centres, sizes = sample.mean(axis=0), np.abs(sample).max(axis=0)
+        self._factors = 1 / np.where(sizes > 0, sizes, 1.0)
+        sums = self._sum_rows(
+            lambda block, _: np.vstack([block.T @ block, block.sum(axis=0)]),
+            n_sums=int(np.clip(2e7 // self.n_features**2, 2, 32)),
+        )
+        means = sums[-1] / self.n_rows
+        gram = sums[:-1] - self.n_rows * np.outer(means, means)
+        lengths = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
+        self._gram = gram / np.outer(lengths, lengths)
+        self._centres += means / self._factors
+        self.lengths = lengths / self._factors
+        self._factors /= lengths
+
+    def take(self, rows: slice | Integers, columns: slice | Integers) -> Floats:
+        block = self._make_rows(rows)[:, columns]
+        block -= self._centres[columns]
+        block *= self._factors[columns]
+        return block
+
+
+def least_squares_fit(features: Features, terms: Integers, targets: Floats) -> Floats:
+    """Return the projection of centred targets on these columns of Z."""
+    if len(terms) == 0:
+        return np.zeros_like(targets)
+    gram = features.correlations(terms, terms) + 1e-9 * np.eye(len(terms))
+    return features.times(terms, np.linalg.solve(gram, features.transposed_times(targets)[terms]))
 
 
 def fits_full_gram(X: Matrix) -> bool:
@@ -128,8 +243,8 @@ def fits_full_gram(X: Matrix) -> bool:
     return bool(X.shape[1] <= FULL_GRAM_FEATURES or X.shape[1] ** 2 <= X.size)
 
 
-def _normalize_dense(X: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats]:
-    values = X / sizes
+def _normalize_dense(X: Floats, sizes: Floats, overwrite: bool) -> tuple[Floats, Floats, Floats]:
+    values = np.divide(X, sizes, out=X if overwrite else None)
     values -= values.mean(axis=0)
     lengths = np.sqrt(np.einsum("ij,ij->j", values, values))
     values /= lengths

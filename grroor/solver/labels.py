@@ -1,9 +1,40 @@
-"""The label matrix and R, the matrix of global label relevance."""
+"""The labels as the solver sees them: centred, weighted, and related through R."""
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Labels
+from grroor._utils.arrays import Floats, Labels, PartialLabels, has_unknown, known_cells
 from grroor.solver.sylvester import Spectrum, eigen
+
+
+class KnownLabels:
+    """Labels coded -1/+1 and centred on their known cells, with 0 where they are unknown.
+
+    Attributes
+    ----------
+    centred : ndarray of shape (n, k)
+    unknown : boolean ndarray of shape (n, k), or None if all are known
+    counts, means, squares : ndarray of shape (k,)
+        The number of known cells, their mean, and the squared length of the centred label.
+    weights : ndarray of shape (k,)
+        ``squares`` to the power -``label_weight`` / 2, scaled to keep the labels' total length.
+    """
+
+    def __init__(self, Y: PartialLabels, label_weight: float = 0.0) -> None:
+        self.unknown = ~known_cells(Y) if has_unknown(Y) else None
+        self.counts = np.count_nonzero(known_cells(Y), axis=0)
+        frequencies = np.count_nonzero(Y == 1, axis=0) / np.maximum(self.counts, 1)
+        self.means = 2 * frequencies - 1
+        self.centred = np.nan_to_num(Y - frequencies, copy=False)
+        self.centred *= 2
+        self.squares = 4 * self.counts * frequencies * (1 - frequencies)
+        self.weights = np.maximum(self.squares, 1.0) ** (-label_weight / 2)
+        weighted = self.squares @ self.weights**2
+        self.weights *= np.sqrt(self.squares.sum() / weighted) if weighted else 1.0
+
+    @property
+    def known_shares(self) -> Floats:
+        """The share of the rows in which each label is known, counting at least one."""
+        return np.maximum(self.counts, 1) / len(self.centred)
 
 
 def signed(Y: Labels) -> Floats:

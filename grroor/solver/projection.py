@@ -1,4 +1,8 @@
-"""The W step: minimise tr(W'JW - 2 W'M) over W'W = I, by generalised power iteration."""
+"""The W step: minimise tr(W'JW - 2 W'M), by generalised power iteration.
+
+The rows of the linear terms have orthonormal columns. Those of the other terms, C, may together be
+no longer than these: |C|^2 <= c.
+"""
 
 from collections.abc import Callable
 
@@ -25,15 +29,17 @@ def update_projection(
     gains: Floats,
     relevance: Floats,
     W: Floats,
+    n_linear: int,
     max_iter: int = 10,
     tol: float = 1e-6,
 ) -> Floats:
     """Improve W for the fit Z diag(gains) W to V, where ``relevance`` is Z'V.
 
-    J and M vanish outside the support of ``gains``. Those rows of W only ever get multiplied from
-    the right, so the iteration carries their triangular factor in their place.
+    J and M vanish outside the support of ``gains``. Those linear rows only ever get multiplied
+    from the right, so the iteration carries their triangular factor in their place.
     """
-    support, others = np.flatnonzero(gains), np.flatnonzero(gains == 0)
+    support, others = np.flatnonzero(gains), np.flatnonzero(gains[:n_linear] == 0)
+    idle = n_linear + np.flatnonzero(gains[n_linear:] == 0)
     size, weights = len(support), gains[support, None]
     if size <= FULL_GRAM_FEATURES:
         J = features.correlations(support, support) * weights * weights.T
@@ -45,7 +51,9 @@ def update_projection(
 
     M = weights * relevance[support]
     basis, triangle = np.linalg.qr(W[others])
-    stacked: Floats = np.vstack([W[support], triangle])
+    stacked: Floats = np.vstack([W[support], W[idle], triangle])
+    curved = slice(np.searchsorted(support, n_linear), size + len(idle))
+    linear = np.delete(np.arange(len(stacked)), curved)
 
     def slope_and_value(point: Floats) -> tuple[Floats, float]:
         slope = M - times_J(point[:size])
@@ -56,7 +64,8 @@ def update_projection(
     for _ in range(max_iter):
         trial: Floats = shift * stacked
         trial[:size] += slope
-        trial = polar(trial)
+        trial[linear] = polar(trial[linear])
+        trial[curved] /= max(shift, np.linalg.norm(trial[curved]) / np.sqrt(W.shape[1]))
         trial_slope, trial_value = slope_and_value(trial)
         progress = value - trial_value
         if progress >= 0:
@@ -67,8 +76,21 @@ def update_projection(
             break
 
     updated = np.empty_like(W)
-    updated[support], updated[others] = stacked[:size], basis @ stacked[size:]
+    updated[support], updated[idle] = stacked[:size], stacked[size : curved.stop]
+    updated[others] = basis @ stacked[curved.stop :]
     return updated
+
+
+def reorient(features: Features, gains: Floats, relevance: Floats, W: Floats) -> Floats:
+    """Turn each row of W that has no weight towards the residual, by a change of sign.
+
+    Neither the objective nor the constraints notice. Left alone, such a row keeps whatever sign it
+    had, and with the wrong one the more a feature would help, the farther it seems from entering.
+    """
+    support = np.flatnonzero(gains)
+    residual = relevance - features.gram_times(support, gains[support, None] * W[support])
+    wrong = (gains == 0) & (np.einsum("ij,ij->i", W, residual) < 0)
+    return np.where(wrong[:, None], -W, W)
 
 
 def _top_eigenvalue(times_J: Callable[[Floats], Floats], weights: Floats) -> float:

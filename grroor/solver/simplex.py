@@ -1,4 +1,7 @@
-"""The theta step: minimise t'Qt - s't on the simplex, with Q = (X'HX) .* (WW') + lam A."""
+"""The theta step: minimise t'Qt - s't on the simplex, with Q = (X'HX) .* (WW') + lam A.
+
+There is one weight per block, so Q and s are summed over each block's terms.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ import numpy as np
 from grroor._utils.arrays import Floats, Integers
 from grroor._utils.jit import kernel
 from grroor.solver.features import Features
+from grroor.solver.terms import Blocks
 
 MAX_WORKING_SET = 4096
 _SMALLEST_INTAKE = 64
@@ -17,19 +21,26 @@ class WeightProblem:
     """The subproblem, for ``directions`` = diag(column lengths) W and ``relevance`` = Z'V."""
 
     features: Features
+    blocks: Blocks
     directions: Floats
     relevance: Floats
     lam: float
 
     def fit_gradient(self, theta: Floats) -> Floats:
         """The gradient less its redundancy term, which is never negative: a lower bound."""
-        support = np.flatnonzero(theta)
-        fitted = self.features.gram_times(support, theta[support, None] * self.directions[support])
-        return 2 * np.einsum("ij,ij->i", self.directions, fitted - self.relevance)
+        weights = theta[self.blocks.codes]
+        support = np.flatnonzero(weights)
+        coefficients = weights[support, None] * self.directions[support]
+        residual = self.features.gram_times(support, coefficients) - self.relevance
+        return 2 * self.blocks.total(np.einsum("ij,ij->i", self.directions, residual))
 
     def redundancy_gradient(self, rows: Integers, theta: Floats) -> Floats:
         """The gradient of lam t'At in ``rows``."""
-        return 2 * self.lam * self.features.redundancy_times(rows, theta)
+        codes, shares = self.blocks.codes, self.blocks.shares
+        terms = self.blocks.members(rows)[0]
+        terms = terms[shares[terms] > 0]
+        products = shares[terms] * self.features.redundancy_times(terms, shares * theta[codes])
+        return 2 * self.lam * np.bincount(codes[terms], products, len(theta))[rows]
 
     def gradient(self, theta: Floats) -> Floats:
         """The whole gradient."""
@@ -37,12 +48,33 @@ class WeightProblem:
 
     def quadratic(self, rows: Integers) -> Floats:
         """Q[rows][:, rows]."""
-        correlations = self.features.correlations(rows, rows)
-        directions = self.directions[rows]
-        Q = directions @ directions.T
-        Q += self.lam * correlations
-        Q *= correlations
-        return Q
+        terms, starts = self.blocks.members(rows)
+        correlations = self.features.correlations(terms, terms)
+        directions = self.directions[terms]
+        products, shares = directions @ directions.T, self.blocks.shares[terms]
+        return _sum_blocks(products, correlations, shares, self.lam, starts)
+
+
+@kernel
+def _sum_blocks(
+    products: Floats, correlations: Floats, shares: Floats, lam: float, starts: Integers
+) -> Floats:
+    """products, correlations : (m, m); shares : (m,). Q overwrites the first of them."""
+    size = len(starts) - 1
+    Q, sums = products.reshape(-1)[: size * size].reshape(size, size), np.empty(len(shares))
+    for block in range(size):
+        sums[:] = 0.0
+        for term in range(starts[block], starts[block + 1]):
+            for other in range(len(shares)):
+                correlation = correlations[term, other]
+                redundancy = lam * shares[term] * shares[other] * correlation
+                sums[other] += (products[term, other] + redundancy) * correlation
+        for column in range(size):
+            total = 0.0
+            for other in range(starts[column], starts[column + 1]):
+                total += sums[other]
+            Q[block, column] = total
+    return Q
 
 
 def update_weights(problem: WeightProblem, theta: Floats, tol: float = 1e-7) -> tuple[Floats, bool]:
@@ -50,9 +82,11 @@ def update_weights(problem: WeightProblem, theta: Floats, tol: float = 1e-7) -> 
 
     Returns the minimiser, and False if the working set reached its limit first.
     """
-    features = problem.features
-    limit = len(theta) if features.has_gram else MAX_WORKING_SET
-    linear = 2 * np.einsum("ij,ij->i", problem.directions, problem.relevance)
+    blocks = problem.blocks
+    # The limit is one of terms. The first blocks to enter are those most likely to have curves.
+    usual_size = max(int(blocks.degrees.max()), -(-len(blocks.codes) // len(theta)))
+    limit = len(theta) if problem.features.has_gram else max(2, MAX_WORKING_SET // usual_size)
+    linear = 2 * blocks.total(np.einsum("ij,ij->i", problem.directions, problem.relevance))
     working = np.flatnonzero(theta)
     if len(working) > limit or (len(working) > 4 * _SMALLEST_INTAKE and np.ptp(theta) == 0):
         # The uniform start says nothing of the support; the most relevant features do.

@@ -18,6 +18,11 @@ from tests.problems import random_problem
 SPECIAL = {"RankingSelector", "MLkNNRefiner", "recommended_selector"}
 SELECTORS = {name: getattr(selectors, name)() for name in selectors.__all__ if name not in SPECIAL}
 SELECTORS["recommended"] = selectors.recommended_selector().set_params(n_shuffles=6, n_refined=4)
+SELECTORS["ForestImportances"].set_params(n_trees=3)
+SELECTORS["coefficients"] = GRROOR(score_by="coefficients")
+for slow in ("MIFS", "SCMFS"):
+    SELECTORS[slow].set_params(max_iter=30)
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 @pytest.fixture(params=SELECTORS)

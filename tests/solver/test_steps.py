@@ -1,5 +1,7 @@
 """Each fast step against the literal one, on the same subproblem."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -9,9 +11,10 @@ from grroor.solver import features as features_module
 from grroor.solver import projection, simplex
 from grroor.solver.features import Features
 from grroor.solver.labels import relevance_spectrum
-from grroor.solver.projection import polar, update_projection
+from grroor.solver.projection import polar, reorient, update_projection
 from grroor.solver.simplex import WeightProblem, update_weights
 from grroor.solver.sylvester import eigen, solve_graph_sylvester, solve_symmetric_sylvester
+from grroor.solver.terms import Blocks
 from tests.problems import random_problem
 from tests.solver.literal import Literal
 
@@ -39,14 +42,16 @@ def case(request):
 def weight_problem(literal, layout, W, V):
     features = Features(layout(literal.X))
     relevance = features.transposed_times(V)
-    return WeightProblem(features, features.lengths[:, None] * W, relevance, literal.lam)
+    return WeightProblem(
+        features, Blocks.singletons(20), features.lengths[:, None] * W, relevance, literal.lam
+    )
 
 
 def test_w_step_is_as_good_as_literal_gpi(case, layout):
     literal, W, theta, V, B = case
     features = Features(layout(literal.X))
     fast = update_projection(
-        features, features.lengths * theta, features.transposed_times(V), W, tol=0
+        features, features.lengths * theta, features.transposed_times(V), W, 20, tol=0
     )
     np.testing.assert_allclose(fast.T @ fast, np.eye(3), atol=1e-10)
     reference = literal.objective(literal.update_W(W, theta, V), theta, V, B)
@@ -67,6 +72,39 @@ def test_theta_step_is_as_good_as_alm(case, layout, uniform_start):
     gradient = 2 * Q @ fast - s
     np.testing.assert_allclose(problem.gradient(fast), gradient, atol=1e-9)
     assert gradient[fast > 0].max() - gradient.min() < 1e-4
+
+
+def test_blocks_share_one_weight(case, layout):
+    literal, W, _, V, _ = case
+    blocks = Blocks(np.r_[0, 1, 1, 1, 2:8, 0:8, 2, 8], np.repeat([1, 2], 10))
+    members = np.eye(9)[blocks.codes]
+    shares = members * np.r_[1, [1 / 3] * 3, [1] * 6, [0] * 10][:, None]
+    gram = literal.HX.T @ literal.HX
+    Q = members.T @ (gram * (W @ W.T)) @ members + literal.lam * shares.T @ literal.A @ shares
+    s = members.T @ literal.theta_problem(W, V)[1]
+    problem = replace(weight_problem(literal, layout, W, V), blocks=blocks)
+    theta, exact = update_weights(problem, np.full(9, 1 / 9))
+    gradient = 2 * Q @ theta - s
+    assert exact
+    np.testing.assert_allclose(problem.quadratic(np.arange(9)), Q, atol=1e-9)
+    np.testing.assert_allclose(problem.gradient(theta), gradient, atol=1e-9)
+    assert gradient[theta > 0].max() - gradient.min() < 1e-4
+
+
+def test_w_step_keeps_the_curves_within_their_bound_and_descends(case, layout):
+    literal, W, theta, V, B = case
+    W = np.vstack([polar(W[:12]), W[12:]])
+    features = Features(layout(literal.X))
+    relevance = features.transposed_times(V)
+    fast = update_projection(features, features.lengths * theta, relevance, W, 12)
+    turned = reorient(features, features.lengths * theta, relevance, fast)
+    for each in (fast, turned):
+        np.testing.assert_allclose(each[:12].T @ each[:12], np.eye(3), atol=1e-10)
+        assert np.sum(each[12:] ** 2) <= 3 + 1e-10
+    assert literal.objective(fast, theta, V, B) < literal.objective(W, theta, V, B)
+    assert literal.objective(turned, theta, V, B) == literal.objective(fast, theta, V, B)
+    Q, s = literal.theta_problem(turned, V)
+    assert np.all((2 * (Q - literal.lam * literal.A) @ theta - s)[theta == 0] <= 1e-9)
 
 
 def test_a_full_working_set_is_reported(case, monkeypatch):

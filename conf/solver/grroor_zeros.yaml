@@ -1,0 +1,7 @@
+# The default, but unknown labels count as 0: the yardstick of study=missing_labels.
+defaults:
+  - grroor
+  - _self_
+
+name: grroor_zeros
+unknown_labels: zero

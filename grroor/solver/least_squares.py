@@ -1,0 +1,140 @@
+"""A ridge regression that grows by one block of terms at a time."""
+
+import numpy as np
+
+from grroor._utils.arrays import Floats, Integers
+from grroor._utils.jit import summing_kernel
+from grroor._utils.memory import require_memory
+from grroor.solver.features import Features
+
+_DEPENDENT = 1e-9  # The share of a term's variance below which it adds nothing new.
+
+
+class GrowingFit:
+    """A partial Cholesky factor of the terms' correlations plus diag(``penalties``).
+
+    Block b is ``terms[starts[b] : starts[b + 1]]``, and ``overlap`` is those terms' products with
+    the targets. All results are in the order of ``terms``.
+
+    Attributes
+    ----------
+    gains : ndarray of shape (n_terms, n_targets)
+        The fall in each target's penalised residual from a term, if its block came next, beyond
+        that from the block's earlier terms.
+    pivots : ndarray of shape (n_terms,)
+        The term's variance that is then unexplained, plus its penalty; 0 if it adds nothing.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        terms: Integers,
+        starts: Integers,
+        overlap: Floats,
+        penalties: Floats,
+    ) -> None:
+        self._features, self._terms, self._starts = features, terms, starts
+        self._overlap, self._penalties = overlap.copy(), penalties
+        self._factor, self.rank = np.empty((min(len(terms), 64), len(terms))), 0
+        self.gains, self.pivots = np.empty_like(self._overlap), np.empty(len(terms))
+        self._corners = np.append(0, (np.diff(starts) ** 2).cumsum())
+        self._covariances = self._within_blocks()
+        self._update(self._factor[:0])
+
+    def add(self, block: int, correlations: Floats) -> None:
+        """Project a block out of the others, given its :meth:`correlations`."""
+        own = slice(self._starts[block], self._starts[block + 1])
+        known, useful = self._factor[: self.rank], self.pivots[own] > 0
+        if useful.any():
+            places = own.start + np.flatnonzero(useful)
+            rows = correlations[useful] - known[:, places].T @ known
+            rows[np.arange(len(places)), places] += self._penalties[places]
+            size = own.stop - own.start
+            covariance = self._covariances[self._corners[block] : self._corners[block + 1]]
+            root = np.linalg.cholesky(covariance.reshape(size, size)[useful][:, useful])
+            whitening = np.linalg.inv(root)
+            directions = whitening @ rows
+            self._overlap -= directions.T @ (whitening @ self._overlap[places])
+            self._append(directions)
+            self._update(directions)
+
+    def correlations(self, block: int) -> Floats:
+        """Return the correlations of a block's terms with all terms."""
+        terms = self._terms[self._starts[block] : self._starts[block + 1]]
+        if not self._features.has_gram:  # Gathering the columns costs more than using them all.
+            everything = np.arange(self._features.n_features)
+            return self._features.correlations(terms, everything)[:, self._terms]
+        return self._features.correlations(terms, self._terms)
+
+    def _within_blocks(self) -> Floats:
+        """Return each block's own penalised correlations, flattened, one after another."""
+        sizes, starts = np.diff(self._starts), self._starts
+        owners = np.repeat(np.arange(len(sizes)), sizes**2)
+        rows, columns = np.divmod(np.arange(len(owners)) - self._corners[owners], sizes[owners])
+        rows, columns = rows + starts[owners], columns + starts[owners]
+        covariances = (rows == columns) * (1 + self._penalties[rows])
+        apart = np.flatnonzero(rows != columns)
+        for chunk in np.split(apart, np.flatnonzero(np.diff(rows[apart] // 64)) + 1):
+            if len(chunk):
+                first = min(rows[chunk].min(), columns[chunk].min())
+                stop = max(rows[chunk].max(), columns[chunk].max()) + 1
+                square = self._features.correlations(*[self._terms[first:stop]] * 2)
+                covariances[chunk] = square[rows[chunk] - first, columns[chunk] - first]
+        return covariances
+
+    def _append(self, directions: Floats) -> None:
+        rank, width = self.rank + len(directions), len(self._terms)
+        if rank > len(self._factor):
+            capacity = min(rank + max(128, rank // 2), width)
+            require_memory(8.0 * capacity * width, "Forward selection", "use fewer features")
+            known, self._factor = self._factor[: self.rank], np.empty((capacity, width))
+            self._factor[: self.rank] = known
+        self._factor[self.rank : rank], self.rank = directions, rank
+
+    def _update(self, directions: Floats) -> None:
+        blocks = self._covariances, self._starts, self._corners
+        _update_blocks(directions, *blocks, self._overlap, self.gains, self.pivots)
+
+
+@summing_kernel
+def _update_blocks(
+    directions: Floats,
+    covariances: Floats,
+    starts: Integers,
+    corners: Integers,
+    overlap: Floats,
+    gains: Floats,
+    pivots: Floats,
+) -> None:
+    """Take new directions, (r, terms), out of each block's covariances, and factorise it anew."""
+    n_targets = overlap.shape[1]
+    largest = 0
+    for block in range(len(starts) - 1):
+        largest = max(largest, starts[block + 1] - starts[block])
+    root = np.empty((largest, largest))
+    for block in range(len(starts) - 1):
+        first, size = starts[block], starts[block + 1] - starts[block]
+        for row in range(size):
+            term = first + row
+            for target in range(n_targets):
+                gains[term, target] = overlap[term, target]
+            for column in range(row + 1):
+                entry = corners[block] + row * size + column
+                for direction in range(len(directions)):
+                    pair = directions[direction, term] * directions[direction, first + column]
+                    covariances[entry] -= pair
+                left = covariances[entry]
+                for earlier in range(column):
+                    left -= root[row, earlier] * root[column, earlier]
+                if column < row:  # The diagonal holds reciprocals.
+                    root[row, column] = weight = left * root[column, column]
+                    for target in range(n_targets):
+                        gains[term, target] -= weight * gains[first + column, target]
+                else:
+                    pivots[term] = left if left > _DEPENDENT else 0.0
+                    root[row, row] = weight = 1 / np.sqrt(left) if left > _DEPENDENT else 0.0
+                    for target in range(n_targets):
+                        gains[term, target] *= weight
+        for term in range(first, first + size):
+            for target in range(n_targets):
+                gains[term, target] *= gains[term, target]

@@ -1,0 +1,240 @@
+"""The terms that stand for the features, and the blocks of terms that share one weight.
+
+A feature's terms are orthogonal polynomials of its ranks. Ranks make outliers harmless, and the
+higher degrees follow curves. Each polynomial is shifted to vanish where the feature does, so a
+sparse table has sparse terms.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from grroor._utils.arrays import Floats, Integers, Mask, Matrix
+from grroor._utils.jit import summing_kernel
+from grroor._utils.threads import map_blocks
+
+_SORTED_AT_ONCE = 2_000_000
+
+
+def _no_pairs() -> Integers:
+    return np.empty((0, 2), dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Term t belongs to block ``codes[t]``. The ``n_linear`` terms of degree 1 come first.
+
+    A block is a feature or a group of features. Each of the last blocks is instead one product of
+    two features, whose own blocks are a row of ``parents``.
+    """
+
+    codes: Integers
+    degrees: Integers
+    parents: Integers = field(default_factory=_no_pairs)
+
+    @classmethod
+    def singletons(cls, n_terms: int) -> Self:
+        """One block for each term."""
+        return cls(np.arange(n_terms), np.ones(n_terms, dtype=np.intp))
+
+    def __len__(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @cached_property
+    def n_linear(self) -> int:
+        return int(np.count_nonzero(self.degrees == 1))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each linear term's share of its block's weight; 0 for the other terms."""
+        linear = self.degrees == 1
+        return linear / np.maximum(np.bincount(self.codes, linear), 1)[self.codes]
+
+    def members(self, blocks: Integers) -> tuple[Integers, Integers]:
+        """Return the terms of these blocks, block by block, and where each block starts."""
+        rows = self._membership[blocks]
+        return rows.indices.astype(np.intp), rows.indptr.astype(np.intp)
+
+    def total(self, values: Floats) -> Floats:
+        """Sum a value per term over each block."""
+        return np.bincount(self.codes, values)
+
+    @cached_property
+    def _membership(self) -> Matrix:
+        terms = np.arange(len(self.codes))
+        return sparse.csr_array((np.ones(len(terms)), (self.codes, terms)))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A table of terms, computed a few rows at a time. Products of pairs come last.
+
+    Attributes
+    ----------
+    source : matrix of shape (n, d)
+        The ranks, or without ``coefficients`` the features themselves, one term each.
+    features, degrees : ndarray of shape (n_polynomials,)
+    coefficients : ndarray of shape (n_polynomials, degree) or None
+        Those of the first, second, ... power of the rank.
+    pairs, products : ndarray of shape (n_pairs, 2) and (n, n_pairs)
+    """
+
+    source: Matrix
+    features: Integers
+    degrees: Integers
+    coefficients: Floats | None = None
+    pairs: Integers = field(default_factory=_no_pairs)
+    products: Floats | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.shape[0], len(self.features) + len(self.pairs)
+
+    def blocks(self, groups: Integers) -> Blocks:
+        """Return the blocks, given each feature's group, numbered from 0 without gaps."""
+        n_pairs = len(self.pairs)
+        codes = np.concatenate([groups[self.features], groups.max() + 1 + np.arange(n_pairs)])
+        return Blocks(codes, np.append(self.degrees, np.full(n_pairs, 2)), groups[self.pairs])
+
+    def select(self, chosen: Integers | Mask) -> Self:
+        """Keep some of the polynomials."""
+        assert self.coefficients is not None
+        features, degrees = self.features[chosen], self.degrees[chosen]
+        return replace(
+            self, features=features, degrees=degrees, coefficients=self.coefficients[chosen]
+        )
+
+    def rows(self, rows: slice | Integers = slice(None)) -> Matrix:
+        """Return a new float64 matrix of these rows; CSR if the features are sparse."""
+        values = self._polynomials(self.source[rows])
+        if self.products is None:
+            return values
+        if sparse.issparse(values):
+            return sparse.hstack([values, sparse.csr_array(self.products[rows])], format="csr")
+        return np.hstack([values, self.products[rows]])
+
+    def _polynomials(self, source: Matrix) -> Matrix:
+        if self.coefficients is None:
+            return source.astype(np.float64)
+        n_rows, n_features = source.shape
+        if sparse.issparse(source):
+            source = sparse.csc_array(source)
+            ranks, starts = source.data, source.indptr.astype(np.intp)
+        else:
+            ranks, starts = source.ravel(order="F"), n_rows * np.arange(n_features + 1)
+        ends = np.append(0, np.diff(starts)[self.features].cumsum())
+        values = np.empty(ends[-1])
+        _evaluate(ranks, starts[self.features], self.coefficients, ends, values)
+        if not sparse.issparse(source):
+            return values.reshape(-1, n_rows).T
+        pattern = source[:, self.features]
+        return sparse.csc_array((values, pattern.indices, pattern.indptr), pattern.shape).tocsr()
+
+
+def expand(X: Matrix, degree: int | None) -> Terms:
+    """Return up to ``degree`` polynomials of each column's ranks; for None, the columns.
+
+    No column may be constant. One with m values gets at most m - 1 terms.
+    """
+    n_rows, n_features = X.shape
+    if degree is None:
+        return Terms(X, np.arange(n_features), np.ones(n_features, dtype=np.intp))
+    coefficients = np.zeros((n_features, degree, degree))
+    if sparse.issparse(X):
+        columns = sparse.csc_array(X, dtype=np.float64, copy=True)
+        columns.eliminate_zeros()
+        starts = columns.indptr.astype(np.intp)
+        order = np.lexsort((columns.data, np.repeat(np.arange(n_features), np.diff(starts))))
+        entries = np.empty(columns.nnz, dtype=np.float32)
+        _rank_columns(columns.data, order, starts, n_rows, entries, coefficients)
+        ranks = sparse.csc_array((entries, columns.indices, columns.indptr), X.shape)
+    else:
+        ranks = np.empty(X.shape, dtype=np.float32, order="F")
+
+        def rank_block(first: int, stop: int) -> None:
+            values = np.array(X[:, first:stop].T, dtype=np.float64, order="C")
+            starts = n_rows * np.arange(stop - first + 1)
+            order = values.argsort(axis=1)
+            order += starts[:-1, None]
+            results = ranks.T[first:stop].ravel(), coefficients[first:stop]
+            _rank_columns(values.ravel(), order.ravel(), starts, n_rows, *results)
+
+        map_blocks(rank_block, n_features, int(np.clip(_SORTED_AT_ONCE // n_rows, 4, 64)))
+    powers, features = np.nonzero(coefficients.any(axis=2).T)
+    return Terms(ranks, features.copy(), powers + 1, coefficients[features, powers])
+
+
+@summing_kernel
+def _rank_columns(
+    values: Floats,
+    order: Integers,
+    starts: Integers,
+    n_rows: int,
+    ranks: Floats,
+    coefficients: Floats,
+) -> None:
+    """Rank each column, and find its orthogonal polynomials by Stieltjes' recurrence.
+
+    Column j is values[starts[j] : starts[j + 1]], sorted by ``order``, and zeros in the other
+    rows. A rank is stored doubled, as a whole number, from the middle or from the zeros' rank.
+    coefficients : (d, degree, degree), zero for a polynomial that the column cannot have.
+    """
+    degree = coefficients.shape[1]
+    levels, counts = np.empty(n_rows + 1), np.empty(n_rows + 1)
+    current, previous = np.empty(n_rows + 1), np.empty(n_rows + 1)
+    for column in range(len(starts) - 1):
+        first, stop = starts[column], starts[column + 1]
+        n_zeros, origin, n_levels = n_rows - (stop - first), n_rows, 0
+        if n_zeros:
+            origin = n_zeros
+            for entry in range(first, stop):
+                origin += 2 * (values[entry] < 0)
+            levels[0], counts[0], n_levels = 0.0, n_zeros, 1
+        run = first
+        while run < stop:
+            value, end = values[order[run]], run + 1
+            while end < stop and values[order[end]] == value:
+                end += 1
+            rank = run + end - 2 * first + 2 * n_zeros * (value > 0) - origin
+            for place in range(run, end):
+                ranks[order[place]] = rank
+            levels[n_levels], counts[n_levels] = rank, end - run
+            n_levels, run = n_levels + 1, end
+
+        powers = np.zeros((degree + 2, degree + 2))  # Row m + 1 is polynomial m; column 0 is 0.
+        powers[1, 1], last_norm = 1.0, 1.0
+        for level in range(n_levels):
+            current[level], previous[level] = 1.0, 0.0
+        for m in range(min(degree, n_levels - 1)):
+            norm = centre = 0.0
+            for level in range(n_levels):
+                weight = counts[level] * current[level] ** 2
+                norm += weight
+                centre += weight * levels[level]
+            centre, ratio, last_norm = centre / norm, norm / last_norm, norm
+            for level in range(n_levels):
+                following = (levels[level] - centre) * current[level] - ratio * previous[level]
+                previous[level], current[level] = current[level], following
+            for at in range(1, m + 3):
+                shifted = powers[m + 1, at - 1] - centre * powers[m + 1, at]
+                powers[m + 2, at] = shifted - ratio * powers[m, at]
+            for at in range(m + 1):
+                coefficients[column, m, at] = powers[m + 2, at + 2]
+
+
+@summing_kernel
+def _evaluate(
+    ranks: Floats, firsts: Integers, coefficients: Floats, ends: Integers, values: Floats
+) -> None:
+    """Set values[ends[t] : ends[t + 1]] to polynomial t of ranks[firsts[t] :], by Horner's rule."""
+    for term in range(len(firsts)):
+        column, source = values[ends[term] : ends[term + 1]], ranks[firsts[term] :]
+        for row in range(len(column)):
+            column[row] = 0.0
+        for power in range(coefficients.shape[1] - 1, -1, -1):
+            coefficient = coefficients[term, power]
+            for row in range(len(column)):
+                column[row] = (column[row] + coefficient) * source[row]

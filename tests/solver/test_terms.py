@@ -1,0 +1,97 @@
+"""Terms, their products and the growing regression, against dense linear algebra."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.stats import rankdata
+
+from grroor.solver import recovery
+from grroor.solver.features import Features, StreamedFeatures
+from grroor.solver.labels import KnownLabels
+from grroor.solver.least_squares import GrowingFit
+from grroor.solver.terms import expand
+from tests.problems import random_problem
+
+LAYOUTS = [np.asarray, sparse.csr_array]
+ALL = slice(None)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("density", [0.1, 1.0])
+def test_terms_are_the_orthonormal_polynomials_of_the_ranks(layout, density):
+    X = random_problem(0, n=200, d=6, density=density)[0]
+    X[:, 0], X[:, 1], X[:, 2] = X[:, 0] > 0, np.sign(X[:, 1].round()), X[:, 2].round()
+    terms = expand(layout(X), 4)
+    Z = Features(terms.rows()).take(ALL, ALL)
+    assert list(np.bincount(terms.features)) == [min(len(set(x)) - 1, 4) for x in X.T]
+    for column, feature, degree in zip(Z.T, terms.features, terms.degrees, strict=True):
+        powers = np.vander(rankdata(X[:, feature]) / 100 - 1, degree + 1, increasing=True)
+        assert abs(column @ np.linalg.qr(powers)[0][:, -1]) == pytest.approx(1, abs=1e-9)
+
+
+def test_sparse_terms_are_zero_where_their_feature_is():
+    X = sparse.csr_array(random_problem(0, n=200, density=0.1)[0])
+    assert expand(X, 3).rows().nnz == 3 * X.nnz
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "streamed"])
+def test_sums_over_the_rows(kind, monkeypatch):
+    X, Y = random_problem(1, n=150, density=0.3)
+    monkeypatch.setattr(Features, "_block_rows", 2)
+    if kind == "streamed":
+        features = StreamedFeatures(lambda rows: X[rows] + 1e4, X.shape)
+    else:
+        features = Features(sparse.csr_array(X) if kind == "sparse" else X)
+    Z, V, some = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(150), Y - 0.3, np.array([7, 2, 3])
+    np.testing.assert_allclose(
+        features.correlations(some, some), (Z.T @ Z)[some][:, some], atol=1e-9
+    )
+    np.testing.assert_allclose(features.transposed_times(V), Z.T @ V, atol=1e-9)
+    np.testing.assert_allclose(features.times(some, V[:3]), Z[:, some] @ V[:3], atol=1e-9)
+    np.testing.assert_allclose(features.squared_products(some, V), (Z**2).T[some] @ V**2)
+    np.testing.assert_allclose(features.kurtosis(some), 150 * np.sum(Z[:, some] ** 4, axis=0))
+
+
+@pytest.mark.parametrize("ridge", [0.0, 0.3])
+def test_block_gains_are_those_of_ridge_regression(ridge):
+    X, Y = random_problem(0)
+    X[:, 5], X[:, 9] = X[:, 3] - X[:, 4], X[:, 0]
+    features, targets = Features(X), Y - Y.mean(axis=0)
+    terms, starts = np.arange(12)[::-1].copy(), np.array([0, 2, 3, 6, 9, 12])
+    Z, penalties = features.values[:, terms], ridge * np.linspace(1, 3, 12)
+
+    def loss(blocks):
+        used = [term for block in blocks for term in range(*starts[block : block + 2])]
+        design = np.vstack([Z[:, used], np.diag(np.sqrt(penalties[used]))])
+        padded = np.vstack([targets, np.zeros((len(used), 5))])
+        return np.sum((padded - design @ np.linalg.lstsq(design, padded, 1e-8)[0]) ** 2, axis=0)
+
+    fit, chosen = GrowingFit(features, terms, starts, Z.T @ targets, penalties), []
+    for block in (3, 4, 0):
+        fit.add(block, fit.correlations(block))
+        chosen.append(block)
+        for other in set(range(5)) - set(chosen):
+            gain = fit.gains[starts[other] : starts[other + 1]].sum(axis=0)
+            np.testing.assert_allclose(gain, loss(chosen) - loss([*chosen, other]), atol=1e-8)
+
+
+def test_label_weights_even_out_the_lengths_and_keep_their_total():
+    Y = np.random.default_rng(0).random((400, 3)) < [0.5, 0.1, 0.02]
+    labels = KnownLabels(Y.astype(np.int8), 1.0)
+    lengths = np.linalg.norm(labels.centred * labels.weights, axis=0)
+    np.testing.assert_allclose(lengths**2, np.sum(4 * Y.var(axis=0) * 400) / 3)
+
+
+def test_leave_one_out_guesses_are_those_of_a_loop():
+    X, Y = random_problem(0)
+    Y = np.where(np.random.default_rng(0).random(Y.shape) < 0.3, np.nan, Y)
+    features, labels = Features(X), KnownLabels(Y)
+    penalty = recovery._NOISE_TO_SIGNAL * 12 / labels.counts.mean() * np.eye(12)
+    expected = np.empty(Y.shape)
+    for row in range(60):
+        Z, others = np.delete(features.values, row, 0), np.delete(labels.centred, row, 0)
+        expected[row] = features.values[row] @ np.linalg.solve(Z.T @ Z + penalty, Z.T @ others)
+    found = recovery._leave_one_out(features, np.arange(12), labels)
+    slopes = np.sum(found * expected, axis=0) / np.sum(expected**2, axis=0)
+    assert np.all(slopes > 0)
+    np.testing.assert_allclose(found, slopes * expected, atol=1e-5)
