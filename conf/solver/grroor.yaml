@@ -28,6 +28,7 @@ tol: 1.0e-2
 # The ranking
 score_by: forward # forward | coefficients | theta
 forward_target: labels # labels | latent
+row_weight: 0.5 # divides a row's labels by their number to this power
 ridge: 0.3 # the penalty of the forward steps
 significance: 0.01 # the chance that any noise passes as signal; null tests nothing
 copy_threshold: 0.9 # the squared correlation from which a feature is a copy; null for none

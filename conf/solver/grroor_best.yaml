@@ -24,6 +24,7 @@ selector: # the keys of grroor.yaml
   tol: 1.0e-2
   score_by: forward
   forward_target: labels
+  row_weight: 0.5
   ridge: 0.3
   significance: 0.01
   copy_threshold: 0.9

@@ -23,6 +23,7 @@ unknown_labels: recover
 max_rows: null
 reorient: false
 forward_target: latent
+row_weight: 0.0
 significance: null
 copy_threshold: null
 density_weight: 0.0

@@ -43,6 +43,7 @@ WITHOUT_ADDITIONS = {
     "degree": None,
     "max_pairs": 0,
     "label_weight": 0.0,
+    "row_weight": 0.0,
     "forward_target": "latent",
     "significance": None,
     "copy_threshold": None,
@@ -105,6 +106,9 @@ class GRROOR(RankingSelector):
         The most products of two features that may join the terms; 0 seeks none.
     label_weight : float
         From 0, where a label counts by its variance, to 1, where rare and common count alike.
+    row_weight : float
+        The forward steps divide a row's labels by their number to this power, so that rows with
+        many labels do not dominate. It does not apply to the ``latent`` target.
     forward_target : {"labels", "latent"}
         The forward steps explain every label, through VB where the latent space holds it; or V.
     significance : float or None
@@ -176,6 +180,8 @@ class GRROOR(RankingSelector):
     (array([1, 3, 5, 7]), 4, [(5, 7)])
     """
 
+    W_: Floats
+    theta_: Floats
     takes_unknown_labels = True
     _dtypes = (np.float64, np.float32)
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -199,6 +205,7 @@ class GRROOR(RankingSelector):
         "degree": [Interval(Integral, 1, 5, closed="both"), None],
         "max_pairs": [Interval(Integral, 0, None, closed="left")],
         "label_weight": [Interval(Real, 0, 1, closed="both")],
+        "row_weight": [Interval(Real, 0, 1, closed="both")],
         "forward_target": [one_of("labels", "latent")],
         "significance": [Interval(Real, 0, 1, closed="neither"), None],
         "copy_threshold": [Interval(Real, 0, 1, closed="right"), None],
@@ -233,6 +240,7 @@ class GRROOR(RankingSelector):
         degree: int | None = 3,
         max_pairs: int = 32,
         label_weight: float = 0.25,
+        row_weight: float = 0.5,
         forward_target: str = "labels",
         significance: float | None = 0.01,
         copy_threshold: float | None = 0.9,
@@ -263,6 +271,7 @@ class GRROOR(RankingSelector):
         self.degree = degree
         self.max_pairs = max_pairs
         self.label_weight = label_weight
+        self.row_weight = row_weight
         self.forward_target = forward_target
         self.significance = significance
         self.copy_threshold = copy_threshold
@@ -324,7 +333,11 @@ class GRROOR(RankingSelector):
         from grroor.solver.latent import LatentFit, Settings
 
         random = check_random_state(self.random_state) if self.is_random else None
-        given = vars(self) | {"n_components": n_components, "random": random, "forced": forced}
+        given: dict[str, Any] = vars(self) | {
+            "n_components": n_components,
+            "random": random,
+            "forced": forced,
+        }
         criterion = Criterion(**{each.name: given[each.name] for each in fields(Criterion)})
         settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
         labels = KnownLabels(Y, self.label_weight)
@@ -342,7 +355,7 @@ class GRROOR(RankingSelector):
             self.label_probabilities_: Floats | None = fit.probabilities()
         if self.score_by != "forward":
             return Steps(*fit.rank_blocks(self.score_by)), design.terms.pairs
-        targets = fit.targets(self.forward_target)
+        targets = fit.targets(self.forward_target, self.row_weight)
         steps = forward_steps(design.features, design.blocks, labels, criterion, targets)
         self.notes_ += steps.notes
         return steps, design.terms.pairs[list(steps.pairs)]

@@ -104,7 +104,7 @@ class MLkNNRefiner(RankingSelector):
     def __init__(
         self,
         selector: RankingSelector | None = None,
-        n_features_to_select: int | None = None,
+        n_features_to_select: int | float | None = None,
         *,
         n_refined: int = 50,
         n_shuffles: int = 240,

@@ -18,7 +18,7 @@ from grroor._utils.jit import kernel
 from grroor._utils.threads import map_blocks
 
 FULL_GRAM_FEATURES = 2048
-_BLOCK_ENTRIES = 4_000_000
+_BLOCK_ENTRIES = 500_000
 
 
 class Features:
@@ -125,7 +125,7 @@ class Features:
     def redundancy_times(self, rows: Integers, theta: Floats) -> Floats:
         """Return (A theta)[rows]."""
         support = np.flatnonzero(theta)
-        block = max(1, _BLOCK_ENTRIES // max(1, len(support)))
+        block = max(1, 2 * _BLOCK_ENTRIES // max(1, len(support)))
         parts = [
             theta[support] @ self.correlations(support, rows[start : start + block]) ** 2
             for start in range(0, len(rows), block)
@@ -134,7 +134,7 @@ class Features:
 
     @property
     def _block_rows(self) -> int:
-        return max(512, _BLOCK_ENTRIES // 8 // self.n_features)
+        return max(512, _BLOCK_ENTRIES // self.n_features)
 
     def _sum_rows(self, work: Callable[[Floats, slice], Floats], n_sums: int = 32) -> Floats:
         """Add up ``work(block, rows)`` over blocks of Z, in at most ``n_sums`` running sums."""

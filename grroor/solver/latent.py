@@ -82,7 +82,7 @@ class LatentFit:
 
     def rank_blocks(self, score_by: str) -> tuple[Integers, Floats]:
         """Order the blocks by their weights or coefficients, and give the score at each place."""
-        scores = self._weights * (self._lengths if score_by == "coefficients" else 1.0)
+        scores: Floats = self._weights * (self._lengths if score_by == "coefficients" else 1.0)
         n_columns = len(scores) - len(self._design.blocks.parents)
         scores = self._by_column(scores)[:n_columns]
         scores[self._forced] = np.maximum(scores.max(), 0.0)
@@ -90,28 +90,39 @@ class LatentFit:
         order = np.lexsort((self._gradient[:n_columns], -scores, unforced))
         return order, scores[order]
 
-    def targets(self, space: str) -> Floats:
+    def targets(self, space: str, row_weight: float) -> Floats:
         """Return the fitted ``latent`` labels or weighted ``labels`` of all rows, centred.
 
         A row outside the sample keeps its own labels.
         """
-        state, targets = self.solution.state, self._design.guesses * self._labels.weights
+        labels, state = self._labels, self.solution.state
         if space == "latent":
-            targets = targets @ np.linalg.pinv(state.B)
-            targets[self._rows] = state.V - state.V.mean(axis=0)
-        else:
-            change = alternating.reconstruct_labels(self._Y, state) - self._Y
-            targets[self._rows] += change - change.mean(axis=0)
+            latent = self._design.guesses @ (np.linalg.pinv(state.B).T * labels.weights).T
+            latent[self._rows] = state.V - state.V.mean(axis=0)
+            return latent
+        targets = self._fitted_labels()
+        if row_weight:
+            n_true = (self._design.guesses.sum(axis=1) + np.sum(labels.means + 1)) / 2
+            targets += labels.means + 1
+            targets /= np.maximum(n_true, 1)[:, None] ** row_weight
+            targets -= targets.mean(axis=0)
+        targets *= labels.weights
         return targets
 
     def probabilities(self) -> Floats:
         """Return the known labels as 0 and 1, and the chance that each unknown one is 1."""
         labels = self._labels
         # VB alone is drawn too far towards the labels' means: average it with the first guess.
-        centred = (self.targets("labels") / labels.weights + self._design.guesses) / 2
+        centred = (self._fitted_labels() + self._design.guesses) / 2
         chances = (within_range(centred, labels) + labels.means + 1) / 2
         assert labels.unknown is not None
         return np.where(labels.unknown, chances.clip(0, 1), labels.centred + labels.means > 0)
+
+    def _fitted_labels(self) -> Floats:
+        fitted = self._design.guesses.copy()
+        change = alternating.reconstruct_labels(self._Y, self.solution.state) - self._Y
+        fitted[self._rows] += (change - change.mean(axis=0)) / self._labels.weights
+        return fitted
 
     def _by_column(self, values: Floats) -> Floats:
         """Give half of each pair's value to each of its parents."""

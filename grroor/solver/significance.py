@@ -60,7 +60,7 @@ class BlockTest:
         terms = np.arange(len(linear))
         whole = sparse.csr_array((np.ones(len(terms)), terms, starts))
         self._sums = sparse.vstack([whole, whole * linear], format="csr")
-        n_labels = max(1, np.count_nonzero(labels.squares))
+        n_labels = max(1, int(np.count_nonzero(labels.squares)))
         # Satterthwaite: correlated labels give fewer degrees of freedom.
         self._overlap = max(1.0, np.sum(cosine_similarity(labels.centred) ** 2) / n_labels)
         freedoms, level = np.arange(1, np.diff(starts).max() + 1), level / n_blocks / 4

@@ -60,7 +60,7 @@ class Blocks:
 
     def total(self, values: Floats) -> Floats:
         """Sum a value per term over each block."""
-        return np.bincount(self.codes, values)
+        return np.bincount(self.codes, values).astype(np.float64)
 
     @cached_property
     def _membership(self) -> Matrix:
