@@ -1,4 +1,4 @@
-# The recommended configuration: GRROOR, then a wrapper stage. See docs/method.md.
+# The recommended configuration: GRROOR, then a wrapper stage. See docs/wrapper.md.
 name: grroor_best
 _target_: grroor.selectors.refiner.MLkNNRefiner
 selector: # the keys of grroor.yaml

@@ -51,7 +51,7 @@ class _Model(NamedTuple):
 
 def _fit(X: Floats, Y: Labels, n_sizes: int, n_neighbors: int, smoothing: float) -> _Model:
     """Fit on the ``n_sizes`` longest prefixes of the columns."""
-    columns, sets = as_columns(X), label_sets(Y)
+    columns, sets = as_columns(X, np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1), label_sets(Y)
     shape = (n_sizes, Y.shape[1], 2, min(n_neighbors, len(X) - 1) + 1)
 
     def count(start: int, stop: int) -> Integers:
@@ -170,11 +170,10 @@ def _count_training_votes(
 ) -> None:
     """histograms : (sizes, k, 2, neighbours + 1)."""
     n_sizes, n_labels, _, n_bins = histograms.shape
-    ends = np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1
     found = np.empty((n_sizes, n_bins - 1), dtype=np.uint32)
     votes = np.empty(n_labels, dtype=np.uint32)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], row, ends, found)
+        nested_neighbors(columns, X[row], row, found)
         for size in range(n_sizes):
             count_votes(found[size], sets, votes)
             for label in range(n_labels):
@@ -195,12 +194,11 @@ def _test_rows(
 ) -> None:
     """sums : (sizes, 5); histograms : (2, sizes, k, neighbours + 1), of all cells and true ones."""
     n_sizes, n_labels, n_bins = table.shape
-    ends = np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1
     found = np.empty((n_sizes, n_bins - 1), dtype=np.uint32)
     votes = np.empty(n_labels, dtype=np.uint32)
     scores = np.empty(n_labels)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], -1, ends, found)
+        nested_neighbors(columns, X[row], -1, found)
         true_labels = test_sets.labels[test_sets.starts[row] : test_sets.starts[row + 1]]
         for size in range(n_sizes):
             count_votes(found[size], train_sets, votes)
@@ -223,9 +221,8 @@ def _fill_votes(
     votes: Integers,
 ) -> None:
     """votes : (sizes, test rows, k)."""
-    ends = np.arange(X.shape[1] - len(votes), X.shape[1]) + 1
     found = np.empty((len(votes), n_neighbors), dtype=np.uint32)
     for row in range(start, stop):
-        nested_neighbors(columns, X[row], -1, ends, found)
+        nested_neighbors(columns, X[row], -1, found)
         for size in range(len(votes)):
             count_votes(found[size], sets, votes[size, row])

@@ -14,7 +14,7 @@ _BLOCK_ROWS = 256
 def prefix_neighbors(X: Floats, ends: Integers, n_neighbors: int) -> Integers:
     """Return every row's neighbours under the first ``ends[i]`` columns: (prefixes, n, count)."""
     found = np.empty((len(ends), len(X), n_neighbors), dtype=np.uint32)
-    _search_prefixes(as_columns(X), np.ascontiguousarray(X), ends, found)
+    _search_prefixes(as_columns(X, ends), np.ascontiguousarray(X), found)
     return found
 
 
@@ -23,7 +23,7 @@ class GrowingSubset:
 
     def __init__(self, X: Floats, n_neighbors: int) -> None:
         self.n_neighbors = n_neighbors
-        self.columns, self.X = as_columns(X), np.ascontiguousarray(X)
+        self.columns, self.X = as_columns(X, np.array([X.shape[1]])), np.ascontiguousarray(X)
         self.distances = np.zeros((len(X), self.columns.values.shape[1]), dtype=X.dtype)
         self.distances[:, len(X) :] = np.inf
         np.fill_diagonal(self.distances, np.inf)
@@ -42,10 +42,10 @@ class GrowingSubset:
 
 
 @kernel
-def _search_prefixes(columns: Columns, X: Floats, ends: Integers, found: Integers) -> None:
+def _search_prefixes(columns: Columns, X: Floats, found: Integers) -> None:
     of_row = np.empty((found.shape[0], found.shape[2]), dtype=np.uint32)
     for row in range(len(X)):
-        nested_neighbors(columns, X[row], row, ends, of_row)
+        nested_neighbors(columns, X[row], row, of_row)
         for size in range(found.shape[0]):
             for place in range(found.shape[2]):
                 found[size, row, place] = of_row[size, place]

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import (
-    Floats,
+    Integers,
     Matrix,
     PartialLabels,
     constant_columns,
@@ -42,7 +42,7 @@ class MLkNNRefiner(RankingSelector):
 
     This is a wrapper method: it runs the classifier, on the training rows and their known labels
     alone. It keeps the first stage's groups and pairs whole, its forced features first, and its
-    signal ahead of copies and noise. docs/wrapper.md describes its two searches.
+    clear drivers ahead of copies and noise. docs/wrapper.md describes its two searches.
 
     Parameters
     ----------
@@ -74,7 +74,9 @@ class MLkNNRefiner(RankingSelector):
     scores_ : ndarray of shape (n_features,)
         The first stage's scores, made to fall along ``order_``: features that now stand against
         the order of their scores share their mean. GRROOR's signal stays above 0, and noise not.
-    n_signal_, n_always_, pairs_, group_codes_, label_probabilities_, objective_, n_iter_
+    n_signal_ : int or None
+        How many leading features are forced or beat chance in the first stage, if that tests.
+    n_always_, pairs_, group_codes_, label_probabilities_, objective_, n_iter_
         The first stage's, if it has them.
 
     Examples
@@ -152,50 +154,62 @@ class MLkNNRefiner(RankingSelector):
         return Ranking(self.selector_.scores_, self.selector_.order_)
 
     def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
-        from grroor.selectors.refinement.candidates import (
-            candidate_bounds,
-            gather_candidates,
-            with_head,
-        )
+        from grroor.selectors.refinement.candidates import with_head
+
+        with serial_blas():
+            ranking, n_signal = with_head(self.selector_, self._refined_head(X, Y))
+        if n_signal is not None:
+            if demoted := self.n_signal_ - n_signal:
+                self.notes_.append(
+                    f"ML-kNN gains more from other features than from {demoted} that narrowly beat "
+                    "chance. These stand further back, with scores of 0 or less."
+                )
+            self.n_signal_: int = n_signal
+        return ranking
+
+    def _refined_head(self, X: Matrix, Y: PartialLabels) -> Integers:
+        from grroor.selectors.refinement.candidates import candidate_bounds, gather_candidates
 
         first, random = self.selector_, np.random.default_rng(self.shuffle_seed)
         bounds = candidate_bounds(first, 2 * self.n_refined, ~constant_columns(X))
-        X, Y = self._sample(X, Y, random)
-        if len(bounds) < 3 or len(Y) < 2 or (self.n_shuffles == 0 and self.window == 1):
-            return with_head(first, first.order_[:0])
-        n_rows, n_sizes = len(Y), min(self.n_refined, len(bounds) - 1)
+        rows, labels = self._sample(Y, random)
+        if len(bounds) < 3 or len(rows) < 2 or (self.n_shuffles == 0 and self.window == 1):
+            return first.order_[:0]
+        n_rows, n_sizes = len(rows), min(self.n_refined, len(bounds) - 1)
         require_memory(
             n_rows * (24 * n_rows + 128 * Y.shape[1] + 48 * int(bounds[-1]))
             + 112 * self.n_shuffles * n_sizes**2,
             "The wrapper stage",
             "lower its `max_rows` or `n_refined`",
         )
-        X = X.astype(np.float64, copy=False)
-        with serial_blas():
-            candidates = self._search(X, gather_candidates(first, X, bounds), Y, random)
-        return with_head(first, candidates.features)
+        X, Y = (X if n_rows == len(Y) else X[rows]).astype(np.float64, copy=False), Y[rows]
+        candidates = gather_candidates(first, X, Y, bounds)
+        return self._search(X, candidates, np.ascontiguousarray(Y[:, labels]), random).features
 
-    def _sample(
-        self, X: Matrix, Y: PartialLabels, random: np.random.Generator
-    ) -> tuple[Matrix, PartialLabels]:
-        """Keep the most frequent labels, and at most ``max_rows`` rows in which one is known."""
-        if Y.shape[1] > _MOST_LABELS:
+    def _sample(self, Y: PartialLabels, random: np.random.Generator) -> tuple[Integers, Integers]:
+        """Choose the most frequent labels, and at most ``max_rows`` rows in which any is known."""
+        labels = np.sort(np.argsort(-(Y == 1).sum(axis=0), kind="stable")[:_MOST_LABELS])
+        if len(labels) < Y.shape[1]:
             self.notes_.append(
-                f"Refined on the {_MOST_LABELS} most frequent of {Y.shape[1]:,} labels."
+                f"Refined on the {len(labels)} most frequent of {Y.shape[1]:,} labels."
             )
-            Y = Y[:, np.argsort(-(Y == 1).sum(axis=0), kind="stable")[:_MOST_LABELS]]
-        rows = np.flatnonzero(known_cells(Y).any(axis=1))
+        rows = np.flatnonzero(known_cells(Y)[:, labels].any(axis=1))
         if len(rows) > self.max_rows:
             self.notes_.append(
                 f"Refined on a seeded sample of {self.max_rows:,} of {len(rows):,} rows."
             )
             rows = rows[np.sort(random.choice(len(rows), self.max_rows, replace=False))]
-        return X if len(rows) == len(Y) else X[rows], np.ascontiguousarray(Y[rows])
+        return rows, labels
 
     def _search(
         self, X: Matrix, candidates: "Candidates", Y: PartialLabels, random: np.random.Generator
     ) -> "Candidates":
-        from grroor.selectors.refinement.effects import best_order, fit_effects, try_shuffles
+        from grroor.selectors.refinement.effects import (
+            best_order,
+            fit_effects,
+            settled_tiers,
+            try_shuffles,
+        )
         from grroor.selectors.refinement.merit import Merit
         from grroor.selectors.refinement.predicted_labels import calibrated_probabilities
         from grroor.selectors.refinement.promotion import promote
@@ -206,7 +220,6 @@ class MLkNNRefiner(RankingSelector):
         n_candidates = len(candidates.tiers)
         n_sizes = min(self.n_refined, n_candidates)
         n_neighbors = min(self.n_neighbors, len(Y) - 1)
-        bonuses: Floats = np.zeros((n_sizes, n_candidates))
         if self.n_shuffles:
             merit = Merit(Y, [Y, predicted], n_neighbors)
             weights = np.array([1 - self.denoise, self.denoise])
@@ -217,9 +230,13 @@ class MLkNNRefiner(RankingSelector):
                 fit_effects(trials, each, n_candidates, by_size=self.by_size)
                 for each in (merits @ weights, merits[..., -1])
             )
-            order = best_order(effects, candidates.tiers)
-            # The labels are too noisy to score single subsets: they count through effects alone.
-            candidates, bonuses = candidates.reordered(order), (effects - on_predicted)[:, order]
+        else:  # The first stage's order stands in for the effects.
+            effects = on_predicted = np.tile(-np.arange(float(n_candidates)), (n_sizes, 1))
+        tiers = settled_tiers(effects, candidates.tiers)
+        order = best_order(effects, tiers)
+        candidates = candidates._replace(tiers=tiers).reordered(order)
+        # The labels are too noisy to score single subsets: they count through effects alone.
+        bonuses = (effects - on_predicted)[:, order]
         if self.window == 1:
             return candidates
         merit = Merit(Y, [predicted], n_neighbors)

@@ -1,7 +1,9 @@
 from itertools import permutations
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 from scipy import sparse
@@ -12,12 +14,20 @@ from sklearn.metrics import label_ranking_average_precision_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
-from grroor import evaluate_ranking, recommended_selector
+from grroor import GRROOR, evaluate_ranking, recommended_selector
 from grroor._utils.progress import listen_to_progress
 from grroor.neighbors.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
-from grroor.selectors.refinement.candidates import Candidates
-from grroor.selectors.refinement.effects import Trials, best_order, fit_effects
+from grroor.selectors.refinement.candidates import (
+    CLEAR,
+    COPY,
+    OTHER,
+    WEAK,
+    Candidates,
+    gather_candidates,
+    with_head,
+)
+from grroor.selectors.refinement.effects import Trials, best_order, fit_effects, settled_tiers
 from grroor.selectors.refinement.merit import Merit
 from grroor.selectors.refinement.predicted_labels import (
     calibrated_probabilities,
@@ -166,6 +176,38 @@ def test_the_order_from_effects_is_the_best_that_keeps_the_tiers(n_sizes, tiers)
     assert total(order) == pytest.approx(max(map(total, allowed)))
 
 
+def test_weak_signal_may_fall_behind_other_columns_but_clear_signal_may_not():
+    tiers = np.array([CLEAR, CLEAR, WEAK, WEAK, OTHER, OTHER, COPY])
+    effects = np.tile([9.0, 1, 8, -9, 5, -1, 20], (7, 1))
+    assert list(best_order(effects, settled_tiers(effects, tiers))) == [0, 2, 1, 4, 5, 3, 6]
+
+
+def first_stage(scores, n_signal):
+    order = np.arange(len(scores))
+    return SimpleNamespace(
+        order_=order, ranking_=order + 1, scores_=np.array(scores), n_signal_=n_signal
+    )
+
+
+def test_signal_is_clear_if_it_decides_a_label_or_outdoes_every_other_column():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(2000, 6))
+    X[:, 4] = -3 * X[:, 0]
+    noisy = X[:, [1, 2, 3]] * [0.3, 0, 0.15] + random.normal(size=(2000, 3))
+    Y = np.column_stack([X[:, 0] > 2.6, *[noisy > 0] * 4]).astype(np.int8)
+    candidates = gather_candidates(first_stage([0.0] * 6, 3), X, Y, np.arange(7))
+    assert list(candidates.features) == [0, 1, 2, 3, 5, 4]
+    assert list(candidates.tiers) == [CLEAR, CLEAR, WEAK, OTHER, OTHER, COPY]
+
+
+def test_scores_fall_along_the_new_order_and_end_with_the_leading_signal():
+    first = first_stage([0.5, 0.3, 0.1, 0.01, -0.1, -0.2], 4)
+    (scores, order), n_signal = with_head(first, np.array([0, 2, 1, 4, 3]))
+    assert (list(order), n_signal) == ([0, 2, 1, 4, 3, 5], 3)
+    np.testing.assert_allclose(scores[order], [0.5, 0.2, 0.2, -0.05, -0.05, -0.2], atol=1e-3)
+    assert (np.diff(scores[order]) < 0).all()
+
+
 def all_move_lists(place, n_sizes, window, n_columns):
     if place >= n_sizes:
         yield []
@@ -251,9 +293,47 @@ def planted(seed):
     return X, Y
 
 
+@pytest.mark.parametrize("share", [0, 0.2])
+def test_copies_and_noise_stay_behind_every_driver_and_the_scores_show_it(share):
+    X, Y = planted(0)
+    refiner = MLkNNRefiner(n_shuffles=24).fit(X, hide(Y, share=share) if share else Y)
+    order, first = refiner.order_, refiner.selector_
+    assert {0 if each in (5, 6) else each for each in order[:5]} == {0, 1, 2, 3, 4}
+    assert refiner.pairs_ == [(3, 4)]
+    assert abs(refiner.ranking_[3] - refiner.ranking_[4]) == 1
+    assert list(order) != list(first.order_)
+    scores = refiner.scores_[order]
+    assert (np.diff(scores) <= 0).all()
+    assert refiner.n_signal_ == np.count_nonzero(scores > 0) == 5
+    assert scores[:5].sum() == pytest.approx(first.scores_[first.order_[:5]].sum())
+    assert (refiner.label_probabilities_ is not None) == bool(share)
+
+
 def test_copies_wait_behind_a_first_stage_that_tests_nothing():
     order = MLkNNRefiner(RandomRanking(), n_shuffles=24).fit(*planted(0)).order_
     assert set(order[-2:]) < {0, 5, 6}
+
+
+def test_groups_stay_whole_and_forced_columns_first():
+    X, Y = planted(1)
+    X[:, 9] = 1
+    groups = {"a": ["x1", "x8", "x9"], "b": ["x10", "x14"], "c": ["x7", "x13"]}
+    first = GRROOR(feature_groups=groups, always=["x11", "c"])
+    refiner = MLkNNRefiner(first, 4, n_shuffles=24).fit(pd.DataFrame(X).add_prefix("x"), Y)
+    assert list(refiner.order_[:3]) == [11, 7, 13]
+    for group in ([1, 8, 9], [10, 14]):
+        assert np.ptp(refiner.ranking_[group]) == len(group) - 1
+        assert np.ptp(refiner.scores_[group]) == 0
+        assert len(set(refiner.get_support()[group])) == 1
+    assert (np.diff(refiner.scores_[refiner.order_]) <= 0).all()
+
+
+def test_a_candidate_is_measured_given_the_forced_columns():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(400, 8))
+    first = GRROOR(always=[2], max_pairs=0, significance=None)
+    order = MLkNNRefiner(first, n_shuffles=48).fit(X, X[:, 2] * X[:, 6] > 0).order_
+    assert list(order[:2]) == [2, 6]
 
 
 def test_many_labels_are_cut_to_the_most_frequent_and_progress_is_reported():
@@ -263,7 +343,7 @@ def test_many_labels_are_cut_to_the_most_frequent_and_progress_is_reported():
         refiner = MLkNNRefiner(RandomRanking(), n_shuffles=12).fit(X, Y)
     assert refiner.notes_ == ["Refined on the 64 most frequent of 70 labels."]
     assert {("Shuffled orders", 2, 12), ("Shuffled orders", 12, 12)} <= set(reports)
-    frequent = np.argsort(-Y.sum(axis=0), kind="stable")[:64]
+    frequent = np.sort(np.argsort(-Y.sum(axis=0), kind="stable")[:64])
     np.testing.assert_array_equal(refiner.order_, clone(refiner).fit(X, Y[:, frequent]).order_)
 
 

@@ -5,9 +5,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from grroor._utils.arrays import Floats, Integers, Mask, Matrix, squaring_factor, to_dense
+from grroor._utils.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Matrix,
+    PartialLabels,
+    known_cells,
+    squaring_factor,
+    to_dense,
+)
 from grroor.selectors.base import Ranking, RankingSelector
 
+# ML-kNN gains from counting a strong column twice, and loses by a column that serves one rare
+# label. So no candidate may pass one of a lower tier. WEAK signal joins CLEAR or OTHER in the end.
+CLEAR, WEAK, SIGNAL_COPY, OTHER, COPY = range(5)
+_CLEAR_SHARE = 0.1
+# Added to a label's sum of squares, so that one or two positives make no column clear.
+_DAMPING = 5.0
 _COPY_THRESHOLD = 0.9
 # Wide groups end the candidates early, once they hold this many features for each one wanted.
 _FEATURES_PER_CANDIDATE = 10
@@ -26,7 +41,7 @@ class Candidates(NamedTuple):
     bounds : ndarray of shape (n_candidates + 1,)
         Candidate i has the columns from ``bounds[i]`` to ``bounds[i + 1]``.
     tiers : ndarray of shape (n_candidates,)
-        No candidate may pass one of a lower tier.
+        From CLEAR to COPY.
     """
 
     X: Floats
@@ -65,34 +80,46 @@ def candidate_bounds(first: RankingSelector, most: int, varying: Mask) -> Intege
     return bounds[bounds <= n_forced + _FEATURES_PER_CANDIDATE * most]
 
 
-def gather_candidates(first: RankingSelector, X: Matrix, bounds: Integers) -> Candidates:
-    """Return the candidates by tier: signal before noise, and within each, copies last."""
+def gather_candidates(
+    first: RankingSelector, X: Matrix, Y: PartialLabels, bounds: Integers
+) -> Candidates:
+    """Return the candidates in the first stage's order, but for copies, which come last."""
     features = first.order_[: bounds[-1]]
     values = to_dense(X[:, features]).astype(np.float64)
     values *= squaring_factor(values)
     # Single precision must not be spent on an offset. The median keeps sparse columns sparse.
     values -= np.median(values, axis=0)
     values = np.ldexp(values, 50 - np.frexp(np.abs(values).max())[1])
-    is_noise = bounds[:-1] >= (getattr(first, "n_signal_", None) or 0)
-    tiers = 2 * is_noise + _are_copies(values, bounds)
+    is_signal = bounds[:-1] < (getattr(first, "n_signal_", None) or 0)
+    tiers = np.where(is_signal, WEAK, OTHER) + _are_copies(values, bounds)
+    if is_signal.any():
+        of_one, of_all = np.maximum.reduceat(_split_shares(values, Y), bounds[:-1]).T
+        paired = np.isin(features, getattr(first, "pairs_", ()))
+        clear = (of_one >= _CLEAR_SHARE) | (of_all > of_all[tiers == OTHER].max(initial=0))
+        tiers[(tiers == WEAK) & (clear | np.logical_or.reduceat(paired, bounds[:-1]))] = CLEAR
     candidates = Candidates(values.astype(np.float32), features, bounds, tiers)
-    return candidates.reordered(np.argsort(tiers, kind="stable"))
+    return candidates.reordered(np.argsort(tiers == COPY, kind="stable"))
 
 
-def with_head(first: RankingSelector, head: Integers) -> Ranking:
-    """Return the first ranking with these features leading, and its scores made to fall along it.
+def with_head(first: RankingSelector, head: Integers) -> tuple[Ranking, int | None]:
+    """Return the first ranking with these features leading, and how many of those are signal.
 
-    Columns that now stand against the order of their scores share their mean.
+    Scores must fall along the order. So columns that now stand against the order of their scores
+    share their mean, and signal that stands behind any other column counts as 0.
     """
     groups, n_forced = _groups(first), getattr(first, "n_always_", 0)
-    order = np.concatenate([head, first.order_[len(head) :]])
-    before, after = (
-        isotonic_regression(first.scores_[free[_run_starts(groups[free])]], increasing=False).x
-        for free in (first.order_[n_forced:], order[n_forced:])
-    )
-    scores, free = first.scores_.copy(), order[n_forced:]
-    scores[free] = (after + _TIE_BREAK * (before - after))[_run_starts(groups[free]).cumsum() - 1]
-    return Ranking(scores, order)
+    order, scores = np.concatenate([head, first.order_[len(head) :]]), first.scores_.copy()
+    parts = [order[n_forced:]]
+    if (n_signal := getattr(first, "n_signal_", None)) is not None:
+        n_signal = int(np.cumprod(first.ranking_[order] <= n_signal).sum())
+        parts = [order[n_forced:n_signal], order[n_signal:]]
+        scores[parts[1]] = np.minimum(scores[parts[1]], 0.0)
+    for part in parts:
+        starts = _run_starts(groups[part])
+        own = scores[part[starts]]
+        pooled = isotonic_regression(own, increasing=False).x
+        scores[part] = (pooled + _TIE_BREAK * (np.sort(own)[::-1] - pooled))[starts.cumsum() - 1]
+    return Ranking(scores, order), n_signal
 
 
 def _groups(first: RankingSelector) -> Integers:
@@ -112,3 +139,26 @@ def _are_copies(values: Floats, bounds: Integers) -> Mask:
     earlier = np.arange(bounds[-1]) < np.repeat(bounds[:-1], np.diff(bounds))[:, None]
     repeats = (close & earlier).any(axis=1) | (lengths[bounds[0] :] == 0)
     return np.logical_and.reduceat(repeats, bounds[:-1] - bounds[0])
+
+
+def _split_shares(values: Floats, Y: PartialLabels) -> Floats:
+    """Return (columns, 2): the most variance that one threshold on a column explains.
+
+    The first is as a share of any one label's, and the second of all the labels' together.
+    """
+    known, true = known_cells(Y), Y == 1
+    n_known, n_true = known.sum(axis=0), true.sum(axis=0)
+    frequencies = n_true / np.maximum(n_known, 1)
+    squares = n_true * (1 - frequencies) + _DAMPING
+    shares = np.empty((values.shape[1], 2))
+    for index, column in enumerate(values.T):
+        rows = np.argsort(column)
+        runs = np.flatnonzero(np.diff(column[rows], prepend=-np.inf))
+        below, true_below = (
+            np.add.reduceat(cells[rows], runs, dtype=np.int32).cumsum(axis=0)
+            for cells in (known, true)
+        )
+        excess = true_below - frequencies * below
+        gains = (excess**2 * n_known / np.maximum(below * (n_known - below), 1)).max(axis=0)
+        shares[index] = (gains / squares).max(), gains.sum() / squares.sum()
+    return shares

@@ -9,7 +9,7 @@ from grroor._utils.arrays import Floats, Integers
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import map_blocks
 from grroor.neighbors.leave_one_out import prefix_neighbors
-from grroor.selectors.refinement.candidates import Candidates
+from grroor.selectors.refinement.candidates import CLEAR, COPY, OTHER, WEAK, Candidates
 from grroor.selectors.refinement.merit import Merit
 from grroor.selectors.ridge import Ridge
 
@@ -49,7 +49,8 @@ def try_shuffles(
     A single subset's merit is mostly the luck of which rows are neighbours. A regression over
     the prefixes of many slightly shuffled orders averages that out. ``weights`` mixes the kinds.
     """
-    tiers = candidates.tiers
+    # Effects compare only candidates that trade places, so all but the copies do.
+    tiers = (candidates.tiers == COPY).astype(np.intp)
     order: Integers = np.arange(len(tiers))
     positions = np.log(order + _HEAD)
     stride = max(1, min(_STRIDE, n_sizes // _FEWEST_SIZES, n_shuffles // _FEWEST_ORDERS))
@@ -108,14 +109,28 @@ def fit_effects(
     return fading * overall + shapes @ departures.reshape(-1, n_candidates)
 
 
+def settled_tiers(effects: Floats, tiers: Integers) -> Integers:
+    """Make the best of the WEAK candidates CLEAR, as many as pays, and the rest OTHER."""
+    by_effect = np.argsort(-effects.sum(axis=0), kind="stable")
+    weak = by_effect[tiers[by_effect] == WEAK]
+    options = np.tile(np.where(tiers == WEAK, OTHER, tiers), (len(weak) + 1, 1))
+    options[:, weak] = np.where(np.tri(len(weak) + 1, len(weak), -1), CLEAR, OTHER)
+
+    def total(option: Integers) -> float:
+        order = by_effect[np.argsort(option[by_effect], kind="stable")]
+        return np.tril(effects[:, order[: len(effects)]]).sum()
+
+    return max(options[::-1], key=total)
+
+
 def best_order(effects: Floats, tiers: Integers) -> Integers:
     """Return the order whose prefixes hold the most effect in all, among those that keep the tiers.
 
-    effects : (sizes, candidates); tiers : (candidates,), never falling.
+    effects : (sizes, candidates); tiers : (candidates,).
     """
     # The candidate at a place counts in that place's prefix and in every longer one.
     worth = effects[::-1].cumsum(axis=0)[::-1]
-    allowed = tiers[: len(effects), None] == tiers
+    allowed = np.sort(tiers)[: len(effects), None] == tiers
     head = linear_sum_assignment(np.where(allowed, worth, -np.inf), maximize=True)[1]
     rest = np.lexsort((-effects[-1], tiers))
     return np.concatenate([head, rest[~np.isin(rest, head)]])
