@@ -86,12 +86,13 @@ class Features:
         sums = self._sum_rows(lambda block, rows: (V[rows] ** 2).T @ block**2)
         return np.ascontiguousarray(sums.T[columns])
 
-    def kurtosis(self, columns: Integers) -> Floats:
-        """Return n times the sum of z^4: about 1 / p for a column that is zero but in a share p."""
+    @cached_property
+    def kurtosis(self) -> Floats:
+        """n times the sum of z^4: about 1 / p for a column that is zero but in a share p."""
         if self.is_sparse:
-            changes, zeros = self._power_changes(columns, 4)
+            changes, zeros = self._power_changes(np.arange(self.n_features), 4)
             return self.n_rows * (changes.sum(axis=1) + self.n_rows * zeros)
-        sums = self._sum_rows(lambda block, _: np.square(np.square(block[:, columns])).sum(axis=0))
+        sums = self._sum_rows(lambda block, _: np.square(np.square(block)).sum(axis=0))
         return self.n_rows * sums
 
     def take(self, rows: slice | Integers, columns: slice | Integers) -> Floats:
@@ -149,10 +150,12 @@ class Features:
         )
 
     def _power_changes(self, columns: Integers, power: int) -> tuple[Matrix, Floats]:
-        """Return the power of sparse columns of Z, transposed: as changes from that of a zero."""
+        """Return an even power of sparse columns of Z, transposed, less that of a zero; and that."""
         changes, offsets = self._columns[columns], self.offsets[columns]
         by_entry = np.repeat(offsets, np.diff(changes.indptr))
-        changes.data = (changes.data - by_entry) ** power - by_entry**power
+        changes.data = ((changes.data - by_entry) ** 2) ** (power // 2) - (by_entry**2) ** (
+            power // 2
+        )
         return changes, offsets**power
 
     def _correlate(self, rows: Integers, columns: Integers) -> Floats:

@@ -19,7 +19,6 @@ from grroor.solver.least_squares import GrowingFit
 from grroor.solver.significance import (
     BlockTest,
     marginal_evidence,
-    tail_inflation,
     variance_inflation,
 )
 from grroor.solver.terms import Blocks
@@ -122,10 +121,8 @@ class _Search:
         self.plain = GrowingFit(features, terms, self.starts, overlap, np.zeros(len(terms)))
         self.unexplained = labels.squares.copy()
         self.inflation = variance_inflation(features, terms, labels.centred)
-        self.tail_inflation = tail_inflation(features, terms, labels, self.inflation)
-        self.test = BlockTest(
-            labels, self.starts, self.linear, len(blocks), criterion.significance or 1.0
-        )
+        level = (criterion.significance or 1.0) / len(blocks)  # Bonferroni's correction.
+        self.test = BlockTest(features, labels, terms, self.starts, self.linear, level)
         self.ridge, self.penalties, self.chance_scale = None, np.zeros(len(terms)), 0.0
         if targets is not None:
             self.penalties = criterion.ridge * np.where(self.leading, 1.0, blocks.degrees[terms])
@@ -136,7 +133,7 @@ class _Search:
                 self.chance_scale = spread / (labels.squares.sum() or 1.0)
         self.discounts = np.ones(len(candidates))
         if criterion.density_weight:
-            kurtosis = np.where(self.leading, features.kurtosis(terms), np.inf)
+            kurtosis = np.where(self.leading, features.kurtosis[terms], np.inf)
             rarity = np.minimum.reduceat(kurtosis, self.starts[:-1]) / _UNIFORM_KURTOSIS
             self.discounts = np.maximum(rarity, 1.0) ** -criterion.density_weight
 
@@ -218,8 +215,7 @@ class _Search:
         return left / max(n_rows - 1 - self.plain.rank, 1)
 
     def _beat_chance(self) -> Mask:
-        statistics = self.plain.gains / (self.tail_inflation * self._variances())
-        margins = self.test.margins(statistics, self.plain.pivots > 0)
+        margins = self.test.margins(self.plain.gains, self._variances(), self.plain.pivots > 0)
         margins[self.n_columns :] /= _PAIR_MARGIN
         return self.free & (margins > 1)
 

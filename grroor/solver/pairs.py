@@ -18,7 +18,7 @@ _MAX_KURTOSIS = 12.0
 
 def screened_features(features: Features, n_linear: int, labels: Floats) -> tuple[Integers, int]:
     """Return the features whose pairs are to be tried, and how many there would be unbounded."""
-    eligible = np.flatnonzero(features.kurtosis(np.arange(n_linear)) <= _MAX_KURTOSIS)
+    eligible = np.flatnonzero(features.kurtosis[:n_linear] <= _MAX_KURTOSIS)
     if len(eligible) <= MAX_SCREENED:
         return eligible, len(eligible)
     strongest = np.argsort(-marginal_evidence(features, labels)[eligible], kind="stable")

@@ -49,7 +49,7 @@ def test_sums_over_the_rows(kind, monkeypatch):
     np.testing.assert_allclose(features.transposed_times(V), Z.T @ V, atol=1e-9)
     np.testing.assert_allclose(features.times(some, V[:3]), Z[:, some] @ V[:3], atol=1e-9)
     np.testing.assert_allclose(features.squared_products(some, V), (Z**2).T[some] @ V**2)
-    np.testing.assert_allclose(features.kurtosis(some), 150 * np.sum(Z[:, some] ** 4, axis=0))
+    np.testing.assert_allclose(features.kurtosis[some], 150 * np.sum(Z[:, some] ** 4, axis=0))
 
 
 @pytest.mark.parametrize("ridge", [0.0, 0.3])
