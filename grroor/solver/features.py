@@ -150,7 +150,7 @@ class Features:
         )
 
     def _power_changes(self, columns: Integers, power: int) -> tuple[Matrix, Floats]:
-        """Return an even power of sparse columns of Z, transposed, less that of a zero; and that."""
+        """Return an even power of sparse columns of Z, transposed, less a zero's; and a zero's."""
         changes, offsets = self._columns[columns], self.offsets[columns]
         by_entry = np.repeat(offsets, np.diff(changes.indptr))
         changes.data = ((changes.data - by_entry) ** 2) ** (power // 2) - (by_entry**2) ** (
