@@ -119,7 +119,18 @@ _TRAIN_ROWS = 1200
 
 
 def load_digits() -> Split:
-    """Return scikit-learn's 8 x 8 digits (Alpaydin and Kaynak), split in file order."""
+    """Return scikit-learn's 8 x 8 digits (Alpaydin and Kaynak), split in file order.
+
+    Returns
+    -------
+    Split
+        The labels are the display segments that each digit lights.
+
+    Examples
+    --------
+    >>> load_digits().train.X.shape
+    (1200, 64)
+    """
     from sklearn import datasets
 
     digits = datasets.load_digits()
@@ -133,14 +144,39 @@ BENCHMARKS = (*CATALOGUE, "digits")
 
 
 def benchmark_files(name: str) -> list[str]:
-    """Return the names of a benchmark's files; digits has none."""
+    """Return the names of a benchmark's files.
+
+    Parameters
+    ----------
+    name : str
+        One of ``BENCHMARKS``.
+
+    Returns
+    -------
+    list of str
+        Empty for digits, which ships with scikit-learn.
+
+    Examples
+    --------
+    >>> benchmark_files("science")
+    ['science.mat']
+    """
     if name not in BENCHMARKS:
         raise InputError(f"There is no benchmark {quoted(name)}: {nearest(name, BENCHMARKS)}.")
     return list(CATALOGUE[name].checksums) if name in CATALOGUE else []
 
 
 def load_benchmark(name: str) -> Split:
-    """Return the training and test parts of one of ``BENCHMARKS``.
+    """Return the training and test parts of a built-in data set.
+
+    Parameters
+    ----------
+    name : str
+        One of ``BENCHMARKS``.
+
+    Returns
+    -------
+    Split
 
     Examples
     --------

@@ -1,25 +1,36 @@
 """The column encoding: how a file's columns become features, the same way in every file."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Matrix
+from grroor._utils.arrays import Floats, Integers, Matrix
 from grroor.data.labels import LabelEncoding
 from grroor.data.names import listed, matches, nearest, quoted, spelling_key
 from grroor.data.options import ReadOptions
 from grroor.data.screening import doubt_about, not_a_number, reason_to_leave_out
-from grroor.data.source import Source, check_shape, look_up, truth, word_counts, word_positions
+from grroor.data.source import (
+    Source,
+    check_shape,
+    copy_columns,
+    truth,
+    word_counts,
+    word_positions,
+)
 from grroor.data.tags import Tags
 from grroor.errors import InputError
 
 # The options that say what cells mean, and so hold for every file of the same data.
 _SAVED_OPTIONS = ("missing", "tag_separator", "unknown_labels", "unknown_value")
+_BLOCK_CELLS = 500_000
+
+# For each column that is not copied: its first feature, and the result of its ``transform``.
+_Recoded = Iterable[tuple[int, Floats, Integers]]
 
 
 @dataclass(slots=True)
@@ -59,36 +70,35 @@ class EncodedColumn:
             return bool(self.categories) or self.boolean
         return bool(self.categories) or words.values != ["0", "1"]
 
-    def transform(self, source: Source, column: int) -> Iterator[Floats]:
-        """Yield one column for each of ``names``."""
+    def transform(self, source: Source, column: int) -> tuple[Floats, Integers]:
+        """Return the features of each distinct value, and each cell's row among them."""
         values, codes = source.as_words(column)
         if self.categories:
             key = str if self.exact else spelling_key
             positions = {key(category): at for at, category in enumerate(self.categories)}
             meanings = np.array([positions.get(key(value), np.nan) for value in values])
+            indicated = [positions[key(category)] for category in self.indicated]
+            table = np.equal.outer(meanings, indicated).astype(float)
             # With one indicator, 0 stands for the other category, which an unseen value is not.
-            unseen = np.nan if len(self.categories) == 2 else 0
-            cells = word_positions(codes)
-            for category in self.indicated:
-                present = np.where(np.isnan(meanings), unseen, meanings == positions[key(category)])
-                yield np.append(present, np.nan)[cells]
-        elif self.boolean or (
-            _are_boolean(values) and all(map(str.isalpha, values))
-        ):  # A format with a true/false type gave 0/1.
-            meanings = np.maximum([truth(value) for value in values], 0)
-            yield look_up(meanings, codes)
-        else:  # Numbers that the file holds as text.
-            meanings = source.words[column].as_numbers()
-            yield look_up(meanings, codes)
-        if strange := np.flatnonzero(
-            np.isnan(meanings) & (word_counts(values, codes) > 0)
-        ).tolist():
+            table[np.isnan(meanings)] = np.nan if len(self.categories) == 2 else 0
+        else:
+            # Words such as True may meet a column that a format with such a type gave as 0/1.
+            if self.boolean or (_are_boolean(values) and all(map(str.isalpha, values))):
+                meanings = np.maximum([truth(value) for value in values], 0)
+            else:  # Numbers that the file holds as text.
+                meanings = source.words[column].as_numbers()
+            table = meanings[:, None]
+        cells = word_positions(codes)
+        if np.isnan(meanings).any() and (
+            strange := np.intersect1d(np.flatnonzero(np.isnan(meanings)), cells).tolist()
+        ):
             if not (self.categories or self.boolean):
                 raise not_a_number(source, column)
             source.notes.append(
                 f"{source.file} has values of {quoted(self.column)} that the training file "
                 f"lacks: {listed([values[code] for code in strange])}."
             )
+        return np.vstack([table, np.full(table.shape[1], np.nan)]), cells.astype(np.int32)
 
 
 def _are_boolean(values: list[str]) -> bool:
@@ -278,11 +288,7 @@ def _feature_matrix(source: Source, encodings: list[EncodedColumn]) -> Matrix:
         else:
             copied[start] = column
     _refuse_infinities(source, list(copied.values()))
-    computed = (
-        pair
-        for start, column, encoding in recoded
-        for pair in enumerate(encoding.transform(source, column), start)
-    )
+    computed = ((start, *each.transform(source, column)) for start, column, each in recoded)
     return (_sparse_matrix if is_sparse else _dense_matrix)(source, starts[-1], copied, computed)
 
 
@@ -300,24 +306,29 @@ def _refuse_infinities(source: Source, columns: list[int]) -> None:
         raise InputError(f"{place}: the value is infinite: make it a finite number or missing.")
 
 
-def _dense_matrix(
-    source: Source, width: int, copied: dict[int, int], computed: Iterator[tuple[int, Floats]]
-) -> Floats:
-    X = np.take(source.cells, [copied.get(feature, 0) for feature in range(width)], axis=1)
-    # Writing one column at a time would pass over the whole matrix for each.
-    while block := list(islice(computed, 8)):
-        X[:, [feature for feature, _ in block]] = np.column_stack([values for _, values in block])
-    return np.ascontiguousarray(X)
+def _dense_matrix(source: Source, width: int, copied: dict[int, int], computed: _Recoded) -> Floats:
+    X, recoded = np.empty((source.n_rows, width)), list(computed)
+    step = max(256, _BLOCK_CELLS // width)
+
+    def fill(first: int) -> None:
+        rows = slice(first, first + step)
+        copy_columns(X[rows], source.cells[rows], copied)
+        for start, table, cells in recoded:
+            X[rows, start : start + table.shape[1]] = table.take(cells[rows], axis=0)
+
+    with ThreadPoolExecutor(2) as pool:  # Much of the time goes to touching new memory.
+        list(pool.map(fill, range(0, source.n_rows, step)))
+    return X
 
 
 def _sparse_matrix(
-    source: Source, width: int, copied: dict[int, int], computed: Iterator[tuple[int, Floats]]
+    source: Source, width: int, copied: dict[int, int], computed: _Recoded
 ) -> Matrix:
     block = source.cells[:, list(copied.values())].tocoo()
     entries = [(block.data, block.row, np.array(list(copied), dtype=np.intp)[block.col])]
-    for feature, values in computed:
-        rows = np.flatnonzero(values)
-        entries.append((values[rows], rows, np.full(len(rows), feature)))
+    for start, table, cells in computed:
+        part = sparse.csr_array(table)[cells].tocoo()
+        entries.append((part.data, part.row, start + part.col))
     data, rows, features = map(np.concatenate, zip(*entries, strict=True))
     places = (rows.astype(np.int32), features.astype(np.int32))
     X = sparse.csr_array((data, places), shape=(source.n_rows, width))

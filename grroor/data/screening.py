@@ -154,9 +154,9 @@ def _are_serial_numbers(cells: Floats) -> bool:
 def _text_reason(source: Source, column: int, words: Words, named: bool) -> str | None:
     if len(words.values) <= 2 and words.declared:
         return None
-    codes = source.column(column)
+    codes = np.ascontiguousarray(source.column(column))
     present = codes[~np.isnan(codes)]
-    n_distinct = len(np.unique(present))
+    n_distinct = np.count_nonzero(np.bincount(present.astype(np.intp)))
     mostly_distinct = n_distinct > max(2, len(present) / 2)
     if named and mostly_distinct:
         return "identifiers"

@@ -159,9 +159,11 @@ class Source:
 
     def as_words(self, column: int) -> tuple[list[str], Floats]:
         """Return any column as its distinct values and each cell's position among them."""
-        cells = self.column(column)
+        cells = np.ascontiguousarray(self.column(column))
         if column in self.words:
             return self.words[column].values, cells
+        if (is_one := cells == 1).any() and (cells == 0).any() and (cells == is_one).all():
+            return ["0", "1"], cells  # Most labels, without sorting.
         numbers = np.unique(cells[~np.isnan(cells)])
         codes = np.where(np.isnan(cells), np.nan, np.searchsorted(numbers, cells))
         return [number_text(number) for number in numbers], codes
@@ -210,6 +212,21 @@ def cell_place(file: str, row: int, line: str, column_name: str) -> str:
 def number_text(number: float) -> str:
     """Write a number in the fewest digits that read back the same."""
     return repr(float(number)).removesuffix(".0")
+
+
+def copy_columns(target: Floats, source: Floats, origins: dict[int, int]) -> None:
+    """Set each column of ``target`` in ``origins`` to the column of ``source`` that it maps to."""
+    pairs = np.array(list(origins.items()), dtype=np.intp).reshape(-1, 2)
+    # Neighbours are copied as one slice, which is several times as fast as indexing.
+    runs = np.split(pairs, np.flatnonzero((np.diff(pairs, axis=0) != 1).any(axis=1)) + 1)
+    if 4 * len(runs) > len(pairs):
+        step = max(1, 100_000 // max(len(pairs), 1))
+        for start in range(0, len(target), step):
+            target[start : start + step, pairs[:, 0]] = source[start : start + step, pairs[:, 1]]
+        return
+    for run in runs:
+        to, start = run[0]
+        target[:, to : to + len(run)] = source[:, start : start + len(run)]
 
 
 def arrow_texts(cells: Any) -> NDArray[np.str_]:

@@ -33,11 +33,19 @@ def make_synthetic(
 
     Parameters
     ----------
+    n_rows, n_features, n_labels : int
+    n_relevant, n_redundant : int
+        How many of the features are of each kind; the others are noise.
     density : float, optional
         The share of non-zero values in a sparse X; dense if None. Relevant and redundant
         columns are at least 5% full, so that they can carry the labels.
+    seed : int
     label_noise, copy_noise : float
         The noise in a label's sum and in a copy, relative to the signal.
+
+    Returns
+    -------
+    Table
 
     Examples
     --------

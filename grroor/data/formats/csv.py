@@ -1,30 +1,30 @@
 """Delimited text: CSV, TSV and their regional kin.
 
-The file is read in blocks. Arrow parses a block of regular rows; Python's csv module parses one
-that has comments, short rows or loose quoting, and names its faults.
+The file is read in blocks. In a block of regular rows, NumPy finds the cells and Arrow converts
+them where they lie, which takes about half the time of Arrow's own CSV reader. Python's csv module
+parses a block that has comments, short rows or loose quoting, and names its faults.
 """
 
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
-from pyarrow import csv as arrow_csv
 
-from grroor._utils.arrays import Integers
+from grroor._utils.arrays import Floats, Integers
 from grroor.data.formats.files import read_blocks
 from grroor.data.formats.grid import Chunk, Grid, Row, has_values, is_number
-from grroor.data.formats.numbers import missing_spellings
+from grroor.data.formats.numbers import Strings, missing_spellings
 from grroor.data.options import Request
 from grroor.data.source import Source, as_number, rows_that_fit
 from grroor.errors import InputError
@@ -34,6 +34,7 @@ _DELIMITERS = "\t;,|"
 _LINES_SAMPLED = 60
 _MAX_CELL_CHARACTERS = 100_000_000
 _SPACE_AFTER_QUOTE = r'(?<=[^"{0}]")[ \xa0]+(?=[{0}]|$)'
+_MOST_THREADS = 4
 _NO_DELIMITER = "\x1f"
 _QUOTE, _LINE_FEED = b'"\n'
 
@@ -49,7 +50,7 @@ def read_batches(path: Path, options: Request) -> Iterator[Source]:
         file = _File(path, options)
     grid, n_rows = file.grid, 0
     for block in file.body():
-        if chunks := list(file.parse(block, ())):
+        if chunks := file.parse(block):
             numbers = partial(_counted_from, n_rows)
             source = grid.source(lambda _: chunks, file.delimiter, numbers)
             grid.options = replace(
@@ -115,14 +116,15 @@ class _File:
         def limited(plain: Collection[int]) -> Iterator[Chunk]:
             n_rows = 0
             for chunk in self._chunks(self.body(), plain):
-                if (n_rows := n_rows + len(chunk[0])) > most:
+                if (n_rows := n_rows + len(chunk.lines)) > most:
                     raise _TooManyRows
                 yield chunk
 
         # The size on disk says little about a compressed file, which may have to start again.
-        if not size or self.path.stat().st_size / row_bytes < 2 * most:
+        n_expected = int(1.1 * self.path.stat().st_size / row_bytes)
+        if not size or n_expected < 2 * most:
             with suppress(_TooManyRows):
-                return self.grid.source(limited, self.delimiter)
+                return self.grid.source(limited, self.delimiter, None, min(n_expected, most))
         if not size:
             raise InputError(
                 f"{self.path.name} has more rows than fit in memory: put the labels in the file "
@@ -146,17 +148,28 @@ class _File:
             if block.data:
                 yield block
 
-    def parse(self, block: _Block, plain: Collection[int]) -> Iterator[Chunk]:
-        """Return the block's data, with the ``plain`` columns as numbers if Arrow can read it."""
-        if (table := self._arrow_table(block, plain)) is not None:
-            return iter([(block.lines[block.is_written], table)])
-        with _long_cells():
-            return iter(list(self.grid.chunks(self._rows(block))))
+    def parse(self, block: _Block) -> list[Chunk]:
+        """Return the block's data as strings."""
+        return self._data(block, self._regular_chunk(block, ()))
 
     def _chunks(self, blocks: Iterable[_Block], plain: Collection[int]) -> Iterator[Chunk]:
         self.grid.remarks.clear()
-        for block in blocks:
-            yield from self.parse(block, plain)
+        n_threads = min(max(pa.cpu_count(), 2), _MOST_THREADS)
+        waiting: deque[tuple[_Block, Future[Chunk | None]]] = deque()
+        with ThreadPoolExecutor(n_threads) as pool:
+            for block in blocks:
+                waiting.append((block, pool.submit(self._regular_chunk, block, frozenset(plain))))
+                if len(waiting) > n_threads:
+                    first, chunk = waiting.popleft()
+                    yield from self._data(first, chunk.result())
+            for block, chunk in waiting:
+                yield from self._data(block, chunk.result())
+
+    def _data(self, block: _Block, regular: Chunk | None) -> list[Chunk]:
+        if regular and not self.grid.remarks:
+            return [regular]
+        with _long_cells():
+            return list(self.grid.chunks(self._rows(block)))
 
     def _blocks(self) -> Iterator[_Block]:
         line, rest = 1, b""
@@ -178,32 +191,19 @@ class _File:
         lines = (line[:-1].decode() for line in io.BytesIO(block.data))
         return _rows(lines, block.lines.tolist(), self.delimiter, self.path.name)
 
-    def _arrow_table(self, block: _Block, plain: Collection[int]) -> Any:
-        """Parse the block with Arrow, or return None if it needs the grid's rules."""
-        grid, missing = self.grid, missing_spellings(self.options)
-        is_simple = self.delimiter.isascii() and self.delimiter != " " and grid.width > 1
-        if not (is_simple and block.is_regular) or grid.remarks:
+    def _regular_chunk(self, block: _Block, plain: Collection[int]) -> Chunk | None:
+        """Return the block's rows, or None if it needs Python's parser and the grid's rules."""
+        is_simple = self.delimiter.isascii() and self.delimiter != " " and self.grid.width > 1
+        if not (is_simple and block.is_regular and len(block.data) < 2**31):
             return None
-        if not np.isnan(list(map(as_number, missing))).all():  # Arrow would miss a padded -999.
-            plain = ()
-        names = list(map(str, range(grid.width)))
-        row_bytes = int(np.diff(block.ends, prepend=0).max())
-        reading = arrow_csv.ReadOptions(
-            column_names=names, block_size=min(max(1 << 20, 256 * row_bytes), 1 << 30)
-        )
-        parsing = arrow_csv.ParseOptions(
-            delimiter=self.delimiter, newlines_in_values=b'"' in block.data
-        )
-        for numeric in (plain, ()) if plain else ((),):
-            types = {name: "double" if int(name) in numeric else "large_string" for name in names}
-            converting = arrow_csv.ConvertOptions(
-                column_types=types, null_values=missing, check_utf8=False
-            )
-            with suppress(pa.ArrowInvalid):
-                table = arrow_csv.read_csv(pa.py_buffer(block.data), reading, parsing, converting)
-                is_whole = 0 < table.num_rows == block.is_written.sum()
-                return table if is_whole and _is_all_data(table, grid.header) else None
-        return None
+        if (offsets := _cell_offsets(block, self.delimiter, self.grid.width)) is None:
+            return None
+        cells = _Cells(block.data, offsets, self.grid.width)
+        numbers = cells.numbers(plain, missing_spellings(self.options)) if plain else None
+        chunk = Chunk(block.lines[block.is_written], cache(cells.text), numbers)
+        for position in set(range(self.grid.width)) - set(plain) if plain else ():
+            chunk.text(position)  # Here, where several threads share the work.
+        return chunk if _is_all_data(chunk, plain, self.grid.header) else None
 
     def _sample(self, size: int) -> tuple[list[_Block], Integers, int]:
         """Keep the records with the lowest random keys. Return them, their rows and the total."""
@@ -254,17 +254,84 @@ def _record_ends(data: bytes, breaks: Integers, delimiter: str) -> tuple[Integer
     return np.array(ends[1:], dtype=np.intp), False
 
 
-def _is_all_data(table: Any, header: list[str]) -> bool:
+def _cell_offsets(block: _Block, delimiter: str, width: int) -> Integers | None:
+    """Return each cell's start and end in turn, within any quotes; None if a row is not full."""
+    codes, written = np.frombuffer(block.data, np.uint8), block.is_written
+    ends = np.flatnonzero((codes == ord(delimiter)) | (codes == _LINE_FEED))
+    if has_quotes := b'"' in block.data:
+        ends = ends[~np.logical_xor.accumulate(codes == _QUOTE)[ends]]
+    offsets = np.zeros(2 * len(ends) + 1, dtype=np.int32)
+    offsets[1::2] = ends
+    np.add(offsets[1::2], 1, out=offsets[2::2])
+    if not written.all():
+        blank = 2 * np.searchsorted(ends, block.ends[~written] - 1)
+        offsets = np.delete(offsets, np.append(blank, blank + 1))
+    row_ends = offsets[2 * width - 1 :: 2 * width] + 1
+    if not written.any() or not np.array_equal(row_ends, block.ends[written]):
+        return None
+    if has_quotes:
+        is_quoted = codes[offsets[:-1:2]] == _QUOTE
+        offsets[:-1:2] += is_quoted
+        offsets[1::2] -= is_quoted
+    return offsets
+
+
+@dataclass
+class _Cells:
+    """A block seen as an Arrow array of strings: the cells in turn with what lies between them."""
+
+    data: bytes
+    offsets: Integers
+    width: int
+
+    def text(self, position: int) -> Strings:
+        places = np.arange(2 * position, len(self.offsets) - 1, 2 * self.width)
+        cells = self._strings().take(places).cast(pa.large_string())
+        return pc.replace_substring(cells, '""', '"') if self._has_inner_quotes else cells
+
+    def numbers(self, plain: Collection[int], missing: list[str]) -> Floats | None:
+        """Return rows x columns, or None if a ``plain`` column has more than plain numbers."""
+        starts, ends = self.offsets[:-1:2], self.offsets[1::2]
+        is_known = (ends > starts).reshape(-1, self.width)
+        is_known &= np.isin(np.arange(self.width), list(plain))
+        suspects = is_known.ravel()
+        if not any(word[-1:].isdigit() for word in missing):  # Few other cells end in a non-digit.
+            suspects = suspects & (np.frombuffer(self.data, np.uint8).take(ends - 1) - ord("0") > 9)
+        if len(places := np.flatnonzero(suspects)):
+            texts = pc.utf8_trim_whitespace(self._strings().take(2 * places))
+            is_missing = pc.is_in(texts, pa.array(missing)).to_numpy(zero_copy_only=False)
+            is_known.ravel()[places[is_missing]] = False
+        # As 16 bits, each flag is followed by a zero for the delimiter.
+        flags = np.packbits(is_known.astype("<u2").view(np.uint8), bitorder="little")
+        cells = self._strings(pa.py_buffer(flags))
+        try:
+            cells[: 2 * self.width].cast(pa.float64())  # A cast that fails is slow.
+            values = np.frombuffer(cells.cast(pa.float64()).buffers()[1], count=len(cells))
+        except pa.ArrowInvalid:
+            return None
+        numbers = values[::2].reshape(is_known.shape)
+        return numbers if is_known.all() else np.where(is_known, numbers, np.nan)
+
+    @cached_property
+    def _has_inner_quotes(self) -> bool:
+        return b'"' in self.data and b'""' in self.data
+
+    def _strings(self, validity: object = None) -> Strings:
+        buffers = map(pa.py_buffer, (self.offsets, self.data))
+        return pa.StringArray.from_buffers(len(self.offsets) - 1, *buffers, validity)
+
+
+def _is_all_data(chunk: Chunk, plain: Collection[int], header: list[str]) -> bool:
     """Say whether each row has two values that are not the header's, as no comment or blank has."""
-    counts = np.zeros(table.num_rows, dtype=np.intp)
+    counts = np.zeros(len(chunk.lines), dtype=np.intp)
     for at, name in enumerate(header):
-        cells = table.column(at)
-        if cells.type == pa.float64():
-            numbers = cells.to_numpy()
+        if chunk.numbers is not None and at in plain:
+            numbers = chunk.numbers[:, at]
             counts += np.isfinite(numbers) & (numbers != as_number(name.strip()))
         else:
-            empty = pa.array(["", name.strip()], cells.type)
-            counts += ~pc.is_in(pc.utf8_trim_whitespace(cells), empty).to_numpy()
+            cells = pc.utf8_trim_whitespace(chunk.text(at))
+            is_empty = pc.is_in(cells, pa.array(["", name.strip()], cells.type))
+            counts += ~is_empty.to_numpy(zero_copy_only=False)
         if counts.min() >= 2:
             return True
     return False

@@ -41,7 +41,7 @@ def check_archive(path: Path) -> None:
         check_bytes(path.name, sum(member.file_size for member in archive.infolist()))
 
 
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 3 << 20
 _PACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.GzipFile,
     rb"BZh\d1AY": bz2.BZ2File,
@@ -118,7 +118,8 @@ def _raw_blocks(path: Path) -> Iterator[bytes]:
         while block := file.read(size):
             parts = [block]
             while not parts[-1].endswith(b"\n") and (more := file.readline(size)):
-                check_bytes(path.name, size * len(parts))
+                if len(parts) > 1:
+                    check_bytes(path.name, size * len(parts))
                 parts.append(more)
             yield b"".join(parts)
 

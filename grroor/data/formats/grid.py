@@ -3,8 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,13 +22,11 @@ from grroor.data.formats.numbers import (
 )
 from grroor.data.names import matches, names_identifier, original_text, quoted, tidy
 from grroor.data.options import Request
-from grroor.data.source import Source, arrow_texts, check_shape, truth
+from grroor.data.source import Source, arrow_texts, copy_columns, truth
 from grroor.errors import InputError
 
 # A row's number in the file, and its cells.
 Row = tuple[int, list[str]]
-# Rows' numbers in the file, and their cells as an Arrow table of strings or numbers.
-Chunk = tuple[Integers, Any]
 
 ROWS_SEARCHED = 50
 _CHUNK_CELLS = 1_000_000
@@ -38,7 +36,7 @@ _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
 
 def filled(cells: list[str]) -> list[int]:
     """Return the positions of the cells that are not blank."""
-    return [at for at, cell in enumerate(cells) if cell and not cell.isspace()]
+    return [at for at, cell in enumerate(cells) if cell.strip()]
 
 
 def is_number(cell: str) -> bool:
@@ -66,7 +64,7 @@ def find_header(rows: list[Row], options: Request, file: str, unit: str) -> int:
         raise InputError(
             f"{file} has nothing in {unit} {options.header_row}: correct dataset.header_row."
         )
-    counts = [len(filled(cells)) for _, cells in rows]
+    counts = [sum(map(bool, map(str.strip, cells))) for _, cells in rows]
     if all(len(cells) == 2 for _, cells in rows) and filled(rows[0][1]) == [1]:
         counts[0] = 2  # One column beside an unnamed index, as pandas writes a Series.
     widths = Counter(count for count in counts if count > 1) or Counter([1])
@@ -123,6 +121,15 @@ def _lacks_index_name(header: list[str], rows: list[Row]) -> bool:
     return counted or (len(set(row_names)) == len(rows) > 2 and not any(map(is_number, row_names)))
 
 
+@dataclass
+class Chunk:
+    """Consecutive rows of data."""
+
+    lines: Integers
+    text: Callable[[int], Strings]  # Gives a column by its position.
+    numbers: Floats | None = None  # Rows x positions, for the columns that were asked as numbers.
+
+
 class Grid:
     """A table's header, and the rules that tell its rows from comments and repeated headers.
 
@@ -149,13 +156,14 @@ class Grid:
         while chunk := list(islice(data, max(64, _CHUNK_CELLS // self.width))):
             lines, cells = zip(*chunk, strict=True)
             columns = [pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)]
-            yield np.array(lines), pa.table(columns, list(map(str, range(self.width))))
+            yield Chunk(np.array(lines), columns.__getitem__)
 
     def source(
         self,
         read: Callable[[Collection[int]], Iterable[Chunk]],
         delimiter: str | None = None,
         row_numbers: Callable[[Integers], Integers] | None = None,
+        expected_rows: int = 0,
     ) -> Source:
         """Gather the chunks into columns.
 
@@ -168,27 +176,29 @@ class Grid:
         plain, pointed = self._plain_columns(names, used)
         unnamed = sorted(set(range(self.width)) - set(self.positions))
         pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
-        matrix = np.empty((0, len(names)))
+        matrix, n_rows = np.empty((expected_rows, len(names))), 0
         lines: list[Integers] = [np.empty(0, dtype=np.intp)]
         column_at = {at: column for column, at in enumerate(self.positions)}
-        for numbers, table in read(plain):
-            start = len(matrix)
-            check_shape(self.file, len(numbers), self.width, dense=True)
-            # Growing in place holds one copy of the table, where joining chunks would hold two.
-            matrix.resize((start + len(numbers), len(names)), refcheck=False)
-            self._store_numbers(matrix[start:], table, plain, column_at)
+        for chunk in read(plain):
+            start, n_rows = n_rows, n_rows + len(chunk.lines)
+            if n_rows > len(matrix):  # In place, as joining the chunks would hold the table twice.
+                matrix.resize((n_rows, len(names)), refcheck=False)
+            self._store_numbers(matrix[start:n_rows], chunk, plain, column_at)
             for at, parts in pieces.items():
-                parts += table.column(at).chunks
-            lines.append(numbers)
+                parts.append(chunk.text(at))
+            lines.append(chunk.lines)
         texts = {at: _joined(pieces.pop(at)) for at in list(pieces)}
+        pa.default_memory_pool().release_unused()
+        matrix = matrix[:n_rows]
+        matrix[:, [column_at[at] for at in self.positions if self.names[at] not in wanted]] = np.nan
 
         def cells_of(columns: Sequence[int]) -> list[Strings]:
             places = [self.positions[column] for column in columns]
             if absent := [at for at in places if at not in texts]:
                 again: dict[int, list[Strings]] = defaultdict(list)
-                for _, table in read(()):
+                for chunk in read(()):
                     for at in absent:
-                        again[at] += table.column(at).chunks
+                        again[at].append(chunk.text(at))
                 texts.update((at, _joined(again.pop(at))) for at in absent)
             return [texts[at] for at in places]
 
@@ -245,33 +255,28 @@ class Grid:
         named = [at for found in matches(self.options.row_columns, names) for at in found]
         text = {self.positions[at] for at in (*literal_columns(names, self.options), *named)}
         rows = [cells for _, cells in self.first if len(cells) >= self.named_width]
-        missing = missing_spellings(self.options)
-        plain: set[int] = set()
-        pointed: set[int] = set()
-        for at in used:
-            if at not in text and not names_identifier(self.names[at]):
-                cells = known_cells(pa.array([row[at] for row in rows], pa.string()), missing)
-                if plain_numbers(cells) is not None:
-                    plain.add(at)
-                    pointed |= {at} if not pointed and has_decimal_point(cells) else set()
-        return plain, pointed
+        tried = [at for at in used if at not in text and not names_identifier(self.names[at])]
+        cells = pa.array([row[at] for at in tried for row in rows], pa.string())
+        cells = known_cells(cells, missing_spellings(self.options))
+        columns = {at: cells.slice(n * len(rows), len(rows)) for n, at in enumerate(tried)}
+        plain = tried
+        if plain_numbers(cells) is None:
+            plain = [at for at in tried if plain_numbers(columns[at]) is not None]
+        return set(plain), set(islice((at for at in plain if has_decimal_point(columns[at])), 1))
 
     def _store_numbers(
-        self, target: Floats, table: Any, plain: set[int], column_at: dict[int, int]
+        self, target: Floats, chunk: Chunk, plain: set[int], column_at: dict[int, int]
     ) -> None:
         """Copy the ``plain`` columns into ``target``, and drop from them any that is not plain."""
-        by_column = np.full(target.shape[::-1], np.nan)
+        if chunk.numbers is not None:
+            copy_columns(target, chunk.numbers, {column_at[at]: at for at in sorted(plain)})
+            return
         for at in sorted(plain):
-            cells = table.column(at)
-            if cells.type == pa.float64():
-                by_column[column_at[at]] = cells.to_numpy()
-                continue
-            cells = known_cells(cells.combine_chunks(), missing_spellings(self.options))
-            if (numbers := plain_numbers(cells)) is None:
+            numbers = plain_numbers(known_cells(chunk.text(at), missing_spellings(self.options)))
+            if numbers is None:
                 plain.remove(at)
             else:
-                by_column[column_at[at]] = numbers
-        target[:] = by_column.T
+                target[:, column_at[at]] = numbers
 
     def _read_unnamed(self, source: Source, position: int, cells: Strings) -> None:
         if (used := matching(cells, r"\S")).any():

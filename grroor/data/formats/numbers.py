@@ -92,20 +92,26 @@ class TextColumn:
     values: list[str]
     codes: Floats
     readings: dict[str, Floats]  # By decimal mark.
+    has_na: bool  # Some cell says NA.
 
     @classmethod
-    def of(cls, cells: Strings, *, keeps_lines: bool = False) -> "TextColumn":
+    def of(
+        cls, cells: Strings, missing: Sequence[str], *, keeps_lines: bool = False
+    ) -> "TextColumn":
         clean = _tidy_lines if keeps_lines else tidy
         spelled = pc.dictionary_encode(cells)
         positions: dict[str, int] = {}
         merged = [
-            positions.setdefault(clean(value), len(positions))
-            for value in spelled.dictionary.to_pylist()
+            np.nan if value is None else positions.setdefault(clean(value), len(positions))
+            for value in known_cells(spelled.dictionary, missing).to_pylist()
         ]
         values = list(positions)
         codes = look_up(merged, to_floats(spelled.indices))
         narrow = [value if value.isascii() else value.translate(_FULL_WIDTH) for value in values]
-        return cls(values, codes, parse_numbers(pa.array(narrow, pa.large_string())))
+        readings = parse_numbers(pa.array(narrow, pa.large_string()))
+        return cls(
+            values, codes, readings, matching(spelled.dictionary, r"^\s*NA\s*$").any().item()
+        )
 
     def is_numeric(self, blanks: Collection[str]) -> bool:
         words = np.flatnonzero(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))
@@ -202,12 +208,13 @@ def fill_columns(
     texts = {}
     for column, cells in zip(columns, cells_of(columns), strict=True):
         # Among tags, an empty cell is an empty set and "?" is not.
-        cells = known_cells(cells, [""] if column in tags else missing)
-        if column in literal or (numbers := plain_numbers(cells)) is None:
-            texts[column] = TextColumn.of(cells, keeps_lines=column in tags)
+        absent = [""] if column in tags else missing
+        is_text = column in literal or plain_numbers(known_cells(cells[:16], absent)) is None
+        if is_text or (numbers := plain_numbers(known := known_cells(cells, absent))) is None:
+            texts[column] = TextColumn.of(cells, absent, keeps_lines=column in tags)
         else:
             source.cells[:, column] = numbers
-            has_point = has_point or has_decimal_point(cells)
+            has_point = has_point or has_decimal_point(known)
             plain.append(column)
 
     def shows_point() -> bool:
@@ -225,8 +232,8 @@ def fill_columns(
     shows_comma = any(text.fits_only(",").any() for text in numeric.values())
     if options.decimal == "," or shows_comma or (favours_commas and not shows_point()):
         for column, cells in zip(plain, cells_of(plain), strict=True):
-            if matching(cells := known_cells(cells, missing), r"\.").any():
-                numeric[column] = TextColumn.of(cells)
+            if matching(known_cells(cells, missing), r"\.").any():
+                numeric[column] = TextColumn.of(cells, missing)
     settled = options.decimal or _choose_decimal(
         source, numeric, shows_point, usual, favours_commas
     )
@@ -239,19 +246,11 @@ def fill_columns(
         text = texts[column]
         source.cells[:, column] = text.codes
         source.words[column] = Words(text.values, numbers=text.readings[decimal].tolist())
-    if options.missing is None:
-        worded = sorted(texts.keys() - numeric.keys() - tags)
-        _note_missing_words(source, dict(zip(worded, cells_of(worded), strict=True)))
-
-
-def _note_missing_words(source: Source, columns: dict[int, Strings]) -> None:
-    """Report reading NA as missing among categories, where it might be North America."""
+    # Among categories, NA might be North America.
     names = [
-        source.names[column]
-        for column, cells in columns.items()
-        if matching(pc.unique(cells), r"^\s*NA\s*$").any()
+        source.names[at] for at in sorted(texts.keys() - numeric.keys() - tags) if texts[at].has_na
     ]
-    if names:
+    if names and options.missing is None:
         source.notes.append(
             f"'NA' was read as missing in {listed(names)}: set dataset.missing=[] if it is a value."
         )

@@ -33,7 +33,7 @@ def read(path: Path, options: Request) -> list[Source]:
             chunks = []
             for chunk in grid.chunks(rows):
                 chunks.append(chunk)
-                check_shape(path.name, len(chunks) * len(chunks[0][0]), grid.width, dense=True)
+                check_shape(path.name, len(chunks) * len(chunks[0].lines), grid.width, dense=True)
             source = grid.source(lambda _: chunks)
             if len(book.worksheets) > 1:
                 source.notes.insert(0, f"Read the sheet {quoted(sheet.title)} of {path.name}.")
