@@ -182,7 +182,7 @@ class _Column:
         self.cells: dict[int, Items] = {}
         for code, value in enumerate(self.values):
             try:
-                if value not in missing:
+                if value not in missing and as_number(value) != options.unknown_value:
                     self.cells[code] = parse_cell(value)
             except ValueError as error:
                 raise self.fault(code, str(error)) from None

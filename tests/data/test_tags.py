@@ -162,6 +162,7 @@ def test_what_would_be_misread_is_refused(read, cells, cause):
 def test_options_settle_what_is_unclear(read):
     assert read(["New York", "York"], tag_separator="pipe").label_names == ["New York", "York"]
     assert read(["New York", "York"], tag_separator="space").label_names == ["New", "York"]
+    assert read([0, 2, -1, 3], unknown_value=-1).unknown_counts == {"0": 1, "2": 1, "3": 1}
     assert "other spellings" in notes(read(["Pop|rock", "pop"]))
     assert read(["Pop|rock", "pop"], nominal="tags").label_names == ["Pop", "pop", "rock"]
 

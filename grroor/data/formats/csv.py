@@ -257,7 +257,9 @@ def _record_ends(data: bytes, breaks: Integers, delimiter: str) -> tuple[Integer
 def _cell_offsets(block: _Block, delimiter: str, width: int) -> Integers | None:
     """Return each cell's start and end in turn, within any quotes; None if a row is not full."""
     codes, written = np.frombuffer(block.data, np.uint8), block.is_written
-    ends = np.flatnonzero((codes == ord(delimiter)) | (codes == _LINE_FEED))
+    is_end = codes == ord(delimiter)
+    is_end[block.ends - 1] = True
+    ends = np.flatnonzero(is_end)
     if has_quotes := b'"' in block.data:
         ends = ends[~np.logical_xor.accumulate(codes == _QUOTE)[ends]]
     offsets = np.zeros(2 * len(ends) + 1, dtype=np.int32)

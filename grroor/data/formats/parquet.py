@@ -22,6 +22,7 @@ _NUMERIC = (types.is_integer, types.is_floating, types.is_boolean, types.is_deci
 _TEXT = (types.is_string, types.is_large_string, types.is_string_view)
 _LISTS = (types.is_list, types.is_large_list)
 _BATCH_CELLS = 1_000_000
+_COLUMNS_AT_ONCE = 8
 _UNNAMED_INDEX = "__index_level_"
 
 
@@ -35,11 +36,8 @@ def read(path: Path, options: Request) -> list[Source]:
             check_shape(path.name, n_rows, width, dense=True)
             table, rows = file.read(), None
         else:
-            rows, parts = sample_rows(n_rows, size, options.sample_seed), []
-            for start, batch in _batches(file, None):
-                first, last = np.searchsorted(rows, [start, start + batch.num_rows])
-                parts.append(batch.take(rows[first:last] - start))
-            table = pa.concat_tables(parts)
+            rows = sample_rows(n_rows, size, options.sample_seed)
+            table = _take(file, rows)
     source = _source(path.name, table, options, rows)
     source.sampled_from = None if rows is None else n_rows
     return [source]
@@ -69,6 +67,20 @@ def _batches(file: Any, columns: list[str] | None) -> Iterator[tuple[int, Any]]:
     for batch in file.iter_batches(max(64, _BATCH_CELLS // width), columns=columns):
         yield start, pa.table(batch).replace_schema_metadata(file.schema_arrow.metadata)
         start += batch.num_rows
+
+
+def _take(file: Any, rows: Integers) -> Any:
+    """Read the given rows, a few columns at a time, as each open column holds whole pages."""
+    schema = file.schema_arrow
+    columns: dict[str, Any] = {}
+    for at in range(0, len(schema.names), _COLUMNS_AT_ONCE):
+        parts = []
+        for start, batch in _batches(file, schema.names[at : at + _COLUMNS_AT_ONCE]):
+            first, last = np.searchsorted(rows, [start, start + batch.num_rows])
+            parts.append(batch.take(rows[first:last] - start))
+        table = pa.concat_tables(parts)
+        columns.update(zip(table.column_names, table.columns, strict=True))
+    return pa.table([columns[name] for name in schema.names], schema=schema)
 
 
 def _source(file: str, table: Any, options: Request, row_numbers: Integers | None) -> Source:
