@@ -7,7 +7,7 @@ from grroor.plotting.curves import Series, draw_convergence, draw_curves, draw_t
 from grroor.report.comparisons import Comparison, Result, compare, group_by
 from grroor.report.document import Chapter, Chart, Report, Section, Table, file_stems
 from grroor.report.findings import finding, main_metric
-from grroor.report.metrics import CURVE_METRICS
+from grroor.report.metrics import ACR_NOTE, CURVE_METRICS
 from grroor.report.missing_labels import missing_labels_chapter
 from grroor.report.missing_runs import missing_runs_table
 from grroor.report.protocols import name_protocols
@@ -42,6 +42,8 @@ def assemble(experiment: Experiment) -> Report:
         for each in family:
             folder, title = names[each.protocol]
             sentences = finding(each, points.get(each.protocol, []))
+            if any(ACR_NOTE in chapter.finding for chapter in chapters):
+                sentences.remove(ACR_NOTE)
             chapters.append(Chapter(folder, title, _sections(each, experiment), sentences, title))
     for protocol, runs in sorted(points.items()):
         folder, title = names[protocol]

@@ -77,7 +77,7 @@ def finding(comparison: Comparison, points: list[Run]) -> list[str]:
     if metric != ACR:
         lone = len(by_acr.entries) == 1
         sentences.append(
-            f"Here it is {by_acr.means[0]:.4f}." if lone else f"By ACR, {_lead(by_acr)}."
+            f"Its ACR is {by_acr.means[0]:.4f}." if lone else f"By ACR, {_lead(by_acr)}."
         )
     if len(entries) == 1:
         for dataset, result in list(entries[0].results.items())[:_MOST_NAMES]:

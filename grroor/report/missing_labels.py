@@ -109,23 +109,25 @@ def _finding(
     def leaders(share: float) -> str:
         printed = {label: round(line[share], 4) for label, line in means.items() if share in line}
         best = (max if metric.higher_is_better else min)(printed.values())
-        return listed([label for label, value in printed.items() if value == best])
+        names = [label for label, value in printed.items() if value == best]
+        return f"{listed(names)} {'tie' if len(names) > 1 else 'leads'}"
 
-    leads = "; ".join(
-        f"{names} with {listed(list(map(percent, at)))} hidden"
-        for names, at in group_by(shares, leaders).items()
-    )
+    leads = [
+        f"{lead} at {'every share' if at == shares else listed(list(map(percent, at)))}"
+        for lead, at in group_by(shares, leaders).items()
+    ]
     low, high = shares[0], shares[-1]
     changes = [
-        f"{label} from {line[low]:.4f} to {line[high]:.4f}"
+        f"{label} goes from {line[low]:.4f} to {line[high]:.4f}"
         for label, line in means.items()
         if low in line and high in line
     ]
-    scope = f"{metric.words} {where(datasets)}"
-    sentences = [f"The best {scope} is that of {leads}."] * (len(lines) > 1)
+    scope = f"By {metric.words} {where(datasets)}"
+    sentences = [f"{scope}, {', and '.join(leads)} of hidden training labels."] * (len(lines) > 1)
     if changes:
+        opening = "As" if sentences else f"{scope}, as"
         sentences.append(
-            f"From {percent(low)} to {percent(high)} of the training labels hidden, "
-            f"{'it' if sentences else scope} goes, for {listed(changes)}."
+            f"{opening} the hidden share grows from {percent(low)} to {percent(high)}, "
+            f"{'; '.join(changes)}."
         )
     return sentences + [ACR_NOTE] * (bool(sentences) and metric == ACR)

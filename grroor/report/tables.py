@@ -38,7 +38,10 @@ def summary_table(comparison: Comparison, metrics: list[Metric]) -> Table:
         mark_best(column, higher_is_better=metric.higher_is_better)
         rows = [row + cells for row, cells in zip(rows, column, strict=True)]
     header = [f"{each.title} {'↑' if each.higher_is_better else '↓'}" for each in metrics]
-    notes = ["Each figure but ACR is a mean over the numbers of top features.", ACR_NOTE]
+    notes = [
+        "Each figure but ACR is a mean over the numbers of top features.",
+        *_acr_notes(comparison),
+    ]
     title = f"Every metric {where(first.datasets)}"
     return Table("summary", title, ["method", *header], rows, notes + wrapper_notes(first.entries))
 
@@ -47,13 +50,7 @@ def metric_table(comparison: Comparison, metric: Metric) -> Table:
     """Tabulate a metric's mean and standard deviation."""
     table = _summary(comparison, metric, metric.key, ".4f")
     if metric == ACR:
-        table.notes.insert(0, ACR_NOTE)
-        table.notes += dict.fromkeys(
-            f"{dataset} sums only {sizes:g} sizes."
-            for entry in comparison.entries
-            for dataset in entry.results
-            if (sizes := entry.mean(dataset, "acr_sizes") or ACR_SIZES) < ACR_SIZES
-        )
+        table.notes[:0] = _acr_notes(comparison)
     elif largest := comparison.settings.get("evaluation.max_features"):
         table.notes.insert(0, f"The mean over subsets of up to {largest} top features.")
     return table
@@ -114,6 +111,16 @@ def protocol_table(comparison: Comparison) -> Table:
     """List the settings that all runs of a comparison share."""
     rows: list[Row] = [[key, value] for key, value in sorted(comparison.settings.items())]
     return Table("protocol", "The protocol's settings", ["key", "value"], rows)
+
+
+def _acr_notes(comparison: Comparison) -> list[str]:
+    shorter = (
+        f"On {dataset} it sums only {sizes:g} sizes."
+        for entry in comparison.entries
+        for dataset in entry.results
+        if (sizes := entry.mean(dataset, "acr_sizes") or ACR_SIZES) < ACR_SIZES
+    )
+    return [ACR_NOTE, *dict.fromkeys(shorter)]
 
 
 def _row(entry: Entry, datasets: list[str], cell: Callable[[Result], Cell]) -> Row:

@@ -1,27 +1,26 @@
 """The command, on a store that the experiment layer wrote."""
 
 import csv
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from grroor.experiment import cli
 from grroor.report.cli import main
 from grroor.tracking.store import open_client
-
-RUN = Path(__file__).parents[2] / "run.py"
 
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     uri = f"sqlite:///{folder}/mlflow.db"
-    environment = os.environ | {"MLFLOW_TRACKING_URI": uri, "GRROOR_CACHE": str(folder / "cache")}
     sweep = ["-m", "dataset=synthetic", "solver=rfs", "solver.gamma=1,9", "tuning.folds=2"]
-    command = [sys.executable, RUN, *sweep, "evaluation.max_features=4"]
-    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setenv("MLFLOW_TRACKING_URI", uri)
+        patch.setenv("GRROOR_CACHE", str(folder / "cache"))
+        patch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
+        assert cli.main([*sweep, "evaluation.max_features=4"]) == 0
     return uri
 
 
@@ -29,6 +28,7 @@ def store(tmp_path_factory):
 def workspace(store, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", store)
+    monkeypatch.delenv("MLFLOW_EXPERIMENT_NAME", raising=False)
 
 
 def test_one_result_gives_a_whole_report(store, capsys):
@@ -42,6 +42,7 @@ def test_one_result_gives_a_whole_report(store, capsys):
     (row,) = csv.DictReader((folder / "coverage.csv").read_text().splitlines())
     assert (row["method"], float(row["synthetic"])) == ("rfs", best.data.metrics["mean_coverage"])
     expected = {"curves_synthetic", "convergence", "sensitivity_rfs", "stability_over_folds"}
+    expected |= {"summary", "macro_roc_auc", "macro_pr_auc"}
     assert expected <= {path.stem for path in folder.iterdir()}
     assert "another format: 1." in Path("report/grroor/report.html").read_text("utf-8")
 
@@ -59,6 +60,12 @@ def test_bad_arguments_get_one_line(arguments, message, capsys):
     assert main(arguments) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_the_default_experiment_is_mlflows(monkeypatch, capsys):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "mine")
+    assert main([]) == 2
+    assert "no experiment 'mine'" in capsys.readouterr().err
 
 
 def test_a_missing_store_is_not_created(monkeypatch, capsys):
