@@ -14,4 +14,4 @@ hydra:
     params:
       # The slowest first, so that parallel workers end together.
       dataset: corel5k,social,slashdot,reference,science,entertainment,education,image,yeast,genbase
-      solver: grroor,grroor_paper,grroor_best,rfs,pmu,fimf,mifs,scls,mcls,mfs_mcdm,grro,scmfs,mdfs,llsf,forward_ls,random
+      solver: grroor,grroor_paper,grroor_best,rfs,pmu,fimf,mifs,scls,mcls,mfs_mcdm,grro,scmfs,mdfs,llsf,forward_ls,forest,random

@@ -123,7 +123,7 @@ def _finding(
         if low in line and high in line
     ]
     scope = f"By {metric.words} {where(datasets)}"
-    sentences = [f"{scope}, {', and '.join(leads)} of hidden training labels."] * (len(lines) > 1)
+    sentences = [f"{scope}, {'; '.join(leads)} of hidden training labels."] * (len(lines) > 1)
     if changes:
         opening = "As" if sentences else f"{scope}, as"
         sentences.append(

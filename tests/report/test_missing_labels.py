@@ -35,7 +35,7 @@ def test_the_table_the_figure_and_the_finding_follow_the_share():
     mean, _, on_b = (axes.lines[0] for axes in chart.draw().axes)
     assert list(mean.get_xdata()) == [0, 0.25, 0.8]
     assert list(on_b.get_ydata()) == pytest.approx([0.7, 0.6375, 0.5])
-    assert "x leads at 0% and 25%, and y leads at 80% of hidden" in chapter.finding[0]
+    assert "x leads at 0% and 25%; y leads at 80% of hidden" in chapter.finding[0]
 
 
 def test_a_missing_run_does_not_look_like_an_effect():
