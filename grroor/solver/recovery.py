@@ -11,7 +11,8 @@ from grroor.solver.significance import marginal_evidence
 
 _MAX_TERMS = 1200
 _NOISE_TO_SIGNAL = 3.0  # Sets the ridge penalty, with the terms per known row.
-_LABEL_RIDGE = 0.5
+_SIGNAL_PENALTY = 0.05  # Of that of the other terms.
+_LABEL_RIDGE = 0.15
 _GRADIENT_STEPS = 5
 
 
@@ -28,7 +29,7 @@ def guess_labels(
     if n_linear > _MAX_TERMS:
         evidence = marginal_evidence(features, labels.centred)[:n_linear]
         terms = np.argsort(-evidence, kind="stable")[:_MAX_TERMS]
-    predicted = _leave_one_out(features, np.union1d(terms, signal), labels)
+    predicted = _leave_one_out(features, np.union1d(terms, signal), signal, labels)
     known = ~labels.unknown
     residual = (labels.centred - predicted) * known
     predicted += _implied_residuals(residual, known)
@@ -50,11 +51,14 @@ def within_range(centred: Floats, labels: KnownLabels) -> Floats:
     return np.clip(centred - shift, lowest, highest)
 
 
-def _leave_one_out(features: Features, terms: Integers, labels: KnownLabels) -> Floats:
+def _leave_one_out(
+    features: Features, terms: Integers, signal: Integers, labels: KnownLabels
+) -> Floats:
     """Predict each row from the others, rescaled to fit the known cells."""
     assert labels.unknown is not None
     penalty = _NOISE_TO_SIGNAL * len(terms) / max(labels.counts.mean(), 1)
-    system = features.correlations(terms, terms) + penalty * np.eye(len(terms))
+    penalties = penalty * np.where(np.isin(terms, signal), _SIGNAL_PENALTY, 1.0)
+    system = features.correlations(terms, terms) + np.diag(penalties)
     whitening = dtrtri(cholesky(system, check_finite=False))[0]
     coefficients = whitening @ (whitening.T @ features.transposed_times(labels.centred)[terms])
     single = whitening.astype(np.float32)

@@ -87,11 +87,12 @@ def test_leave_one_out_guesses_are_those_of_a_loop():
     Y = np.where(np.random.default_rng(0).random(Y.shape) < 0.3, np.nan, Y)
     features, labels = Features(X), KnownLabels(Y)
     penalty = recovery._NOISE_TO_SIGNAL * 12 / labels.counts.mean() * np.eye(12)
+    penalty[3, 3] *= recovery._SIGNAL_PENALTY
     expected = np.empty(Y.shape)
     for row in range(60):
         Z, others = np.delete(features.values, row, 0), np.delete(labels.centred, row, 0)
         expected[row] = features.values[row] @ np.linalg.solve(Z.T @ Z + penalty, Z.T @ others)
-    found = recovery._leave_one_out(features, np.arange(12), labels)
+    found = recovery._leave_one_out(features, np.arange(12), np.array([3]), labels)
     slopes = np.sum(found * expected, axis=0) / np.sum(expected**2, axis=0)
     assert np.all(slopes > 0)
     np.testing.assert_allclose(found, slopes * expected, atol=1e-5)
