@@ -5,7 +5,7 @@ _target_: grroor.selectors.MLkNNRefiner
 n_refined: 50
 n_shuffles: 240
 by_size: false
-window: 24
+window: 8
 denoise: 0.6
 n_neighbors: 10
 max_rows: 5000

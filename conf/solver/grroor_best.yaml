@@ -32,7 +32,7 @@ selector: # the keys of grroor.yaml
 n_refined: 50 # subset sizes to optimise for
 n_shuffles: 240 # orders tried; time is in proportion
 by_size: false # true lets a feature be worth more in small subsets than in large ones
-window: 24 # how far the closing search looks ahead
+window: 8 # how far the closing search looks ahead
 denoise: 0.6 # the weight of predicted labels against the real ones; 0 predicts none
 n_neighbors: 10
 max_rows: 5000

@@ -25,7 +25,7 @@ from grroor.selectors.grroor import GRROOR
 if TYPE_CHECKING:
     from grroor.selectors.refinement.candidates import Candidates
 
-_MOST_LABELS = 64
+_MOST_LABELS = 128
 _PASSED_ON = (
     "group_codes_",
     "label_probabilities_",
@@ -111,7 +111,7 @@ class MLkNNRefiner(RankingSelector):
         n_refined: int = 50,
         n_shuffles: int = 240,
         by_size: bool = False,
-        window: int = 24,
+        window: int = 8,
         denoise: float = 0.6,
         n_neighbors: int = 10,
         max_rows: int = 5000,

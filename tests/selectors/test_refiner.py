@@ -21,6 +21,7 @@ from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
 from grroor.selectors.refinement.candidates import (
     CLEAR,
     COPY,
+    DECISIVE,
     OTHER,
     WEAK,
     Candidates,
@@ -182,6 +183,11 @@ def test_weak_signal_may_fall_behind_other_columns_but_clear_signal_may_not():
     assert list(best_order(effects, settled_tiers(effects, tiers))) == [0, 2, 1, 4, 5, 3, 6]
 
 
+def test_only_clear_signal_may_pass_decisive_signal():
+    tiers, effects = np.array([DECISIVE, CLEAR, CLEAR, WEAK]), np.tile([1.0, 9, -5, 3], (4, 1))
+    assert list(best_order(effects, settled_tiers(effects, tiers))) == [1, 0, 3, 2]
+
+
 def first_stage(scores, n_signal):
     order = np.arange(len(scores))
     return SimpleNamespace(
@@ -197,7 +203,7 @@ def test_signal_is_clear_if_it_decides_a_label_or_outdoes_every_other_column():
     Y = np.column_stack([X[:, 0] > 2.6, *[noisy > 0] * 4]).astype(np.int8)
     candidates = gather_candidates(first_stage([0.0] * 6, 3), X, Y, np.arange(7))
     assert list(candidates.features) == [0, 1, 2, 3, 5, 4]
-    assert list(candidates.tiers) == [CLEAR, CLEAR, WEAK, OTHER, OTHER, COPY]
+    assert list(candidates.tiers) == [DECISIVE, CLEAR, WEAK, OTHER, OTHER, COPY]
 
 
 def test_scores_fall_along_the_new_order_and_end_with_the_leading_signal():
@@ -337,13 +343,13 @@ def test_a_candidate_is_measured_given_the_forced_columns():
 
 
 def test_many_labels_are_cut_to_the_most_frequent_and_progress_is_reported():
-    X, Y = random_problem(0, k=70)
+    X, Y = random_problem(0, k=131)
     reports = []
     with listen_to_progress(lambda *report: reports.append(report)):
         refiner = MLkNNRefiner(RandomRanking(), n_shuffles=12).fit(X, Y)
-    assert refiner.notes_ == ["Refined on the 64 most frequent of 70 labels."]
+    assert refiner.notes_ == ["Refined on the 128 most frequent of 131 labels."]
     assert {("Shuffled orders", 2, 12), ("Shuffled orders", 12, 12)} <= set(reports)
-    frequent = np.sort(np.argsort(-Y.sum(axis=0), kind="stable")[:64])
+    frequent = np.sort(np.argsort(-Y.sum(axis=0), kind="stable")[:128])
     np.testing.assert_array_equal(refiner.order_, clone(refiner).fit(X, Y[:, frequent]).order_)
 
 

@@ -18,9 +18,10 @@ from grroor._utils.arrays import (
 from grroor.selectors.base import Ranking, RankingSelector
 
 # ML-kNN gains from counting a strong column twice, and loses by a column that serves one rare
-# label. So no candidate may pass one of a lower tier. WEAK signal joins CLEAR or OTHER in the end.
-CLEAR, WEAK, SIGNAL_COPY, OTHER, COPY = range(5)
-_CLEAR_SHARE = 0.1
+# label. So signal is graded, and may be passed only from the next grade down: DECISIVE by CLEAR,
+# CLEAR by WEAK, and WEAK by anything but a COPY.
+DECISIVE, CLEAR, WEAK, SIGNAL_COPY, OTHER, COPY = range(6)
+_DECISIVE_SHARE, _CLEAR_SHARE = 0.25, 0.1
 # Added to a label's sum of squares, so that one or two positives make no column clear.
 _DAMPING = 5.0
 _COPY_THRESHOLD = 0.9
@@ -41,7 +42,7 @@ class Candidates(NamedTuple):
     bounds : ndarray of shape (n_candidates + 1,)
         Candidate i has the columns from ``bounds[i]`` to ``bounds[i + 1]``.
     tiers : ndarray of shape (n_candidates,)
-        From CLEAR to COPY.
+        From DECISIVE to COPY.
     """
 
     X: Floats
@@ -96,7 +97,10 @@ def gather_candidates(
         of_one, of_all = np.maximum.reduceat(_split_shares(values, Y), bounds[:-1]).T
         paired = np.isin(features, getattr(first, "pairs_", ()))
         clear = (of_one >= _CLEAR_SHARE) | (of_all > of_all[tiers == OTHER].max(initial=0))
-        tiers[(tiers == WEAK) & (clear | np.logical_or.reduceat(paired, bounds[:-1]))] = CLEAR
+        decisive = (of_one >= _DECISIVE_SHARE) | np.logical_or.reduceat(paired, bounds[:-1])
+        tiers = np.where(
+            tiers == WEAK, np.select([decisive, clear], [DECISIVE, CLEAR], WEAK), tiers
+        )
     candidates = Candidates(values.astype(np.float32), features, bounds, tiers)
     return candidates.reordered(np.argsort(tiers == COPY, kind="stable"))
 

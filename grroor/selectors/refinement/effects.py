@@ -9,7 +9,7 @@ from grroor._utils.arrays import Floats, Integers
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import map_blocks
 from grroor.neighbors.leave_one_out import prefix_neighbors
-from grroor.selectors.refinement.candidates import CLEAR, COPY, OTHER, WEAK, Candidates
+from grroor.selectors.refinement.candidates import CLEAR, COPY, DECISIVE, OTHER, WEAK, Candidates
 from grroor.selectors.refinement.merit import Merit
 from grroor.selectors.ridge import Ridge
 
@@ -110,17 +110,23 @@ def fit_effects(
 
 
 def settled_tiers(effects: Floats, tiers: Integers) -> Integers:
-    """Make the best of the WEAK candidates CLEAR, as many as pays, and the rest OTHER."""
+    """Return tiers that no candidate may leave, by moving up the best CLEAR and WEAK ones.
+
+    Of each kind, as many move as raise the total effect. The remaining WEAK ones join OTHER.
+    """
     by_effect = np.argsort(-effects.sum(axis=0), kind="stable")
-    weak = by_effect[tiers[by_effect] == WEAK]
-    options = np.tile(np.where(tiers == WEAK, OTHER, tiers), (len(weak) + 1, 1))
-    options[:, weak] = np.where(np.tri(len(weak) + 1, len(weak), -1), CLEAR, OTHER)
 
     def total(option: Integers) -> float:
         order = by_effect[np.argsort(option[by_effect], kind="stable")]
         return np.tril(effects[:, order[: len(effects)]]).sum()
 
-    return max(options[::-1], key=total)
+    settled = np.where(tiers == WEAK, CLEAR, tiers)
+    for kind, raised, left in ((CLEAR, DECISIVE, CLEAR), (WEAK, CLEAR, OTHER)):
+        movable = by_effect[tiers[by_effect] == kind]
+        options = np.tile(settled, (len(movable) + 1, 1))
+        options[:, movable] = np.where(np.tri(len(movable) + 1, len(movable), -1), raised, left)
+        settled = max(options[::-1], key=total)
+    return settled
 
 
 def best_order(effects: Floats, tiers: Integers) -> Integers:
