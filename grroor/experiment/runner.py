@@ -1,6 +1,5 @@
 """Make one run: load, rank, score, write the files, and fill in its record."""
 
-import json
 from math import isfinite
 
 from grroor._utils.cache import use_cache
@@ -16,10 +15,9 @@ from grroor.experiment.measuring import (
     measure_on_validation,
     seeds_of,
 )
-from grroor.experiment.schema import FileData
-from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, safe_names
+from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, dataset_input, safe_names
 from grroor.tracking import tags
-from grroor.tracking.records import DatasetInput, Record
+from grroor.tracking.records import Record
 from grroor.tracking.tracker import Tracker
 
 # With more labels, their metrics would crowd the rest out of MLflow's lists.
@@ -89,8 +87,9 @@ class Run:
 
     def keep(self) -> None:
         """Bring the record up to date, so that what the run has outlives its process."""
-        self.record.metrics = list(self._series)
-        self.record.add_metrics(self.metrics)
+        self.record.metrics = []
+        self.record.add_metrics(self.metrics)  # First, as the UI lists them in this order.
+        self.record.metrics += self._series
         self.record.tags[tags.NOTES] = "\n".join(self.notes)
         self._tracker.checkpoint(self.record)
 
@@ -101,7 +100,7 @@ class Run:
         if task.dataset_hash not in ("", dataset.hash):
             raise InputError("The data changed while the sweep ran: run the sweep again.")
         self.record.tags[tags.DATASET_HASH] = dataset.hash
-        self.record.dataset = _dataset_input(task, dataset)
+        self.record.datasets = [dataset_input(task.config, dataset.hash, _size(dataset))]
         self.record.set_description(f"Rerun: {task.command}")
         return dataset
 
@@ -168,20 +167,10 @@ class Run:
         self._series = [entry for entry in entries if isfinite(entry[1])]
 
 
-def _dataset_input(task: Task, dataset: Dataset) -> DatasetInput:
-    settings, tables = task.config.dataset, (dataset.source.train, dataset.source.test)
-    is_file = isinstance(settings, FileData)
-    profile = {
-        "num_rows": sum(len(table.Y) for table in tables if table),
-        "num_features": len(dataset.source.train.feature_names),
-        "num_labels": len(dataset.source.train.label_names),
+def _size(dataset: Dataset) -> dict[str, int]:
+    train, test = dataset.source.train, dataset.source.test
+    return {
+        "num_rows": len(train.Y) + (len(test.Y) if test else 0),
+        "num_features": len(train.feature_names),
+        "num_labels": len(train.label_names),
     }
-    return DatasetInput(
-        name=settings.name[:250],
-        digest=dataset.hash[:8],
-        source_type="local" if is_file else "code",
-        source=json.dumps(
-            {"uri": settings.path} if isinstance(settings, FileData) else {"tags": {}}
-        ),
-        profile=json.dumps(profile),
-    )

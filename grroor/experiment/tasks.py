@@ -1,5 +1,6 @@
 """A run that is yet to be made, and how it ended. Both travel to and from workers as JSON."""
 
+import json
 import re
 from collections.abc import Iterable
 from math import log10
@@ -14,6 +15,7 @@ from grroor.experiment.methods import solver_version
 from grroor.experiment.overrides import Command, key_of, without
 from grroor.experiment.schema import Config, flatten
 from grroor.tracking import tags
+from grroor.tracking.records import DatasetInput
 
 TEST_SELECTION_NOTE = (
     "select_on=test: the test part chose the settings, so its metrics are optimistic."
@@ -120,6 +122,18 @@ def common_tags(role: str) -> dict[str, str]:
         tags.COMMIT: git_commit() or "",
         tags.SOURCE: "grroor",
     }
+
+
+def dataset_input(config: Config, dataset_hash: str, size: dict[str, int]) -> DatasetInput:
+    """Describe the data set to MLflow: a file by its path, any other as made by code."""
+    path = getattr(config.dataset, "path", None)
+    return DatasetInput(
+        name=config.dataset.name[:250],
+        digest=dataset_hash[:8],
+        source_type="local" if path else "code",
+        source=json.dumps({"uri": path} if path else {"tags": {}}),
+        profile=json.dumps(size),
+    )
 
 
 def parameter_name(key: str) -> str:

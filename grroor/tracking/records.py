@@ -42,7 +42,7 @@ class Record(BaseModel):
     tags: dict[str, str]
     params: dict[str, str] = {}
     metrics: list[tuple[str, float, int]] = []
-    dataset: DatasetInput | None = None
+    datasets: list[DatasetInput] = []
     folder: Path | None = None
     artifacts: list[str] = []
     status: str = "RUNNING"

@@ -1,5 +1,6 @@
 """Find, create, open and search the store of runs."""
 
+import json
 import os
 import sqlite3
 import tempfile
@@ -7,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import unquote, urlencode, urlsplit
+from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 from filelock import FileLock
@@ -17,11 +18,24 @@ from grroor.tracking import processes, tags
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Run
+    from mlflow.entities import Experiment, Run
 
 ABANDONED = "Its process ended without a word: it was killed, or ran out of memory or time."
-# Without it, the UI opens an experiment as one of language models, and lists no runs.
-_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_VIEW_NAME = "grroor"
+_VIEW_TAG = f"mlflow.sharedViewState.{_VIEW_NAME}"
+_VIEW = {
+    "orderByKey": "metrics.`acr`",
+    "orderByAsc": True,
+    "selectedColumns": [
+        "attributes.`Dataset`",
+        *(f"metrics.`{name}`" for name in ("acr", "mean_average_precision", "val_acr")),
+    ],
+}
+# The kind tells the UI that the experiment is not one of language models.
+_EXPERIMENT_TAGS = {
+    "mlflow.experimentKind": "custom_model_development",
+    _VIEW_TAG: json.dumps(_VIEW),
+}
 _SQLITE = "sqlite:///"
 _DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -128,15 +142,16 @@ def _relocate(
 
 
 def runs_link(server: str, experiment: str) -> str:
-    """Return the address of an experiment's runs in the UI, with the lowest ACR first."""
-    columns = [f"metrics.`{name}`" for name in ("acr", "mean_average_precision", "val_acr")]
-    view = {
-        "workflowType": "machine_learning",
-        "orderByKey": columns[0],
-        "orderByAsc": "true",
-        "selectedColumns": ",".join(["attributes.`Dataset`", *columns]),
-    }
-    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{urlencode(view, safe=',')}"
+    """Return the address of an experiment's runs in the UI, in the view of :func:`add_view`."""
+    query = f"workflowType=machine_learning&viewStateShareKey={_VIEW_NAME}"
+    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?{query}"
+
+
+def add_view(client: "MlflowClient", experiment: "Experiment") -> None:
+    """Save a list of runs with metrics, lowest ACR first: a link alone cannot choose columns."""
+    with suppress(Exception):  # The store may be read-only, and a view is no result.
+        if _VIEW_TAG not in experiment.tags:
+            client.set_experiment_tag(experiment.experiment_id, _VIEW_TAG, json.dumps(_VIEW))
 
 
 def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
@@ -145,6 +160,7 @@ def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
 
     found = client.get_experiment_by_name(name)
     if found is not None and found.lifecycle_stage == "active":
+        add_view(client, found)
         return found.experiment_id
     database = database_path(uri)
     artifacts = (database.parent / "artifacts").as_uri() if database else None

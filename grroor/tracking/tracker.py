@@ -112,7 +112,7 @@ class Tracker:
         params = [Param(*item) for item in _storable(record.params).items()]
         run_tags = [RunTag(*item) for item in _storable(record.tags).items()]
         self.client.log_batch(record.run_id, metrics, params, run_tags, synchronous=True)
-        self._log_dataset(record)
+        self._log_datasets(record)
         for name in record.artifacts:
             self.log_file(record, name)
         self.client.set_terminated(record.run_id, record.status, record.ended)
@@ -142,13 +142,13 @@ class Tracker:
         waiting = set(self.backlog.paths()) - self._left_by_others
         return self.backlog.cause() if waiting else None
 
-    def _log_dataset(self, record: Record) -> None:
+    def _log_datasets(self, record: Record) -> None:
         from mlflow.entities import Dataset, DatasetInput
         from mlflow.exceptions import MlflowException
 
-        if record.dataset is None or record.run_id is None:
+        if not record.datasets or record.run_id is None:
             return
-        inputs = [DatasetInput(Dataset(**record.dataset.model_dump()), [])]
+        inputs = [DatasetInput(Dataset(**each.model_dump()), []) for each in record.datasets]
         try:
             self.client.log_inputs(record.run_id, inputs)
         except MlflowException:  # Two workers added the same new data set at once.

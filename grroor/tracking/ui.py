@@ -6,7 +6,7 @@ import sys
 
 from grroor._utils.console import REFUSED, say
 from grroor.errors import describe, public_uri
-from grroor.tracking.store import open_client, runs_link, tracking_uri
+from grroor.tracking.store import add_view, open_client, runs_link, tracking_uri
 
 
 def main() -> None:
@@ -21,11 +21,13 @@ def main() -> None:
     parser.add_argument("--port", "-p", default=os.environ.get("MLFLOW_PORT", "5000"))
     address = f"http://127.0.0.1:{parser.parse_known_args()[0].port}"
     try:
-        experiments = open_client(uri).search_experiments(filter_string="name != 'Default'")
+        client = open_client(uri)
+        experiments = client.search_experiments(filter_string="name != 'Default'")
     except Exception as error:  # MLflow passes on its drivers' errors, of any class.
         say(f"Error: Cannot open {public_uri(uri)} ({describe(error)}).")
         raise SystemExit(REFUSED) from None
     for experiment in experiments:
+        add_view(client, experiment)
         say(f"{experiment.name}: {runs_link(address, experiment.experiment_id)}")
     server = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri, "--workers", "1"]
     os.execv(sys.executable, [*server, *sys.argv[1:]])

@@ -15,9 +15,8 @@ from sklearn.base import clone
 from grroor.experiment import cli, upload
 from grroor.experiment.methods import check_methods
 from grroor.experiment.schema import parse_config
+from grroor.report import cli as report
 from grroor.tracking import tags
-from grroor.tracking.runs import Experiment
-from grroor.tracking.store import tracking_uri
 from tests.experiment.record_release import SMALL, parameters
 
 ARCHIVE = Path(__file__).with_name("released.tar.xz")
@@ -66,6 +65,8 @@ def test_the_store_opens_whole_and_takes_new_and_waiting_runs(project):
     (single,) = project.runs(tags.SINGLE)
     assert project.artifact(single, "ranking.csv") == Path("single/ranking.csv").read_bytes()
     assert len(project.history(single, "coverage")) == 4
+    assert report.main([]) == 0
+    assert "rfs" in Path("report/grroor/report.html").read_text("utf-8")
 
     assert upload.main(["waiting"]) == 0
     waiting = project.runs(tags.SINGLE)[-1]
@@ -78,7 +79,7 @@ def test_the_store_opens_whole_and_takes_new_and_waiting_runs(project):
     assert new.data.metrics["acr"] == pytest.approx(single.data.metrics["acr"])
     after = {run.info.run_id: run.data.to_dictionary() for run in project.runs()}
     assert all(after[run.info.run_id] == run.data.to_dictionary() for run in old)
-    assert len(Experiment("grroor", tracking_uri()).runs) == 11
+    assert len(after) == 11
 
 
 def test_saved_and_own_config_files_still_run(project):

@@ -9,7 +9,7 @@ from grroor._utils.files import write_text
 from grroor.experiment.methods import method_settings
 from grroor.experiment.overrides import Axis
 from grroor.experiment.sweep.tuning import TuningProblem
-from grroor.experiment.tasks import Outcome, Task, common_tags, safe_names
+from grroor.experiment.tasks import Outcome, Task, common_tags, dataset_input, safe_names
 from grroor.tracking import tags
 from grroor.tracking.records import Record
 
@@ -77,6 +77,7 @@ def add_winners(record: Record, winners: list[Winner], *, settled: bool) -> None
     listed = []
     for winner in winners:
         task, outcome, prefix = winner.task, winner.outcome, winner.folder
+        record.datasets.append(dataset_input(task.config, task.dataset_hash, {}))
         record.artifacts.append((prefix / tags.RANKING_FILE).as_posix())
         metrics = outcome.metrics.items()
         record.add_metrics({(prefix / name).as_posix(): value for name, value in metrics})

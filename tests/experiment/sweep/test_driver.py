@@ -18,6 +18,7 @@ def test_a_sweep_is_a_parent_with_its_points_and_its_winner(workspace):
     assert not any("acr" in run.data.metrics for run in points)
     assert best.data.metrics["val_acr"] == min(run.data.metrics["val_acr"] for run in points)
     assert parent.data.params["solver.noise"] == "0"
+    assert {run.inputs.dataset_inputs[0].dataset.name for run in workspace.runs()} == {"synthetic"}
     assert parent.data.metrics["acr"] == best.data.metrics["acr"]
     assert workspace.artifact(parent, "ranking.csv") == workspace.artifact(best, "ranking.csv")
     assert workspace.artifact(parent, "plan.json") == [
