@@ -18,6 +18,7 @@ from grroor._utils.timer import repeating
 from grroor.errors import InputError, describe
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+FIRST_PAUSES = [5.0, 5.0, 10.0]
 _BAR = "{desc}: {n_fmt}/{total_fmt} |{bar:20}| {elapsed} gone, {remaining} left"
 
 
@@ -47,7 +48,7 @@ def meter(label: str, done: int, total: int, since: float) -> str:
 def status_line(text: Callable[[], str]) -> Iterator[None]:
     """Show ``text()`` during the block: live in a terminal, else as ever rarer lines."""
     if not sys.stderr.isatty():
-        with repeating(lambda: say(text()), chain([2, 4, 8, 16], repeat(30))):
+        with repeating(lambda: say(text()), chain(FIRST_PAUSES, repeat(30))):
             yield
         return
     with (

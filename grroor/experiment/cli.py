@@ -9,6 +9,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from grroor._utils.console import FAILED, exit_status, stage_progress
+from grroor._utils.startup import collect_less, import_without_pandas
 from grroor.errors import InputError
 from grroor.experiment import composition
 from grroor.experiment.composition import Composer
@@ -21,6 +22,8 @@ from grroor.tracking.store import tracking_uri
 def main(arguments: list[str] | None = None) -> int:
     """Run what the command line asks for, and return the exit status."""
     parsed = composition.parse_arguments(arguments)
+    if arguments is None and not parsed.multirun:  # The process is ours, and short.
+        collect_less()
     return exit_status(lambda: _run(parsed))
 
 
@@ -61,6 +64,7 @@ def _run_single(hydra: Composer, composed: DictConfig, axes: list[Axis]) -> int:
     folder = composition.output_folder(composed, "hydra.run.dir")
     config = composition.resolve(composed, folder)
     with background_logger() as logger:
+        import_without_pandas("sklearn")
         from grroor.experiment import summary
         from grroor.experiment.datasets import LastDataset
         from grroor.experiment.methods import check_methods

@@ -4,16 +4,15 @@ The run keeps its record on disk as it goes. The second process begins the run i
 for the first to close their pipe or to die, and then logs whatever the record holds.
 """
 
-import gc
 import json
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
 
+from grroor._utils.startup import collect_less, import_without_pandas
 from grroor.tracking.records import Record
 from grroor.tracking.store import configure_mlflow
 from grroor.tracking.tracker import Tracker
@@ -83,9 +82,9 @@ def _close(tracker: Tracker, record: Record) -> None:
 
 
 def _log_one_run() -> None:
-    gc.disable()  # Loading makes many objects and no garbage.
+    collect_less()
     configure_mlflow()
-    import_module("mlflow")
+    import_without_pandas("mlflow")
     if not (request := sys.stdin.readline()):
         return
     uri, output, path = json.loads(request)

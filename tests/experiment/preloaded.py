@@ -29,6 +29,7 @@ def load():
     X = np.random.default_rng(0).normal(size=(40, 3))
     evaluate_ranking([0, 1], X, X > 0, X, X > 0)  # Loads the kernels.
     stratified_folds(X > 0, 2, 0)
+    import_module("grroor._utils.console").FIRST_PAUSES[:] = [0.3] * 100
     gc.freeze()
 
 
