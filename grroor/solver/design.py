@@ -1,15 +1,16 @@
 """What the objective sees of a table: its terms, its pairs, and a guess at unknown labels."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix
-from grroor.solver import pairs
+from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns, to_dense
 from grroor.solver.features import FULL_GRAM_FEATURES, Features, StreamedFeatures, least_squares_fit
 from grroor.solver.forward import Criterion, forward_steps
 from grroor.solver.labels import KnownLabels
+from grroor.solver.pairs import find_pairs, screened_features
 from grroor.solver.recovery import guess_labels
 from grroor.solver.significance import marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
@@ -17,6 +18,7 @@ from grroor.solver.terms import Terms, expand
 
 MAX_CURVED = 2048
 STREAMED_ROWS = 20_000
+_PAIR_ROWS = 10_000
 
 
 class Design:
@@ -28,8 +30,6 @@ class Design:
     features : Features
         The terms, centred and of unit length.
     blocks : Blocks
-    guesses : ndarray of shape (n, k)
-        The centred labels, with a prediction wherever one is unknown.
     notes : list of str
     """
 
@@ -43,27 +43,28 @@ class Design:
         max_pairs: int,
     ) -> None:
         self.notes: list[str] = []
-        self._groups, self._labels = groups, labels
-        self._adopt(self._bound_curves(expand(X, degree)))
-        self.guesses = labels.centred
+        self._groups, self._labels, self._criterion = groups, labels, criterion
+        terms = self._bound_curves(expand(X, degree))
         level = criterion.significance if max_pairs else None
-        screened = self._screen() if level else np.empty(0, dtype=np.intp)
-        if len(screened) < 2 and labels.unknown is None:
-            return
-        signal = forward_steps(self.features, self.blocks, labels, criterion).terms
-        if level and len(screened) > 1:
-            found = pairs.find_pairs(
-                self.features, screened, self._residual(signal), level, max_pairs
-            )
-            if len(found):
-                signal = np.append(signal, self.terms.shape[1] + np.arange(len(found)))
-                self._adopt(replace(self.terms, pairs=found, products=self._products(found)))
-        if labels.unknown is not None:
-            self.guesses = guess_labels(self.features, self.blocks.n_linear, signal, labels)
+        if level and X.shape[0] > _PAIR_ROWS:
+            terms, level = terms.with_pairs(self._pairs_of_sample(X, degree, max_pairs)), None
+        self._adopt(terms)
+        if level and len(found := self._find_pairs(level, max_pairs)):
+            self._adopt(terms.with_pairs(found))
+
+    @cached_property
+    def guesses(self) -> Floats:
+        """The centred labels, with a prediction wherever one is unknown."""
+        if self._labels.unknown is None:
+            return self._labels.centred
+        return guess_labels(self.features, self.blocks.n_linear, self._signal(), self._labels)
 
     def _adopt(self, terms: Terms) -> None:
         self.terms, self.blocks = terms, terms.blocks(self._groups)
         self.features = _as_features(terms)
+
+    def _signal(self) -> Integers:
+        return forward_steps(self.features, self.blocks, self._labels, self._criterion).terms
 
     def _bound_curves(self, terms: Terms) -> Terms:
         """Keep the curves of at most ``MAX_CURVED`` features, those that alone explain most."""
@@ -82,31 +83,41 @@ class Design:
         )
         return terms.select((terms.degrees == 1) | np.isin(terms.features, strongest))
 
-    def _screen(self) -> Integers:
-        screened, n_eligible = pairs.screened_features(
-            self.features, self.blocks.n_linear, self._labels.centred
-        )
+    def _find_pairs(self, level: float, max_pairs: int) -> Integers:
+        features, labels = self.features, self._labels
+        screened, n_eligible = screened_features(features, self.blocks.n_linear, labels.centred)
+        if len(screened) < 2:
+            return np.empty((0, 2), dtype=np.intp)
         if len(screened) < n_eligible:
             self.notes.append(
                 f"Pairs were sought among {len(screened):,} of {n_eligible:,} features, those most "
                 "related to the labels by themselves: a pair outside them is missed."
             )
-        return screened
-
-    def _residual(self, signal: Integers) -> Floats:
-        labels = self._labels
-        residual = least_squares_fit(self.features, signal, labels.centred)
-        residual /= -labels.known_shares
-        residual += labels.centred
+        fitted = least_squares_fit(features, self._signal(), labels.centred)
+        residual = labels.centred - fitted / labels.known_shares
         if labels.unknown is not None:
             residual[labels.unknown] = 0
-        return residual
+        return find_pairs(features, screened, residual, level, max_pairs)
 
-    def _products(self, found: Integers) -> Floats:
-        def multiply(rows: Floats) -> Floats:
-            return (rows[:, ::2] * rows[:, 1::2] * self.features.n_rows).astype(np.float32)
+    def _pairs_of_sample(self, X: Matrix, degree: int | None, max_pairs: int) -> Integers:
+        rows = sample_rows(X, _PAIR_ROWS)
+        varying = np.flatnonzero(~constant_columns(X[rows]))
+        groups = np.unique(self._groups[varying], return_inverse=True)[1]
+        labels, criterion = (
+            KnownLabels(self._labels.given[rows]),
+            replace(self._criterion, forced=()),
+        )
+        sample = Design(X[rows][:, varying], groups, labels, criterion, degree, max_pairs)
+        self.notes += [note for note in sample.notes if note.startswith("Pairs")]
+        self.notes.append(f"Pairs were sought in a seeded sample of {_PAIR_ROWS:,} rows.")
+        return varying[sample.terms.pairs]
 
-        return self.features.map_rows(found.ravel(), multiply)
+
+def sample_rows(X: Matrix, count: int) -> Integers:
+    """Draw rows with a fixed seed. The first feature varies in them, if it does in X."""
+    priorities, first = np.random.default_rng(0).random(X.shape[0]), to_dense(X[:, [0]]).ravel()
+    priorities[[first.argmin(), first.argmax()]] = -1
+    return np.sort(np.argpartition(priorities, count)[:count])
 
 
 def _as_features(terms: Terms) -> Features:

@@ -11,7 +11,7 @@ class KnownLabels:
 
     Attributes
     ----------
-    centred : ndarray of shape (n, k)
+    given, centred : ndarray of shape (n, k)
     unknown : boolean ndarray of shape (n, k), or None if all are known
     counts, means, squares : ndarray of shape (k,)
         The number of known cells, their mean, and the squared length of the centred label.
@@ -20,6 +20,7 @@ class KnownLabels:
     """
 
     def __init__(self, Y: PartialLabels, label_weight: float = 0.0) -> None:
+        self.given = Y
         self.unknown = ~known_cells(Y) if has_unknown(Y) else None
         self.counts = np.count_nonzero(known_cells(Y), axis=0)
         frequencies = np.count_nonzero(Y == 1, axis=0) / np.maximum(self.counts, 1)

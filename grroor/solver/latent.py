@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns, to_dense
+from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns
 from grroor.errors import InputError
 from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
 from grroor.solver import alternating
-from grroor.solver.design import Design
+from grroor.solver.design import Design, sample_rows
 from grroor.solver.features import Features, StreamedFeatures, least_squares_fit
 from grroor.solver.labels import KnownLabels, relevance_spectrum
 from grroor.solver.recovery import within_range
@@ -138,9 +138,7 @@ class LatentFit:
             f"The rounds and their graph use a seeded sample of {max_rows:,} of {n_rows:,} rows "
             "(`max_rows`)."
         )
-        priorities, first = np.random.default_rng(0).random(n_rows), to_dense(X[:, [0]]).ravel()
-        priorities[[first.argmin(), first.argmax()]] = -1  # So that some feature varies.
-        return np.sort(np.argpartition(priorities, max_rows)[:max_rows])
+        return sample_rows(X, max_rows)
 
     def _sampled_terms(self) -> tuple[Features, Blocks, Integers, Integers]:
         """Return the terms that vary in the sample, their blocks, and their places among all."""

@@ -9,7 +9,6 @@ from grroor.solver.features import Features
 from grroor.solver.significance import marginal_evidence
 
 MAX_SCREENED = 1000
-_MAX_ROWS = 10_000
 _MAX_TARGETS = 32
 _SHORTLIST = 256
 # A column that is mostly one value has an effect of its own if it has one in a pair.
@@ -29,15 +28,12 @@ def find_pairs(
     features: Features, screened: Integers, residual: Floats, level: float, max_pairs: int
 ) -> Integers:
     """Return the pairs, (at most ``max_pairs``, 2), that pass a test corrected for all pairs."""
-    rows: slice | Integers = slice(None)
-    if features.n_rows > _MAX_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(features.n_rows, _MAX_ROWS, replace=False))
-    residual = residual[rows] - residual[rows].mean(axis=0)
+    residual = residual - residual.mean(axis=0)
     spreads = residual.std(axis=0)
     residual = residual[:, spreads > 1e-3] / spreads[spreads > 1e-3]
-    if len(screened) < 2 or residual.shape[1] == 0:
+    if residual.shape[1] == 0:
         return np.empty((0, 2), dtype=np.intp)
-    U = (features.take(rows, screened) * np.sqrt(features.n_rows)).astype(np.float32)
+    U = (features.take(slice(None), screened) * np.sqrt(features.n_rows)).astype(np.float32)
     pairs = _shortlist(U, residual)
     n_tests = len(screened) * (len(screened) - 1) / 2 * residual.shape[1]
     products = np.multiply(U[:, pairs[:, 0]], U[:, pairs[:, 1]], dtype=np.float64)

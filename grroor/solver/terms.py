@@ -12,11 +12,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Mask, Matrix
+from grroor._utils.arrays import Floats, Integers, Mask, Matrix, to_dense
 from grroor._utils.jit import summing_kernel
-from grroor._utils.threads import map_blocks
-
-_SORTED_AT_ONCE = 2_000_000
+from grroor.solver.ranks import rank_polynomials
 
 
 def _no_pairs() -> Integers:
@@ -107,6 +105,21 @@ class Terms:
             self, features=features, degrees=degrees, coefficients=self.coefficients[chosen]
         )
 
+    def with_pairs(self, pairs: Integers) -> Self:
+        """Add the products of these pairs of features' centred linear terms."""
+        if len(pairs) == 0:
+            return self
+
+        def centred(feature: int) -> Floats:
+            column = to_dense(self.source[:, [feature]]).ravel().astype(np.float64)
+            column -= column.mean()
+            return column / np.abs(column).max()
+
+        products = np.empty((self.shape[0], len(pairs)), dtype=np.float32, order="F")
+        for product, (first, second) in zip(products.T, pairs, strict=True):
+            product[:] = centred(first) * centred(second)
+        return replace(self, pairs=pairs, products=products)
+
     def rows(self, rows: slice | Integers = slice(None)) -> Matrix:
         """Return a new float64 matrix of these rows; CSR if the features are sparse."""
         values = self._polynomials(self.source[rows])
@@ -139,90 +152,12 @@ def expand(X: Matrix, degree: int | None) -> Terms:
 
     No column may be constant. One with m values gets at most m - 1 terms.
     """
-    n_rows, n_features = X.shape
+    n_features = X.shape[1]
     if degree is None:
         return Terms(X, np.arange(n_features), np.ones(n_features, dtype=np.intp))
-    coefficients = np.zeros((n_features, degree, degree))
-    if sparse.issparse(X):
-        columns = sparse.csc_array(X, dtype=np.float64, copy=True)
-        columns.eliminate_zeros()
-        starts = columns.indptr.astype(np.intp)
-        order = np.lexsort((columns.data, np.repeat(np.arange(n_features), np.diff(starts))))
-        entries = np.empty(columns.nnz, dtype=np.float32)
-        _rank_columns(columns.data, order, starts, n_rows, entries, coefficients)
-        ranks = sparse.csc_array((entries, columns.indices, columns.indptr), X.shape)
-    else:
-        ranks = np.empty(X.shape, dtype=np.float32, order="F")
-
-        def rank_block(first: int, stop: int) -> None:
-            values = np.array(X[:, first:stop].T, dtype=np.float64, order="C")
-            starts = n_rows * np.arange(stop - first + 1)
-            order = values.argsort(axis=1)
-            order += starts[:-1, None]
-            results = ranks.T[first:stop].ravel(), coefficients[first:stop]
-            _rank_columns(values.ravel(), order.ravel(), starts, n_rows, *results)
-
-        map_blocks(rank_block, n_features, int(np.clip(_SORTED_AT_ONCE // n_rows, 4, 64)))
+    ranks, coefficients = rank_polynomials(X, degree)
     powers, features = np.nonzero(coefficients.any(axis=2).T)
     return Terms(ranks, features.copy(), powers + 1, coefficients[features, powers])
-
-
-@summing_kernel
-def _rank_columns(
-    values: Floats,
-    order: Integers,
-    starts: Integers,
-    n_rows: int,
-    ranks: Floats,
-    coefficients: Floats,
-) -> None:
-    """Rank each column, and find its orthogonal polynomials by Stieltjes' recurrence.
-
-    Column j is values[starts[j] : starts[j + 1]], sorted by ``order``, and zeros in the other
-    rows. A rank is stored doubled, as a whole number, from the middle or from the zeros' rank.
-    coefficients : (d, degree, degree), zero for a polynomial that the column cannot have.
-    """
-    degree = coefficients.shape[1]
-    levels, counts = np.empty(n_rows + 1), np.empty(n_rows + 1)
-    current, previous = np.empty(n_rows + 1), np.empty(n_rows + 1)
-    for column in range(len(starts) - 1):
-        first, stop = starts[column], starts[column + 1]
-        n_zeros, origin, n_levels = n_rows - (stop - first), n_rows, 0
-        if n_zeros:
-            origin = n_zeros
-            for entry in range(first, stop):
-                origin += 2 * (values[entry] < 0)
-            levels[0], counts[0], n_levels = 0.0, n_zeros, 1
-        run = first
-        while run < stop:
-            value, end = values[order[run]], run + 1
-            while end < stop and values[order[end]] == value:
-                end += 1
-            rank = run + end - 2 * first + 2 * n_zeros * (value > 0) - origin
-            for place in range(run, end):
-                ranks[order[place]] = rank
-            levels[n_levels], counts[n_levels] = rank, end - run
-            n_levels, run = n_levels + 1, end
-
-        powers = np.zeros((degree + 2, degree + 2))  # Row m + 1 is polynomial m; column 0 is 0.
-        powers[1, 1], last_norm = 1.0, 1.0
-        for level in range(n_levels):
-            current[level], previous[level] = 1.0, 0.0
-        for m in range(min(degree, n_levels - 1)):
-            norm = centre = 0.0
-            for level in range(n_levels):
-                weight = counts[level] * current[level] ** 2
-                norm += weight
-                centre += weight * levels[level]
-            centre, ratio, last_norm = centre / norm, norm / last_norm, norm
-            for level in range(n_levels):
-                following = (levels[level] - centre) * current[level] - ratio * previous[level]
-                previous[level], current[level] = current[level], following
-            for at in range(1, m + 3):
-                shifted = powers[m + 1, at - 1] - centre * powers[m + 1, at]
-                powers[m + 2, at] = shifted - ratio * powers[m, at]
-            for at in range(m + 1):
-                coefficients[column, m, at] = powers[m + 2, at + 2]
 
 
 @summing_kernel

@@ -126,11 +126,12 @@ def test_a_tall_table_is_streamed_and_its_rounds_are_sampled(degree, monkeypatch
     X[:, 11], X[-40:, 11] = 0, 1
     Y = np.column_stack([X[:, 0] > 0, X[:, 1] * X[:, 2] > 0, X[:, 11] > 0]).astype(float)
     Y[::9, 0] = np.nan
+    monkeypatch.setattr(design, "_PAIR_ROWS", 500)
     held = GRROOR(degree=degree, max_rows=100).fit(X.astype(float), Y)
     monkeypatch.setattr(design, "STREAMED_ROWS", 1000)
     streamed = GRROOR(degree=degree, max_rows=100).fit(X, Y)
     assert set(streamed.order_[:4]) == {0, 1, 2, 11}
-    assert "sample of 100 of 3,000 rows" in streamed.notes_[0]
+    assert "sample of 100 of 3,000 rows" in streamed.notes_[1]
     np.testing.assert_allclose(streamed.scores_, held.scores_, atol=1e-6)
     np.testing.assert_allclose(streamed.label_probabilities_, held.label_probabilities_, atol=1e-4)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.stats import rankdata
 
-from grroor.solver import recovery
+from grroor.solver import ranks, recovery
 from grroor.solver.features import Features, StreamedFeatures
 from grroor.solver.labels import KnownLabels
 from grroor.solver.least_squares import GrowingFit
@@ -27,6 +27,17 @@ def test_terms_are_the_orthonormal_polynomials_of_the_ranks(layout, density):
     for column, feature, degree in zip(Z.T, terms.features, terms.degrees, strict=True):
         powers = np.vander(rankdata(X[:, feature]) / 100 - 1, degree + 1, increasing=True)
         assert abs(column @ np.linalg.qr(powers)[0][:, -1]) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_tall_table_gets_nearly_the_same_terms_from_bins(monkeypatch):
+    X = np.exp(3 * random_problem(0, n=5000, d=4)[0]).astype(np.float32)
+    X[:, 0], X[7, 0], X[::2, 1], X[:, 2] = 0, 1, 0, X[:, 2] > 1
+    exact = expand(X, 3)
+    monkeypatch.setattr(ranks, "EXACT_ROWS", 1000)
+    binned = expand(X, 3)
+    assert list(binned.features) == list(exact.features)
+    first, second = (Features(terms.rows()).values for terms in (exact, binned))
+    assert np.sum(first * second, axis=0).min() > 0.995
 
 
 def test_sparse_terms_are_zero_where_their_feature_is():
