@@ -1,93 +1,167 @@
-"""Measure what each term of the objective, each departure and each wrapper step is worth.
+"""Measure what each addition, each term of the objective and each wrapper step is worth.
 
-Run ``python -m benchmarks.ablation [solver] [wrapper]`` from the checkout. It rewrites its tables
-in docs/results.md. Nothing is tuned: each row is one fit per data set, scored on the test part.
+Run ``python -m benchmarks.ablation [additions] [objective] [departures] [wrapper]`` from the
+checkout. It rewrites its tables in docs/results.md. Nothing is tuned.
 """
 
 import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.base import clone
 
+from benchmarks import peers
 from benchmarks.pages import markdown_table, publish
+from benchmarks.tables import SETS, load_table
 from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
-from grroor.data import Split
 from grroor.selectors import ForwardLS, MLkNNRefiner, RankingSelector
+from grroor.selectors.grroor import WITHOUT_ADDITIONS
 
 DATASETS = (
     *("corel5k", "social", "slashdot", "reference", "science"),
     *("entertainment", "education", "image", "yeast", "genbase"),
 )
-METRICS = ("average_precision", "hamming_loss", "micro_f1", "redundancy")
-SEEDS = 3
+LINEAR = WITHOUT_ADDITIONS | {"score_by": "coefficients", "eta": 1.0, "tol": 1e-3}
+Settings = dict[str, Any]
 
-SOLVER = {
-    "`solver=grroor`": GRROOR(),
-    "No redundancy term: `lam=0`": GRROOR(lam=0),
-    "A strong redundancy term: `lam=1e4`": GRROOR(lam=1e4),
-    "No graph term: `eta=0`": GRROOR(eta=0),
-    "No label-relevance term: `beta=0`": GRROOR(beta=0),
-    "V held to the labels: `alpha=1e4`": GRROOR(alpha=1e4),
-    "No label compression: `n_components=1.0`": GRROOR(n_components=1.0),
-    "The paper's R: `label_relevance=indefinite`": GRROOR(label_relevance="indefinite"),
-    "R clipped at 0: `label_relevance=clipped`": GRROOR(label_relevance="clipped"),
-    "The authors' program's R: `label_relevance=similarity`": GRROOR(label_relevance="similarity"),
-    "Columns as given: `scale=null`": GRROOR(scale=None),
-    "The paper's score: `score_by=theta`": GRROOR(score_by="theta"),
-    "A random start: `init=random`": GRROOR(init="random"),
-    "The paper's kernel width: `sigma2=1`": GRROOR(sigma2=1.0),
-    "The paper's weights: `lam=10 eta=10`": GRROOR(lam=10, eta=10),
-    "Ten rounds: `max_iter=10 tol=0`": GRROOR(max_iter=10, tol=0),
-    "Forward steps on V: `score_by=forward`": GRROOR(score_by="forward"),
-}
+ADDITIONS: list[Settings] = [
+    {},
+    {"forward_target": "latent"},
+    {"label_weight": 0},
+    {"row_weight": 0},
+    {"degree": 1},
+    {"degree": None},
+    {"max_pairs": 0},
+    {"significance": None},
+    {"copy_threshold": None},
+    {"density_weight": 0.75},
+    {"feature_groups": None},
+    {"always": None},
+    {"score_by": "coefficients"},
+    {"score_by": "coefficients", "reorient": False},
+    LINEAR,
+]
+OBJECTIVE: list[Settings] = [
+    {},
+    {"lam": 0, "eta": 0, "beta": 0, "alpha": 1e6},
+    {"lam": 1e4},
+    {"eta": 0},
+    {"eta": 3},
+    {"beta": 0},
+    {"n_components": 1.0},
+]
+DEPARTURES: list[Settings] = [
+    {},
+    {"label_relevance": "indefinite"},
+    {"label_relevance": "clipped"},
+    {"label_relevance": "similarity"},
+    {"scale": None},
+    {"score_by": "theta"},
+    {"init": "random"},
+    {"sigma2": 1},
+]
 WRAPPER = {
-    "The first stage of `grroor_best` alone": recommended_selector().selector,
-    "Promotion by the real labels: `n_shuffles=0 denoise=0`": recommended_selector().set_params(
-        n_shuffles=0, denoise=0
-    ),
-    "Promotion by predicted labels: `n_shuffles=0`": recommended_selector().set_params(
-        n_shuffles=0
-    ),
-    "Shuffles too, one effect for all sizes: `by_size=false`": recommended_selector().set_params(
-        by_size=False
-    ),
-    "The whole stage behind `forward_ls`: `refine=mlknn`": MLkNNRefiner(ForwardLS()),
+    "`solver=grroor`": GRROOR(),
+    "`solver=grroor_best`": recommended_selector(),
+    "`solver=grroor_best solver.n_shuffles=0`": recommended_selector().set_params(n_shuffles=0),
+    "`solver=forward_ls refine=mlknn`": MLkNNRefiner(ForwardLS()),
 }
 
 
-def measure(selector: RankingSelector, split: Split) -> list[float]:
-    train, test = split.train, split.test
-    results = []
-    for seed in range(SEEDS if selector.is_random else 1):
-        seeded = clone(selector).set_params(**({"random_state": seed} if seed else {}))
-        order = seeded.fit(train.X, train.Y).order_
-        means = evaluate_ranking(order, train.X, train.Y, test.X, test.Y).means
-        results.append([means[name] for name in METRICS])
-    return list(np.mean(results, axis=0))
+def describe(settings: Settings, unchanged: str = "The default") -> str:
+    if settings is LINEAR:
+        return "The linear ranking"
+    words = (
+        f"{key}={'null' if value is None else value}".lower() for key, value in settings.items()
+    )
+    return f"`{' '.join(words)}`" if settings else unchanged
 
 
-def measure_all(variants: dict[str, RankingSelector], dataset: str) -> list[list[float]]:
-    split = load_benchmark(dataset)
-    return [measure(selector, split) for selector in variants.values()]
+def planted_tables() -> Iterator[tuple[str, np.ndarray, np.ndarray, int, Settings]]:
+    """Yield a name, X, Y, how many of X's first columns should lead, and what the user states."""
+    random = np.random.default_rng(0)
+    X, noise = random.normal(size=(3000, 200)), random.normal(size=(3000, 6))
+    first, second = X[:, :6], X[:, 6:12]
+    yield "Rare", X, X[:, :12] > np.repeat([0, 0.5, 1.3, 2.3], 3), 12, {}
+    yield "U-shaped", X, first**2 + second**2 + noise > 2, 12, {}
+    yield "Pairs", X, first * second + 0.3 * noise > 0, 12, {}
+    yield "Heavy tails", np.sinh(12 * X), first + second + noise > 1, 12, {}
+    copies = np.hstack([X[:, :12], first + 0.2 * X[:, 12:18], X[:, 18:]])
+    yield "Copies", copies, np.hstack([first > 0, second + noise > 3]), 12, {}
+    levels = random.integers(6, size=(3000, 2))
+    nominal = np.hstack([*(np.eye(6)[each] for each in levels.T), X[:, 12:]])
+    groups = {"feature_groups": [range(6), range(6, 12)]}
+    yield "Nominal", nominal, (levels == 0) + noise[:, :2] > 1, 12, groups
+    forced = np.hstack([X[:, :12], first + 0.5 * X[:, 12:18], X[:, 18:]])
+    Y = np.hstack([forced[:, 12:18] + 2 * noise > 0, second + 2 * noise[::-1] > 0])
+    yield "Forced", forced, Y, 12, {"always": range(6)}
 
 
-def compare(variants: dict[str, RankingSelector]) -> str:
-    """Tabulate the means over the data sets, and each row's AP against the first row's."""
-    jobs = (delayed(measure_all)(variants, dataset) for dataset in DATASETS)
-    results = np.array(Parallel(n_jobs=-1)(jobs)).swapaxes(0, 1)
-    rows = []
-    for name, result in zip(variants, results, strict=True):
-        change = result[:, 0] - results[0, :, 0]
-        precision, *others = (f"{mean:.4f}" for mean in result.mean(axis=0))
-        error = change.std(ddof=1) / np.sqrt(len(change))
-        paired = [f"{change.mean():+.4f} ± {error:.4f}", f"{sum(change > 0)} / {sum(change < 0)}"]
-        rows.append([name, precision, *(paired if rows else ["", ""]), *others])
-    header = ["Variant", "AP", "Change", "Sets up / down", "Hamming loss", "Micro-F1", "Redundancy"]
-    return markdown_table(header, rows)
+def found_drivers(settings: Settings) -> list[str]:
+    counts = []
+    for _, X, Y, n_drivers, stated in planted_tables():
+        order = GRROOR(**stated | settings).fit(X, Y).order_
+        counts.append(str(np.count_nonzero(order[:n_drivers] < n_drivers)))
+    return counts
+
+
+def precisions(selectors: list[RankingSelector], name: str) -> list[float]:
+    split = load_benchmark(name)
+    parts = split.train.X, split.train.Y, split.test.X, split.test.Y
+    orders = (selector.fit(*parts[:2]).order_ for selector in selectors)
+    return [evaluate_ranking(order, *parts).means["average_precision"] for order in orders]
+
+
+def forest_areas(selectors: list[RankingSelector], name: str) -> list[float]:
+    X, Y = load_table(name)
+    return [peers.measure(partial(peers.by_selector, each), X, Y, seed=0)[0] for each in selectors]
+
+
+def compare(selectors: list[RankingSelector], *, forest: bool) -> list[list[str]]:
+    """For each selector, the mean of each measure, and its change from the first selector's."""
+    distinct = {repr(selector): selector for selector in selectors}
+    places = [list(distinct).index(repr(selector)) for selector in selectors]
+    rows: list[list[str]] = [[] for _ in selectors]
+    for measure, names in [(precisions, DATASETS), (forest_areas, SETS[::-1])][: 1 + forest]:
+        jobs = (delayed(measure)(list(distinct.values()), name) for name in names)
+        results = np.array(Parallel(n_jobs=-1, batch_size=1)(jobs)).T[places]
+        for row, result, change in zip(rows, results, results - results[0], strict=True):
+            error = change.std(ddof=1) / np.sqrt(len(change))
+            row += [f"{result.mean():.4f}", f"{change.mean():+.4f} ± {error:.4f}" * any(change)]
+    return rows
+
+
+def tabulate(names: list[str], rows: list[list[str]], more: list[str] | None = None) -> str:
+    header = ["Variant", "ML-kNN AP", "Change", "Forest AUC", "Change"][: 1 + len(rows[0])]
+    header = ["Variant", *more] if more else header
+    return markdown_table(header, [[name, *row] for name, row in zip(names, rows, strict=True)])
+
+
+def additions() -> str:
+    names = list(map(describe, ADDITIONS))
+    real = compare([GRROOR(**settings) for settings in ADDITIONS], forest=True)
+    planted = Parallel(n_jobs=-1)(map(delayed(found_drivers), ADDITIONS))
+    kinds = [table[0] for table in planted_tables()]
+    return f"{tabulate(names, real)}\n\n{tabulate(names, planted, kinds)}"
+
+
+def objective() -> str:
+    rows = compare([GRROOR(**settings) for settings in OBJECTIVE], forest=True)
+    return tabulate(list(map(describe, OBJECTIVE)), rows)
+
+
+def departures() -> str:
+    rows = compare([GRROOR(**LINEAR | settings) for settings in DEPARTURES], forest=False)
+    return tabulate([describe(settings, "The linear ranking") for settings in DEPARTURES], rows)
+
+
+def wrapper() -> str:
+    return tabulate(list(WRAPPER), compare(list(WRAPPER.values()), forest=False))
 
 
 if __name__ == "__main__":
-    sections = {"solver": SOLVER, "wrapper": WRAPPER}
+    sections = {each.__name__: each for each in (additions, objective, departures, wrapper)}
     for section in sys.argv[1:] or sections:
-        publish("results.md", f"ablation of the {section}", compare(sections[section]))
+        publish("results.md", f"ablation: {section}", sections[section]())

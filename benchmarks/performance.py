@@ -1,65 +1,72 @@
-"""Measure speed, memory and recovery, from Education to 100,000 rows and 50,000 features.
+"""Measure speed, memory and recovery, from Education to a million rows and 50,000 features.
 
-Run ``python -m benchmarks.performance`` from the checkout, with nothing else running. It rewrites
-its tables in docs/performance.md, and docs/figures/scaling.png.
+Run ``python -m benchmarks.performance [education] [scaling] [tall] [wrapper]`` from the checkout,
+with nothing else running. It rewrites its tables in docs/performance.md, and its figure.
 """
 
 import multiprocessing
 import resource
+import subprocess
 import sys
+import tempfile
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
-from scipy.linalg import solve_sylvester
 from sklearn.neighbors import NearestNeighbors
 
+from benchmarks.ablation import LINEAR
 from benchmarks.pages import DOCS, markdown_table, publish
-from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
-from grroor._utils.arrays import Matrix, to_dense
-from grroor.data import Table, make_synthetic
-from grroor.neighbors.graph import EXACT_ROWS, nearest_neighbors
+from grroor import GRROOR, evaluate_ranking, load_benchmark
+from grroor._utils.arrays import to_dense
+from grroor.data import make_synthetic
+from grroor.selectors import ForestImportances
 from tests.solver.literal import default_preset
 
 PLANTED = 40
-ROWS = (2_500, 5_000, 10_000, 20_000, 50_000, 100_000)
-FEATURES = (3_125, 6_250, 12_500, 25_000, 50_000)
+ROWS = (2_500, 10_000, 20_000, 100_000)
+FEATURES = (3_125, 12_500, 50_000)
+RELEASED = "33b7b34"
+_TIME_WRAPPER = """
+import sys, time
+from grroor import load_benchmark, recommended_selector
+train = load_benchmark(sys.argv[1]).train
+recommended_selector().set_params(n_shuffles=6, n_refined=5).fit(train.X[:200], train.Y[:200])
+start = time.perf_counter()
+recommended_selector().fit(train.X, train.Y)
+print(time.perf_counter() - start)
+"""
 
 
 class Fit(NamedTuple):
     seconds: float
     gigabytes: float
     found: int
-    floor: float
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
-def floor_seconds(X: Matrix, selector: GRROOR) -> float:
-    """Time the products that a fit cannot avoid: X'X, XX', and X'V and X theta W each round."""
-    n_rows, n_features = X.shape
-    support = X[:, np.flatnonzero(selector.theta_)]
-    V, W = (np.ones((rows, selector.n_components_)) for rows in (n_rows, support.shape[1]))
-    total = selector.n_iter_ * seconds(lambda: (X.T @ V, support @ W), 3)
-    gram = X if n_features <= n_rows else support
-    total += seconds(lambda: gram.T @ gram, 2)
-    if n_rows <= EXACT_ROWS:
-        block = X[:2000]
-        total += seconds(lambda: block @ X.T, 2) * n_rows / block.shape[0] / 2  # By symmetry.
-    return total
+def peak_gigabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
 def education() -> str:
     split = load_benchmark("education")
     X, Y, X_test, Y_test = to_dense(split.train.X), split.train.Y, split.test.X, split.test.Y
-    selector = GRROOR().fit(X, Y)
+    hidden = np.where(np.random.default_rng(0).random(Y.shape) < 0.5, np.nan, Y)
+    selector, linear = GRROOR().fit(X, Y), GRROOR(**LINEAR).fit(X, Y)
     fit = seconds(lambda: GRROOR().fit(X, Y), 7)
+    recovering = seconds(lambda: GRROOR().fit(X, hidden), 7)
+    forest = seconds(lambda: ForestImportances().fit(X, Y), 3)
+    linear_fit = seconds(lambda: linear.fit(X, Y), 7)
     evaluation = seconds(lambda: evaluate_ranking(selector.order_, X, Y, X_test, Y_test), 7)
 
     def searches() -> None:
@@ -70,24 +77,14 @@ def education() -> str:
             index.kneighbors(to_dense(X_test[:, top]), return_distance=False)
 
     def algorithm() -> None:
-        whole = default_preset(varying, Y)
-        whole.run(*whole.spectral_start(selector.n_components_), selector.n_iter_)
+        whole = default_preset(X[:, np.ptp(X, axis=0) > 0], Y)
+        whole.run(*whole.spectral_start(linear.n_components_), linear.n_iter_)
 
-    varying = X[:, np.ptp(X, axis=0) > 0]
-    literal = default_preset(varying, Y)
-    W, theta, _, B = literal.spectral_start(selector.n_components_)
-    equation = literal.v_equation(W, theta, B)
-    v_step = seconds(lambda: solve_sylvester(*equation), 3)
-    searching, literally = seconds(searches, 2), seconds(algorithm)
-    floor = floor_seconds(X, selector)
-    recommended_selector().set_params(n_shuffles=6).fit(X[:200], Y[:200])
-    best = seconds(lambda: recommended_selector().fit(X, Y))
     against = [
-        ("Fit, graph included", fit, "One dense `solve_sylvester` V step", v_step),
-        ("", fit, f"Literal Algorithm 1, the same {selector.n_iter_} rounds", literally),
-        ("", fit, "Floor: its products, dense, in BLAS", floor),
-        ("50-size evaluation", evaluation, "scikit-learn's neighbour searches", searching),
-        ("`grroor_best` fit", best, "One dense `solve_sylvester` V step", v_step),
+        ("Default fit", fit, "Forest importances, `solver=forest`", forest),
+        ("Default fit, half the labels unknown", recovering, "Default fit", fit),
+        ("Linear ranking", linear_fit, "The paper's dense algorithm", seconds(algorithm)),
+        ("50-size evaluation", evaluation, "scikit-learn's searches", seconds(searches, 2)),
     ]
     return markdown_table(
         ["Work", "Time", "Against", "Its time", "Ratio"],
@@ -103,62 +100,87 @@ def ratio(ours: float, theirs: float) -> str:
     return f"{ours / theirs:.2g}{faster}"
 
 
-def planted_in_top(table: Table, selector: GRROOR) -> int:
-    return sum(table.feature_names[index].startswith("relevant") for index in selector.order_[:50])
-
-
 def fit_synthetic(n_rows: int, n_features: int, n_labels: int, density: float | None) -> Fit:
     table = make_synthetic(n_rows, n_features, n_labels, PLANTED, PLANTED, density)
     selector = GRROOR().fit(table.X[:500, :200], table.Y[:500])  # Loads the compiled kernels.
     elapsed = seconds(lambda: selector.fit(table.X, table.Y))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    return Fit(elapsed, peak, planted_in_top(table, selector), floor_seconds(table.X, selector))
+    top = np.array(table.feature_names)[selector.order_[:PLANTED]]
+    return Fit(elapsed, peak_gigabytes(), np.char.startswith(top, "relevant").sum())
 
 
-def in_new_process(*case: Any) -> Fit:
+def fit_tall(n_rows: int) -> tuple[Fit, float]:
+    """Fit to 200 float32 columns, of which the first 20 drive 20 labels. Also time X'X."""
+    random = np.random.default_rng(0)
+    effects = random.standard_normal((20, 20), dtype=np.float32)
+    X = random.standard_normal((n_rows, 200), dtype=np.float32)
+    Y = X[:, :20] @ effects + 3 * random.standard_normal((n_rows, 20), dtype=np.float32) > 3
+    selector = GRROOR().fit(X[:21_000, :4], Y[:21_000, :2])
+    elapsed = seconds(lambda: selector.fit(X, Y))
+    found = np.count_nonzero(selector.order_[:20] < 20)
+    return Fit(elapsed, peak_gigabytes(), found), seconds(lambda: X.T @ X, 5)
+
+
+def in_new_process(work: Callable[..., Any], *case: Any) -> Any:
     """A process's peak memory never falls, so each case needs its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(fit_synthetic, *case).result()
+        return pool.submit(work, *case).result()
+
+
+def cells(fit: Fit, n_planted: int) -> list[str]:
+    return [f"{fit.seconds:.1f} s", f"{fit.gigabytes:.2f} GB", f"{fit.found} of {n_planted}"]
 
 
 def scaling() -> str:
-    tall = {rows: in_new_process(rows, 500, 50, None) for rows in ROWS}
-    wide = {features: in_new_process(20_000, features, 100, 0.002) for features in FEATURES}
-    plot(tall, wide)
-    small, large = tall[10_000], tall[100_000]
+    fit_synthetic(21_000, 100, 2, None)  # Compiling takes memory too.
+    dense = {rows: in_new_process(fit_synthetic, rows, 500, 50, None) for rows in ROWS}
+    wide = {size: in_new_process(fit_synthetic, 20_000, size, 100, 0.002) for size in FEATURES}
+    plot(dense, wide)
     rows = [
-        [
-            name,
-            f"{fit.seconds:.1f} s",
-            f"{fit.gigabytes:.2f} GB",
-            f"{fit.found} of {PLANTED}",
-            f"{fit.floor:.2f} s ({fit.seconds / fit.floor:.1f} times)",
-        ]
-        for name, fit in (
-            ("Dense, 10,000 x 500, 50 labels", small),
-            ("Dense, 100,000 x 500, 50 labels", large),
-            ("Sparse, 20,000 x 50,000 at 0.2%, 100 labels", wide[50_000]),
-        )
+        ["Dense, 10,000 x 500, 50 labels", *cells(dense[10_000], PLANTED)],
+        ["Dense, 100,000 x 500, 50 labels", *cells(dense[100_000], PLANTED)],
+        ["Sparse, 20,000 x 50,000 at 0.2%, 100 labels", *cells(wide[50_000], PLANTED)],
     ]
-    header = ["Data", "Fit", "Peak memory", "Planted in top 50", "Floor (fit over floor)"]
-    return (
-        f"{markdown_table(header, rows)}\n\nFrom 10,000 to 100,000 rows takes "
-        f"{large.seconds / small.seconds:.1f} times the time and "
-        f"{large.gigabytes / small.gigabytes:.1f} times the memory."
-    )
+    return markdown_table(["Data", "Fit", "Peak memory", "Drivers first"], rows)
 
 
-def plot(tall: dict[int, Fit], wide: dict[int, Fit]) -> None:
+def tall() -> str:
+    fits = {n_rows: in_new_process(fit_tall, n_rows) for n_rows in (100_000, 1_000_000)}
+    rows = [
+        [f"{n_rows:,}", *cells(fit, 20), f"{product:.3f} s", f"{fit.seconds / product:.0f}"]
+        for n_rows, (fit, product) in fits.items()
+    ]
+    header = ["Rows", "Fit", "Peak memory", "Drivers first", "One X'X", "Fit over X'X"]
+    growth = fits[1_000_000][0].seconds / fits[100_000][0].seconds
+    return f"{markdown_table(header, rows)}\n\nTen times the rows take {growth:.1f} times the time."
+
+
+def wrapper() -> str:
+    """Time ``grroor_best`` as it is and as it was released, each in a process of its own."""
+
+    def time_fit(source: Path | str, name: str) -> float:
+        command = [sys.executable, "-c", _TIME_WRAPPER, name]
+        return float(subprocess.run(command, cwd=source, check=True, stdout=subprocess.PIPE).stdout)
+
+    rows = []
+    with tempfile.TemporaryDirectory() as released:
+        archive = subprocess.check_output(["git", "archive", RELEASED, "grroor"], cwd=DOCS.parent)
+        subprocess.run(["tar", "-x"], input=archive, cwd=released, check=True)
+        for name in ("education", "corel5k"):
+            ours, theirs = time_fit(DOCS.parent, name), time_fit(released, name)
+            rows.append([name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}"])
+    return markdown_table(["Data", "`grroor_best`", f"At commit {RELEASED}", "Times as fast"], rows)
+
+
+def plot(dense: dict[int, Fit], wide: dict[int, Fit]) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    series = {"rows (dense, 500 features)": tall, "features (sparse, 20,000 rows)": wide}
+    series = {"rows (dense, 500 features)": dense, "features (sparse, 20,000 rows)": wide}
     measures = {"seconds": "Fit time (s)", "gigabytes": "Peak memory (GB)"}
     for axes, (field, title) in zip(figure.subplots(1, 2), measures.items(), strict=True):
         for label, fits in series.items():
             values = [getattr(fit, field) for fit in fits.values()]
             axes.loglog(list(fits), values, "o-", label=label)
-        ends = np.array([ROWS[2], ROWS[-1]])
-        slope = getattr(tall[ROWS[2]], field) * ends / ends[0]
+        ends = np.array([ROWS[1], ROWS[-1]])
+        slope = getattr(dense[ROWS[1]], field) * ends / ends[0]
         axes.loglog(ends, slope, ":", color="grey", label="linear growth")
         axes.set(xlabel="Rows or features", ylabel=title)
         for axis in (axes.xaxis, axes.yaxis):
@@ -170,30 +192,7 @@ def plot(tall: dict[int, Fit], wide: dict[int, Fit]) -> None:
     figure.savefig(DOCS / "figures/scaling.png", dpi=110)
 
 
-def approximation() -> str:
-    independent = make_synthetic(30_000, 500, 50, PLANTED, PLANTED)
-    random = np.random.default_rng(0)
-    factors = random.normal(size=(30_000, 10)) @ random.normal(size=(10, 500))
-    noise = np.char.startswith(independent.feature_names, "noise")
-    X = np.where(noise, factors + 0.3 * independent.X, independent.X)
-    correlated = Table(X, independent.Y, independent.feature_names, independent.label_names)
-    rows = []
-    for name, table in (
-        ("30,000 x 500, noise features driven by 10 factors", correlated),
-        ("30,000 x 500, independent features", independent),
-    ):
-        X = table.X / table.X.std(axis=0)
-        true, found = (nearest_neighbors(X, 5, way).indices for way in ("exact", "approximate"))
-        recall = (true[:, :, None] == found[:, None, :]).any(axis=2).mean()
-        exact, rough = (GRROOR(graph=way).fit(X, table.Y) for way in ("exact", "approximate"))
-        shared = [len({*exact.order_[:size]} & {*rough.order_[:size]}) for size in (PLANTED, 50)]
-        planted = f"{planted_in_top(table, exact)}, {planted_in_top(table, rough)}"
-        rows.append([name, f"{recall:.0%}", *map(str, shared), planted])
-    header = ["Data", "Recall", f"Same in top {PLANTED}", "Same in top 50"]
-    return markdown_table([*header, "Planted in top 50: exact, approximate"], rows)
-
-
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (scaling, education, approximation)}
+    sections = {each.__name__: each for each in (education, scaling, tall, wrapper)}
     for name in sys.argv[1:] or sections:
         publish("performance.md", name, sections[name]())
