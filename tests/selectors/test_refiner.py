@@ -195,11 +195,11 @@ def first_stage(scores, n_signal):
     )
 
 
-def test_signal_is_clear_if_it_decides_a_label_or_outdoes_every_other_column():
+def test_signal_is_clear_if_it_decides_a_label_or_far_outdoes_every_other_column():
     random = np.random.default_rng(0)
     X = random.normal(size=(2000, 6))
     X[:, 4] = -3 * X[:, 0]
-    noisy = X[:, [1, 2, 3]] * [0.3, 0, 0.15] + random.normal(size=(2000, 3))
+    noisy = X[:, [1, 2, 3]] * [0.3, 0.18, 0.15] + random.normal(size=(2000, 3))
     Y = np.column_stack([X[:, 0] > 2.6, *[noisy > 0] * 4]).astype(np.int8)
     candidates = gather_candidates(first_stage([0.0] * 6, 3), X, Y, np.arange(7))
     assert list(candidates.features) == [0, 1, 2, 3, 5, 4]

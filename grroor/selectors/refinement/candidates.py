@@ -22,6 +22,8 @@ from grroor.selectors.base import Ranking, RankingSelector
 # CLEAR by WEAK, and WEAK by anything but a COPY.
 DECISIVE, CLEAR, WEAK, SIGNAL_COPY, OTHER, COPY = range(6)
 _DECISIVE_SHARE, _CLEAR_SHARE = 0.25, 0.1
+# Noise that passes the test by luck is about as good as the best that fails it.
+_CLEAR_MARGIN = 2.0
 # Added to a label's sum of squares, so that one or two positives make no column clear.
 _DAMPING = 5.0
 _COPY_THRESHOLD = 0.9
@@ -96,7 +98,8 @@ def gather_candidates(
     if is_signal.any():
         of_one, of_all = np.maximum.reduceat(_split_shares(values, Y), bounds[:-1]).T
         paired = np.isin(features, getattr(first, "pairs_", ()))
-        clear = (of_one >= _CLEAR_SHARE) | (of_all > of_all[tiers == OTHER].max(initial=0))
+        best_other = of_all[tiers == OTHER].max(initial=0)
+        clear = (of_one >= _CLEAR_SHARE) | (of_all > _CLEAR_MARGIN * best_other)
         decisive = (of_one >= _DECISIVE_SHARE) | np.logical_or.reduceat(paired, bounds[:-1])
         tiers = np.where(
             tiers == WEAK, np.select([decisive, clear], [DECISIVE, CLEAR], WEAK), tiers
