@@ -108,16 +108,19 @@ def write_figures(folder: Path, task: Task, result: Measurement) -> list[str]:
 
 def _write_probabilities(path: Path, dataset: Dataset, fit: Fit) -> None:
     """Write a line for each unknown cell, so that no prediction can pass for an observation."""
-    part = dataset.main
+    part, probabilities = dataset.main, fit.label_probabilities
     table, cells = part.train, np.argwhere(np.isnan(part.selector_labels)).tolist()
-    ids = table.row_ids if table.row_ids is not None else dataset.main_rows + 1
+    # An identifier may repeat, so the row's number is always there.
+    names = {"row": (dataset.main_rows + 1).tolist()}
+    if table.row_ids is not None:
+        heading = spreadsheet_text(table.id_column or "id")
+        names["id" if heading == "row" else heading] = list(map(spreadsheet_text, table.row_ids))
     labels = list(map(spreadsheet_text, table.label_names))
     rows = (
-        [spreadsheet_text(str(ids[row])), labels[at], _number(fit.label_probabilities[row, at])]
+        [*(each[row] for each in names.values()), labels[at], _number(probabilities[row, at])]
         for row, at in cells
     )
-    id_name = spreadsheet_text(table.id_column or "row") if table.row_ids is not None else "row"
-    _write_table(path, [id_name, "label", "predicted_probability"], rows)
+    _write_table(path, [*names, "label", "predicted_probability"], rows)
 
 
 def _write_table(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
