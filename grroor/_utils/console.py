@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 import sys
 import time
@@ -51,8 +52,10 @@ def status_line(text: Callable[[], str]) -> Iterator[None]:
         with repeating(lambda: say(text()), chain(FIRST_PAUSES, repeat(30))):
             yield
         return
+    width, height = shutil.get_terminal_size()  # tqdm shows nothing if a terminal has no size.
+    options = {"bar_format": "{desc}", "leave": False, "ncols": width - 1, "nrows": height}
     with (
-        tqdm(desc=printable(text()), bar_format="{desc}", leave=False, dynamic_ncols=True) as line,
+        tqdm(desc=printable(text()), **options) as line,
         repeating(lambda: line.set_description_str(printable(text())), repeat(0.25)),
     ):
         yield

@@ -5,9 +5,10 @@ import sys
 import pytest
 
 from grroor import __version__
-from grroor._utils.console import exit_status
+from grroor._utils.console import exit_status, stage_progress
+from grroor._utils.progress import report_progress
 from grroor.experiment import cli
-from tests.experiment.workspace import PROBE, ROOT
+from tests.experiment.workspace import PROBE, ROOT, wait_until
 
 REFUSALS = [
     (["solver.lamb=1"], "no setting solver.lamb: the nearest is 'lam'"),
@@ -106,6 +107,18 @@ def test_hydra_prints_the_config(bare_workspace, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["grroor", "--cfg", "job", "solver.lam=7"])
     assert cli.main() == 0
     assert "lam: 7" in capsys.readouterr().out
+
+
+def test_a_terminal_shows_a_stages_progress_live(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    with stage_progress(lambda: "Fit 2 of 5, "):
+        report_progress("rounds", 3, 30)
+        wait_until(lambda: "\rFit 2 of 5, rounds: 3/30" in sys.stderr.getvalue(), 20)
+    assert "\n" not in sys.stderr.getvalue()
 
 
 def test_letters_that_the_terminal_lacks_are_spelled_out(monkeypatch):
