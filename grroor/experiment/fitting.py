@@ -1,23 +1,29 @@
-"""Fit the configured selector on one part, through the cache in a sweep."""
+"""Fit the configured selector on one part, and the caches that spare a sweep repeated work."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from platformdirs import user_cache_path
 
 from grroor._utils.arrays import Floats, Integers, Mask
-from grroor._utils.cache import Arrays, content_key
+from grroor._utils.cache import ArrayCache, Arrays, content_key
 from grroor._utils.progress import report_progress
 from grroor.data import Table
 from grroor.errors import InputError
 from grroor.experiment import methods
-from grroor.experiment.caching import cached_ranking
 from grroor.experiment.datasets import Part
-from grroor.experiment.schema import Config
+from grroor.experiment.schema import Caching, Config
 
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector
+
+_RANKINGS_SHARE = 0.25
+_RANKING_FOLDERS = 256
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
         method = (methods.method_settings(config), methods.solver_version(config))
         seeds = (seed, seed - config.seed) if selector.is_random else None
         key = content_key(part.train_hash, always, *method, seeds, predict)
-        arrays = dict(cached_ranking(config.cache, key, fit))
+        arrays = dict(_cached_ranking(config.cache, key, fit))
     else:
         arrays = fit()
     seconds, notes = float(arrays.pop("seconds")), arrays.pop("notes").tolist()
@@ -136,3 +142,25 @@ def _notes(config: Config, selector: "RankingSelector", always: Integers) -> lis
         if key.endswith(".n_features_to_select") and value is not None:
             notes.append(f"{key} changes no ranking: output.reduced={value} writes the top ones.")
     return notes
+
+
+@lru_cache(maxsize=1)
+def array_cache(settings: Caching) -> ArrayCache | None:
+    """Return this process's cache of parsed data, folds, Gram matrices and graphs."""
+    if settings.gigabytes == 0:
+        return None
+    limit = settings.gigabytes * 1e9 * (1 - _RANKINGS_SHARE)
+    return ArrayCache(_folder(settings) / "arrays", limit)
+
+
+def _cached_ranking(settings: Caching, key: str, fit: Callable[[], Arrays]) -> Arrays:
+    """Return a stored fit, or make and store it."""
+    if settings.gigabytes == 0:
+        return fit()
+    # Each write scans its folder, so a sweep's thousands of rankings are spread over many.
+    limit = settings.gigabytes * 1e9 * _RANKINGS_SHARE / _RANKING_FOLDERS
+    return ArrayCache(_folder(settings) / "rankings" / key[:2], limit).get("ranking", key, fit)
+
+
+def _folder(settings: Caching) -> Path:
+    return Path(settings.folder) if settings.folder else user_cache_path("grroor")

@@ -6,9 +6,8 @@ from grroor._utils.cache import use_cache
 from grroor._utils.progress import report_progress
 from grroor.errors import InputError
 from grroor.experiment import outputs, summary
-from grroor.experiment.caching import array_cache
 from grroor.experiment.datasets import Dataset, LastDataset
-from grroor.experiment.fitting import fit_ranking
+from grroor.experiment.fitting import array_cache, fit_ranking
 from grroor.experiment.measuring import (
     Measurement,
     measure_on_test,

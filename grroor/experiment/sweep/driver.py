@@ -1,19 +1,27 @@
-"""A sweep from start to end."""
+"""A sweep from start to end, and its parent run: the plan, and the winners."""
 
+import json
+import shlex
+from dataclasses import dataclass
 from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
 from grroor._utils.cache import content_key
 from grroor._utils.console import FAILED, status_line
+from grroor._utils.files import write_text
 from grroor.errors import InputError, describe, public_uri
 from grroor.experiment import summary
 from grroor.experiment.composition import Composer, output_folder
+from grroor.experiment.methods import method_settings
 from grroor.experiment.outputs import EarlierFiles
 from grroor.experiment.overrides import Axis
-from grroor.experiment.sweep import parent, planning, searching
+from grroor.experiment.sweep import planning, searching
 from grroor.experiment.sweep.launching import Launcher, Scheduler
+from grroor.experiment.sweep.tuning import TuningProblem
+from grroor.experiment.tasks import Outcome, Task, common_tags, dataset_input, safe_names
 from grroor.tracking import resuming, tags
+from grroor.tracking.records import Record
 from grroor.tracking.store import tracking_uri
 from grroor.tracking.tracker import Tracker
 
@@ -52,12 +60,12 @@ class _Sweep:
         self._spaces = [
             searching.search_space(problem, axes) if is_search else [] for problem in self._problems
         ]
-        self.folders = parent.winner_folders(self._problems)
+        self.folders = _winner_folders(self._problems)
         self.tracker = Tracker(tracking_uri(), output)
-        self.record = parent.parent_record(self._problems, hydra.program, typed, output)
+        self.record = _parent_record(self._problems, hydra.program, typed, output)
         launcher = Launcher(hydra, composed, self.tracker)
         self.scheduler = Scheduler(self.tracker, launcher, self.record.experiment)
-        self.winners: list[parent.Winner] = []
+        self.winners: list[_Winner] = []
 
     def run(self) -> None:
         tracker, record = self.tracker, self.record
@@ -90,7 +98,7 @@ class _Sweep:
 
     def _run_children(self) -> None:
         failures = self.scheduler.failures
-        parent.write_plan(self.record, self._problems, self._count_points())
+        _write_plan(self.record, self._problems, self._count_points())
         with self.tracker.tolerating_failure():
             self.tracker.log_file(self.record, tags.PLAN_FILE)
         if any(self._spaces):
@@ -99,7 +107,7 @@ class _Sweep:
             points = [point for problem in self._problems for point in problem.points]
             self.scheduler.run_showing("Points", points)
         self._run_winners()
-        parent.add_winners(self.record, self.winners, settled=not failures)
+        _add_winners(self.record, self.winners, settled=not failures)
         if failures:
             raise _FailedRunsError(f"{len(failures)} failed. {failures[0]}")
 
@@ -130,6 +138,97 @@ class _Sweep:
         self.scheduler.run_winners([task for _, task, _ in finals])
         for problem, task, folder in finals:
             if (outcome := outcomes[task.key]).error is None:
-                self.winners.append(parent.Winner(problem, task, outcome, folder))
+                self.winners.append(_Winner(problem, task, outcome, folder))
                 if self._composed.hydra.output_subdir is not None:
                     self._hydra.save_job_files(task.overrides, self.tracker.output / folder)
+
+
+@dataclass(frozen=True)
+class _Winner:
+    """A problem's finished best run. ``folder`` is relative to the sweep's output folder."""
+
+    problem: TuningProblem
+    task: Task
+    outcome: Outcome
+    folder: Path
+
+
+def _winner_folders(problems: list[TuningProblem]) -> list[Path]:
+    """Name a folder for each winner: the sweep's own, if there is only one."""
+    if len(problems) == 1:
+        return [Path()]
+    configs = [problem.base.config for problem in problems]
+    return list(
+        map(Path, safe_names(f"{each.dataset.name[:80]}-{each.method}" for each in configs))
+    )
+
+
+def _parent_record(
+    problems: list[TuningProblem], program: list[str], typed: list[Axis], output: Path
+) -> Record:
+    """Return the parent's record, named by what the command asks for."""
+    configs = [problem.base.config for problem in problems]
+    arguments = [axis.text for axis in typed]
+    shown = [axis.text for axis in typed if not axis.key.startswith(("hydra", "tracking", "cache"))]
+    command = shlex.join([*program, "-m", *arguments])
+    record = Record(
+        experiment=configs[0].tracking.experiment,
+        name=" ".join(["sweep:", *shown]),
+        folder=output,
+        tags=common_tags(tags.SWEEP)
+        | {
+            tags.SELECT_ON: ",".join(sorted({config.select_on for config in configs})),
+            tags.COMMAND: command,
+        },
+    )
+    record.set_description(f"Rerun: {command}")
+    return record
+
+
+def _write_plan(record: Record, problems: list[TuningProblem], n_points: list[int]) -> None:
+    """Write what the sweep sets out to do, so that a report can name what is missing."""
+    plan = [
+        {
+            "dataset": (config := problem.base.config).dataset.name,
+            "method": config.method,
+            "preprocess": config.preprocess.name,
+            "classifier": config.evaluation.classifier_name,
+            "hide_labels": config.dataset.hide_labels,
+            "points": count,
+        }
+        for problem, count in zip(problems, n_points, strict=True)
+    ]
+    _write(record, tags.PLAN_FILE, plan)
+
+
+def _add_winners(record: Record, winners: list[_Winner], *, settled: bool) -> None:
+    """Give the parent each winner's settings, metrics and ranking."""
+    listed = []
+    for winner in winners:
+        task, outcome, prefix = winner.task, winner.outcome, winner.folder
+        record.datasets.append(dataset_input(task.config, task.dataset_hash, {}))
+        record.artifacts.append((prefix / tags.RANKING_FILE).as_posix())
+        metrics = outcome.metrics.items()
+        record.add_metrics({(prefix / name).as_posix(): value for name, value in metrics})
+        # MLflow cannot change a parameter, and a retried point may yet win.
+        if settled and not prefix.name:
+            record.params = task.run_params()
+        listed.append(
+            {
+                "dataset": task.config.dataset.name,
+                "method": task.config.method,
+                "select_on": task.config.select_on,
+                "key": task.key,
+                "run_id": outcome.run_id,
+                "settings": method_settings(task.config),
+                "metrics": outcome.metrics,
+                "command": task.command,
+            }
+        )
+    _write(record, tags.WINNERS_FILE, listed)
+
+
+def _write(record: Record, name: str, content: object) -> None:
+    assert record.folder is not None
+    write_text(record.folder / name, json.dumps(content, indent=1))
+    record.artifacts.append(name)

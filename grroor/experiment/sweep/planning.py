@@ -10,9 +10,9 @@ from omegaconf import DictConfig
 
 from grroor._utils.cache import use_cache
 from grroor.errors import InputError
-from grroor.experiment.caching import array_cache
 from grroor.experiment.composition import Composer, overrides_of, refers_to_method, resolve
 from grroor.experiment.datasets import load_source, source_hash
+from grroor.experiment.fitting import array_cache
 from grroor.experiment.methods import check_methods, method_settings
 from grroor.experiment.overrides import Axis, without
 from grroor.experiment.schema import Config
