@@ -66,6 +66,7 @@ WRAPPER = {
     "`solver=grroor`": GRROOR(),
     "`solver=grroor_best`": recommended_selector(),
     "`solver=grroor_best solver.n_shuffles=0`": recommended_selector().set_params(n_shuffles=0),
+    "`solver=grroor_best solver.by_size=true`": recommended_selector().set_params(by_size=True),
     "`solver=forward_ls refine=mlknn`": MLkNNRefiner(ForwardLS()),
 }
 

@@ -1,53 +1,89 @@
-"""Run the study, and rewrite its tables and its diagram in docs/results.md.
+"""Run the studies, and rewrite their tables and figures in docs/results.md.
 
-Run ``python -m benchmarks.results`` from the checkout. Finished runs are not repeated.
+Run ``python -m benchmarks.results [paper] [missing-labels] [assays]`` from the checkout. Finished
+runs are not repeated. ``--publish-only`` takes the runs that MLflow already has.
 """
 
+import argparse
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.pages import DOCS, publish
+from benchmarks.tables import table_file
 from grroor.report import cli as report
 
-SWEEPS = (
-    "",
-    "solver=grroor,grroor_best,forward_ls evaluation=binary_relevance",
-    "solver=grroor preprocess=pca",
-    "solver=grroor preprocess=pca select_on=test",
-    "solver=grroor_best preprocess=pca select_on=test"
-    " solver.denoise=0.3,0.6,0.85,1.0 solver.n_shuffles=0,360",
-)
-REPORT = Path("report/study-paper")
 MAIN = "none-mlknn-validation"
-TABLES = {
-    "precision": [f"{MAIN}/average_precision"],
-    "ranks": [f"{MAIN}/ranks", f"{MAIN}/tests"],
-    "more tables": [
-        f"{MAIN}/{name}"
-        for name in (
-            *("hamming_loss", "coverage", "macro_f1", "micro_f1", "redundancy"),
-            "ranks_without_wrappers",
-        )
-    ],
-    "binary relevance": ["none-binary_relevance-validation/average_precision"],
-    "published": [f"{MAIN}/published_average_precision"],
-    "pca": ["pca-mlknn-validation/average_precision", "pca-mlknn-test/published_average_precision"],
+
+
+class Study(NamedTuple):
+    """Each sweep's overrides, the report's tables for each section of the page, and its figures."""
+
+    sweeps: list[str]
+    tables: dict[str, list[str]]
+    figures: tuple[str, ...] = ()
+
+
+STUDIES = {
+    "paper": Study(
+        [
+            "study=paper repeats=5",
+            "study=paper solver=grroor,grroor_best,forward_ls evaluation=binary_relevance",
+            "study=paper solver=grroor preprocess=pca select_on=test",
+        ],
+        {
+            "precision": [f"{MAIN}/average_precision"],
+            "ranks": [f"{MAIN}/ranks"],
+            "binary relevance": ["none-binary_relevance-validation/average_precision"],
+            "published": ["pca-mlknn-test/published_average_precision"],
+        },
+        (f"{MAIN}/cd_average_precision.png",),
+    ),
+    "missing-labels": Study(
+        ["study=missing_labels"],
+        {"hidden": [f"{MAIN}/hidden_average_precision"]},
+        (f"{MAIN}/hidden_average_precision.png",),
+    ),
+    "assays": Study(
+        [
+            "dataset=file dataset.path={tox21},{toxcast} dataset.labels=y_*"
+            " solver=grroor,grroor_zeros evaluation=random_forest tracking.experiment=study-assays"
+        ],
+        {"assays": ["standardize-random_forest-validation/macro_roc_auc"]},
+    ),
 }
 
 
-def main() -> None:
-    study = [sys.executable, DOCS.parent / "run.py", "-m", "study=paper", "hydra/launcher=joblib"]
-    for overrides in SWEEPS:
-        if subprocess.run([*study, *overrides.split()]).returncode:
+def run(study: Study) -> None:
+    command = [sys.executable, DOCS.parent / "run.py", "-m", "hydra/launcher=joblib"]
+    for sweep in study.sweeps:
+        files = {name: f'"{table_file(name)}"' for name in ("tox21", "toxcast") if name in sweep}
+        if subprocess.run([*command, *(each.format(**files) for each in sweep.split())]).returncode:
             raise SystemExit("A sweep did not finish. Run this again to resume it.")
-    if status := report.main(["study-paper", "--output", str(REPORT)]):
+
+
+def publish_study(name: str, study: Study) -> None:
+    folder = Path(f"report/study-{name}")
+    if status := report.main([folder.name, "--output", str(folder)]):
         raise SystemExit(status)
-    for section, names in TABLES.items():
-        tables = ((REPORT / f"{name}.md").read_text("utf-8").strip() for name in names)
-        publish("results.md", section, "\n\n".join(tables))
-    shutil.copy(REPORT / MAIN / "cd_average_precision.png", DOCS / "figures")
+    for section, tables in study.tables.items():
+        texts = ((folder / f"{table}.md").read_text("utf-8").strip() for table in tables)
+        publish("results.md", section, "\n\n".join(texts))
+    for figure in study.figures:
+        shutil.copy(folder / figure, DOCS / "figures")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", default=list(STUDIES), help=", ".join(STUDIES))
+    parser.add_argument("--publish-only", action="store_true")
+    arguments = parser.parse_args()
+    for name in arguments.studies:
+        if not arguments.publish_only:
+            run(STUDIES[name])
+        publish_study(name, STUDIES[name])
 
 
 if __name__ == "__main__":

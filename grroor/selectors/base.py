@@ -1,5 +1,6 @@
 """The scikit-learn base class of every selector."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from math import ceil
@@ -125,6 +126,14 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         check_consistent_length(features, labels)
         constant = constant_columns(features)
         self.notes_: list[str] = []
+        if has_unknown(labels) and np.isnan(labels).all():
+            raise InputError("Every label is unknown: give the labels of some rows.")
+        if has_unknown(labels) and not (labels == 0).any():
+            warnings.warn(
+                "The labels are all true or unknown, so nothing tells the rows apart. If a blank "
+                "means no, fill it with 0.",
+                stacklevel=2,
+            )
         if has_unknown(labels) and not self.takes_unknown_labels:
             self.notes_.append(
                 f"{type(self).__name__} has no notion of unknown labels, so the "

@@ -117,6 +117,14 @@ def test_a_baseline_counts_unknown_labels_as_zero_and_says_so():
     assert "5 unknown cells count as 0" in fitted.notes_[0]
 
 
+def test_labels_that_are_never_known_to_be_false_do_not_pass_silently():
+    X, Y = random_problem(0)
+    with pytest.warns(UserWarning, match="fill it with 0"):
+        assert GRROOR().fit(X, np.where(Y, 1, np.nan)).n_signal_ == 0
+    with pytest.raises(InputError, match="Every label is unknown"):
+        GRROOR().fit(X, np.full(Y.shape, np.nan))
+
+
 @pytest.mark.parametrize("columns", [0, slice(0, 2)])
 def test_real_valued_targets_are_called_measurements(columns):
     X, _ = random_problem(0)
