@@ -39,8 +39,16 @@ evaluation:
   smoothing: 1.0 # ML-kNN
   max_rows: 20000 # a larger part is sampled; null never samples
 
-selection:
+selection: # which columns to keep; see docs/selection.md
+  size: default # auto | a number | null; default is auto for a single run on a file or digits
   always: [] # columns that must be kept; they come first
+  classifier: random_forest # scores each size
+  metric: macro_roc_auc
+  tolerance: null # how far the metric may fall short of the best size's; null is 0.007
+  label_tolerance: 0.05 # the most ROC AUC that any one label may clearly lose
+  folds: 5
+  n_resamples: 20 # rankings behind the stability, the folds' included
+  max_rows: auto # a taller table is sampled; null never samples
 
 tuning:
   folds: 3 # of the training part, for val_acr

@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from grroor.data import load_benchmark, read_dataset
     from grroor.errors import InputError
     from grroor.evaluation import evaluate_ranking
+    from grroor.selection import RankingCV
     from grroor.selectors import GRROOR, recommended_selector
 
 __version__ = version("grroor")
 __all__ = [
     "GRROOR",
     "InputError",
+    "RankingCV",
     "evaluate_ranking",
     "load_benchmark",
     "read_dataset",
@@ -24,6 +26,7 @@ __all__ = [
 _HOMES = {
     "GRROOR": "selectors",
     "InputError": "errors",
+    "RankingCV": "selection",
     "evaluate_ranking": "evaluation",
     "load_benchmark": "data",
     "read_dataset": "data",

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from grroor._utils.versions import code_version
 from grroor.errors import InputError, describe
+from grroor.evaluation import get_metric
 from grroor.experiment.overrides import format_value
 from grroor.experiment.schema import Config, Settings, flatten
 
@@ -32,6 +33,9 @@ def check_methods(config: Config) -> None:
     build_selector(config, config.seed)
     build_classifier(config.evaluation.classifier, "evaluation.classifier")
     build_classifier(config.tuning.classifier, "tuning.classifier")
+    build_classifier(config.selection.classifier, "selection.classifier")
+    with speaking_in({"metric": ["selection.metric"]}):
+        get_metric(config.selection.metric)
 
 
 def build_selector(config: Config, seed: int) -> "RankingSelector":

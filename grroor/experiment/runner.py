@@ -1,8 +1,10 @@
 """Make one run: load, rank, score, write the files, and fill in its record."""
 
 from math import isfinite
+from pathlib import Path
 
 from grroor._utils.cache import use_cache
+from grroor._utils.console import show
 from grroor._utils.progress import report_progress
 from grroor.errors import InputError
 from grroor.experiment import outputs, summary
@@ -113,10 +115,7 @@ class Run:
                 "No label probabilities are written: that takes unknown training labels, and a "
                 "solver that predicts them, such as grroor."
             )
-        top = summary.ranked_columns(result)[:_DESCRIBED_COLUMNS]
-        self.record.set_description(
-            f"Top: {', '.join(column.name for column in top)}", f"Rerun: {task.command}"
-        )
+        self._describe(result)
         if task.folder:  # Before the evaluation, whose failure must not cost the ranking.
             self.record.artifacts += outputs.write_ranked(task.folder, part, fit)
         self.keep()
@@ -149,6 +148,35 @@ class Run:
         self.keep()
         if self.shown:
             summary.show_metrics(task, result, self.metrics)
+        if task.selects_columns:
+            self._select(dataset, result, task.folder)
+
+    def _select(self, dataset: Dataset, result: Measurement, folder: Path) -> None:
+        from grroor.experiment import selecting  # Slow to import.
+
+        try:
+            found = selecting.select(self.task.config, dataset, result.ranking)
+        except InputError as error:
+            if self.task.config.selection.size != "default":
+                raise
+            # A step that nobody asked for must not fail a run that has its ranking.
+            self.notes.append(f"No selection was made. {error}")
+            show("", f"Note: {self.notes[-1]}")
+        else:
+            self.notes += found.notes
+            self.metrics |= selecting.metrics(found)
+            notes = [note for note in self.notes if note not in result.evaluation_notes]
+            self.record.artifacts += selecting.write_files(self.task, found, dataset, notes)
+            self._describe(result, found.headline)
+            if self.shown:
+                selecting.show_selection(found, folder)
+            else:
+                self.notes.append(found.headline)
+        self.keep()
+
+    def _describe(self, result: Measurement, *answer: str) -> None:
+        top = ", ".join(each.name for each in summary.ranked_columns(result)[:_DESCRIBED_COLUMNS])
+        self.record.set_description(*answer, f"Top: {top}", f"Rerun: {self.task.command}")
 
     def _add_series(self, result: Measurement) -> None:
         objective, labels = result.ranking.objective, result.part.train.label_names

@@ -41,6 +41,19 @@ def _checked_sizes(value: object) -> object:
     raise ValueError("it should be auto, all, ladder, or a list of subset sizes")
 
 
+def _checked_size(value: object) -> object:
+    is_share = type(value) is float and 0 < value < 1
+    if is_share or (type(value) is int and value > 0) or value in ("default", "auto", None):
+        return value
+    raise ValueError("it should be auto, a number of columns, a share below 1, or null for none")
+
+
+def _checked_rows(value: object) -> object:
+    if (type(value) is int and value >= 20) or value in ("auto", None):
+        return value
+    raise ValueError("it should be auto, 20 or more, or null for all rows")
+
+
 def _as_list(value: object) -> object:
     return [] if value is None else value if isinstance(value, list) else [value]
 
@@ -127,6 +140,14 @@ class Evaluating(Section):
 
 
 class Selecting(Section):
+    size: Annotated[str | int | float | None, BeforeValidator(_checked_size)] = "default"
+    classifier: Classifier = "random_forest"
+    metric: Text = "macro_roc_auc"
+    tolerance: Annotated[float, Field(ge=0)] | None = None
+    label_tolerance: Annotated[float, Field(ge=0, le=1)] = 0.05
+    folds: TwoOrMore = 5
+    n_resamples: NonNegativeInt = 20
+    max_rows: Annotated[str | int | None, BeforeValidator(_checked_rows)] = "auto"
     always: Annotated[list[Text], BeforeValidator(_as_list)] = []
 
 

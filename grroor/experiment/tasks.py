@@ -52,11 +52,18 @@ class Task(BaseModel):
         return self.role == tags.SINGLE if figures is None else figures
 
     @property
+    def selects_columns(self) -> bool:
+        size, dataset = self.config.selection.size, self.config.dataset
+        if size != "default":
+            return size is not None
+        return self.role == tags.SINGLE and (dataset.source == "file" or dataset.name == "digits")
+
+    @property
     def name(self) -> str:
         """The data set, the method, and what else the command changed."""
         changes = [
             override.removeprefix("solver.")
-            for override in without(self.overrides, *_NOT_NAMED)
+            for override in without(self.overrides, *_NOT_NAMED, "selection.size")
             if key_of(override) not in _IN_NAME_ALREADY
         ]
         if self.role != tags.SINGLE and self.config.select_on == "test":

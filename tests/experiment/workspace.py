@@ -24,6 +24,7 @@ PROBE = [*SMALL, "solver=probe", "tuning.folds=2", "evaluation.max_features=8"]
 SWEEP = ["-m", *PROBE, "solver.noise=50,0,5"]
 JOBLIB = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
 COMMON = ["--config-dir", str(Path(__file__).parent / "conf"), "output.figures=false"]
+COMMON += ["selection.size=null"]
 
 multiprocessing.set_forkserver_preload([preloaded.__name__])
 

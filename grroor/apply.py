@@ -1,0 +1,112 @@
+"""The command ``grroor-apply``."""
+
+import argparse
+import re
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from grroor._utils.console import exit_status, say, stage_progress
+from grroor.errors import InputError
+from grroor.tracking.tags import SELECTION_FILE
+
+if TYPE_CHECKING:
+    from grroor.selection import SavedSelection
+
+# Each is the config key dataset.<name>, which docs/data.md describes.
+_READ_OPTIONS: dict[str, dict] = {
+    "format": {"help": "csv, xlsx, parquet, arff, mat, npz or libsvm"},
+    "encoding": {"help": "a text file's character set"},
+    "delimiter": {"help": "the mark between cells, or its name, such as semicolon"},
+    "decimal": {"help": "point or comma"},
+    "header_row": {"type": int, "help": "the row of the column names, from 1; 0 for none"},
+    "sheet": {"help": "a worksheet's name or number"},
+    "missing": {"action": "append", "help": "a spelling of a missing value; may be repeated"},
+    "variables": {"action": "append", "help": "a .mat or .npz file's matrix of features"},
+    "transpose": {"help": "features, if that matrix has a row of the data in each column"},
+    "n_features": {"type": int, "help": "the width of a LIBSVM file"},
+}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Reduce the file that the command line names, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="grroor-apply",
+        description="Reduce a file to its identifier and the columns that a run kept.",
+        epilog="A run id is sought in MLFLOW_TRACKING_URI, or mlruns/mlflow.db under this folder.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "selection", metavar="SELECTION", help=f"a {SELECTION_FILE}, its folder, or a run's id"
+    )
+    parser.add_argument("file", metavar="FILE", help="any file that grroor reads; labels or none")
+    parser.add_argument(
+        "-o", "--output", help="a .csv, .tsv, .csv.gz or .parquet file (default: standard output)"
+    )
+    parser.add_argument(
+        "--encoded", action="store_true", help="write indicators, imputed and scaled as in training"
+    )
+    reading = parser.add_argument_group("what FILE leaves unsaid")
+    for name, details in _READ_OPTIONS.items():
+        reading.add_argument(_flag(name), **details)
+    parsed = parser.parse_args(arguments)
+    return exit_status(lambda: _apply(parsed))
+
+
+def _apply(parsed: argparse.Namespace) -> int:
+    saved, output = _find(parsed.selection), None if parsed.output == "-" else parsed.output
+    options = {name: getattr(parsed, name) for name in _READ_OPTIONS}
+    if parsed.sheet and parsed.sheet.isdecimal() and len(parsed.sheet) < 3:  # Not 2024.
+        options["sheet"] = int(parsed.sheet)
+    try:
+        with stage_progress() if output else nullcontext():
+            n_rows = saved.apply(
+                parsed.file,
+                output,
+                encoded=parsed.encoded,
+                on_note=lambda note: say(f"Note: {_with_flags(note)}"),
+                **options,
+            )
+    except InputError as error:
+        raise InputError(_with_flags(str(error))) from None
+    if output:
+        count = len(saved.features if parsed.encoded else saved.columns)
+        kind = "encoded feature" if parsed.encoded else "kept column"
+        say(f"Wrote {n_rows:,} rows of {count:,} {kind}{'s' * (count > 1)} to {output}.")
+    return 0
+
+
+def _find(source: str) -> "SavedSelection":
+    from grroor.selection import SavedSelection
+
+    path = Path(source).expanduser()
+    if path.exists():
+        return SavedSelection.read(path / SELECTION_FILE if path.is_dir() else path)
+    if not re.fullmatch("[0-9a-f]{32}", source):
+        raise InputError(
+            f"{source} does not exist: give a run's {SELECTION_FILE}, or its id of 32 characters."
+        )
+    from grroor.tracking.runs import download_artifact
+
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            path = download_artifact(source, SELECTION_FILE, Path(folder))
+        except InputError as error:
+            raise InputError(
+                f"{error} A run has this file only if selection.size was set."
+            ) from None
+        return SavedSelection.read(path)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _with_flags(message: str) -> str:
+    """The readers name their options as config keys."""
+    return re.sub(rf"\bdataset\.({'|'.join(_READ_OPTIONS)})\b", lambda key: _flag(key[1]), message)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

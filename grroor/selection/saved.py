@@ -1,0 +1,309 @@
+"""selection.json: write it, read it back, and apply it to another file."""
+
+import csv
+import gzip
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from warnings import warn
+
+import numpy as np
+
+from grroor import __version__
+from grroor._utils.arrays import Floats, to_dense
+from grroor._utils.files import whole_file, write_text
+from grroor._utils.progress import report_progress
+from grroor.data import Batch, ColumnEncoding, Preprocessing, read_batches, spreadsheet_text
+from grroor.errors import InputError
+from grroor.selection.importance import Estimate
+from grroor.selection.result import Selection
+
+FORMAT, FORMAT_VERSION = "grroor-selection", 1
+OUTPUT_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq")
+_ROWS_AT_ONCE = 20_000
+# A cell that starts as a formula does, unless it is only a number, a sign or a dash for "missing".
+_FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
+_HARMLESS = r"^ *[+-]*([\d., ]*([eE][+-]?\d+)?%?|(?i:inf|infinity|nan)) *$"
+
+AnyPath = str | PathLike[str]
+
+
+def write_selection(
+    path: AnyPath, found: Selection, encoding: ColumnEncoding, fitted: Preprocessing
+) -> None:
+    """Write the answer, with the encoding and the preprocessing of the kept columns alone."""
+    features = found.features
+    if fitted.method != "pca":
+        encoding = encoding.subset(np.array(encoding.feature_sources, dtype=object)[features])
+    elif not len(features):
+        encoding = encoding.subset([])
+    comparison = found.comparison
+    saved = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "grroor_version": __version__,
+        "summary": found.headline,
+        "columns": encoding.column_names,
+        "id_column": encoding.id_column,
+        "features": [each.name for each in found.kept]
+        if fitted.method == "pca"
+        else encoding.feature_names,
+        "size": found.size,
+        "n_candidates": len(found.column_names),
+        "beats_chance": found.predicts,
+        "classifier": found.classifier_key,
+        "metric": found.metric.name,
+        "tolerance": found.choice and found.choice.tolerance,
+        "score": {
+            "on": "test" if comparison.on_test else "folds",
+            "n_rows": comparison.n_rows,
+            **_compared(found, 0),
+        },
+        "kept": [
+            {
+                "name": column.name,
+                "members": column.members,
+                "always": column.is_forced,
+                "stability": column.stability,
+                "stability_alone": column.stability_alone,
+                "stand_ins": column.stand_ins,
+                "label_importances": dict(zip(found.label_names, _plain(losses), strict=True)),
+            }
+            for column, losses in zip(found.kept, found.losses[0], strict=True)
+        ],
+        "labels": [
+            {"name": name, **_compared(found, at)} for at, name in enumerate(found.label_names, 1)
+        ],
+        "curve": {"sizes": found.sizes.tolist(), "scores": _plain(found.curve.value)},
+        "notes": found.notes,
+        "encoding": encoding.to_dict(),
+        "preprocessing": fitted.subset(features).to_dict(),
+    }
+    write_text(path, json.dumps(saved, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+@dataclass(frozen=True)
+class SavedSelection:
+    """A ``selection.json``, which reduces other files to the kept columns.
+
+    Attributes
+    ----------
+    columns : list of str
+        The kept columns as the training file names them, best first.
+    features : list of str
+        The names of those columns once encoded.
+    encoding : ColumnEncoding
+    preprocessing : Preprocessing
+        Both as fitted in training, for the kept columns alone.
+
+    Examples
+    --------
+    ``SavedSelection.read("selection.json")`` gives an object such as this:
+
+    >>> import tempfile
+    >>> encoding, fitted = ColumnEncoding.of_numbers(["age"]), Preprocessing.fit([[50.0]])
+    >>> saved = SavedSelection(["age"], ["age"], encoding, fitted)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "new.csv").write_text("ward,age\\neast,061\\n")
+    ...     n_rows = saved.apply(Path(folder, "new.csv"), Path(folder, "small.csv"))
+    ...     Path(folder, "small.csv").read_text().split()
+    ['age', '061']
+    """
+
+    columns: list[str]
+    features: list[str]
+    encoding: ColumnEncoding
+    preprocessing: Preprocessing
+
+    @classmethod
+    def read(cls, path: AnyPath) -> "SavedSelection":
+        """Read and check the file. Its ``columns`` may have been reordered or shortened by hand.
+
+        Raises
+        ------
+        InputError
+            If it is no selection, is of a later version, is damaged, or keeps no column.
+        """
+        saved = _read_json(Path(path))
+        columns, features = saved.get("columns", 0), saved.get("features", 0)
+        altered = InputError(f"{path} is incomplete or altered: make the selection again.")
+        if not _are_names(columns) or not _are_names(features):
+            raise altered
+        if not columns:
+            raise InputError(
+                f"{path} keeps no column, as nothing predicted its labels: there is nothing to "
+                "apply. To keep some regardless, make it again with selection.size=10."
+            )
+        trained = ColumnEncoding.from_dict(saved.get("encoding", {}))
+        fitted = Preprocessing.from_dict(saved.get("preprocessing", {}))
+        if len(fitted.means) != len(trained.feature_names):
+            raise altered
+        if fitted.axes is not None:
+            if columns != trained.column_names or len(features) != len(fitted.axes):
+                raise altered
+            return cls(columns, features, trained, fitted)
+        try:
+            encoding = trained.subset(columns)
+        except InputError as error:
+            raise InputError(f"{path} lists a column that it did not keep. {error}") from None
+        places = {name: place for place, name in enumerate(trained.feature_names)}
+        fitted = fitted.subset([places[name] for name in encoding.feature_names])
+        return cls(encoding.column_names, encoding.feature_names, encoding, fitted)
+
+    def apply(
+        self,
+        path: AnyPath,
+        output: AnyPath | None = None,
+        *,
+        encoded: bool = False,
+        on_note: Callable[[str], object] | None = None,
+        **options: Any,
+    ) -> int:
+        """Write a file's identifier and kept columns. CSV and Parquet files are streamed.
+
+        Parameters
+        ----------
+        path : path
+            A file of any format that :func:`~grroor.data.read_dataset` takes. It needs no labels,
+            and its columns may be in any order.
+        output : path, optional
+            A .csv, .tsv, .csv.gz, .tsv.gz or .parquet file, written whole or not at all. By
+            default, CSV goes to standard output.
+        encoded : bool
+            Write indicators, and impute and scale, as in training.
+        on_note : callable, optional
+            Takes each note, such as one that names an unseen category. By default it warns.
+        **options
+            Fields of :class:`~grroor.data.ReadOptions` that describe the file.
+
+        Returns
+        -------
+        int
+            The number of rows.
+        """
+        name = "out.csv" if output is None else _checked_output(Path(path), Path(output))
+        given = {key: value for key, value in options.items() if value is not None}
+        encoding, n_rows = replace(self.encoding, options=self.encoding.options | given), 0
+
+        def tables() -> Iterator[Any]:
+            nonlocal n_rows
+            for batch in read_batches(path, encoding):
+                for note in batch.notes:
+                    (on_note or warn)(note)
+                yield self._encoded(batch) if encoded else batch.columns
+                n_rows += batch.columns.num_rows
+                report_progress(f"{n_rows:,} rows written", 0, 0)
+
+        parts = tables()
+        if (first := next(parts, None)) is None:
+            raise InputError(f"{path} has no rows: check that it was saved in full.")
+        with nullcontext() if output is None else whole_file(output) as draft:
+            if draft and name.endswith((".parquet", ".pq")):
+                _write_parquet(draft, first, parts)
+            else:
+                _write_text(draft, name, first, parts)
+        return n_rows
+
+    def _encoded(self, batch: Batch) -> Any:
+        import pyarrow as pa
+
+        values = to_dense(self.preprocessing.transform(batch.X))
+        names, arrays = list(self.features), list(values.T)
+        if batch.row_ids is not None and (name := self.encoding.id_column):
+            arrays.insert(0, batch.columns[name])
+            names.insert(0, f"{name} (identifier)" if name in names else name)
+        return pa.table(arrays, names=names)
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            # A data file given by mistake may be huge.
+            is_json = file.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        saved = json.loads(path.read_bytes()) if is_json else {}
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}): make the selection again.") from None
+    if saved.get("format") != FORMAT:
+        raise InputError(f"{path} is no selection: give the selection.json of a run's folder.")
+    if (version := saved.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and grroor {__version__} reads version "
+            f"{FORMAT_VERSION}: upgrade grroor, or make the selection again."
+        )
+    return saved
+
+
+def _are_names(names: Any) -> bool:
+    return isinstance(names, list) and all(isinstance(name, str) for name in names)
+
+
+def _checked_output(source: Path, output: Path) -> str:
+    """Return the name that sets the output's format."""
+    if output.is_dir():
+        raise InputError(f"The output {output} is a folder: name a file, such as small.csv.")
+    if output.exists() and source.expanduser().exists() and output.samefile(source.expanduser()):
+        raise InputError(f"The output would replace {source} itself: name another file.")
+    if output.suffix and not output.name.lower().endswith(OUTPUT_SUFFIXES):
+        raise InputError(f"Cannot write {output.name}: end it in {', '.join(OUTPUT_SUFFIXES)}.")
+    return output.name.lower()
+
+
+def _write_parquet(path: Path, first: Any, others: Iterable[Any]) -> None:
+    from pyarrow import parquet
+
+    with parquet.ParquetWriter(path, first.schema) as writer:
+        for table in chain([first], others):
+            writer.write_table(table.cast(first.schema))
+
+
+def _write_text(path: Path | None, name: str, first: Any, others: Iterable[Any]) -> None:
+    opener: Any = gzip.open if name.endswith(".gz") else open
+    target = opener(path, "wt", encoding="utf-8", newline="") if path else nullcontext(sys.stdout)
+    with target as file:
+        delimiter = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerow(map(spreadsheet_text, first.column_names))
+        for table in chain([first], others):
+            for part in table.to_batches(_ROWS_AT_ONCE):
+                writer.writerows(zip(*map(_cells, part.columns), strict=True))
+
+
+def _cells(column: Any) -> list[Any]:
+    """Return an Arrow column as text, in which no cell is a spreadsheet's formula."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    try:
+        text = column.cast(pa.large_string())
+    except pa.ArrowException:  # Lists, or bytes that are no text.
+        return [
+            cell if cell is None else spreadsheet_text(str(cell)) for cell in column.to_pylist()
+        ]
+    cells = text.to_pylist()
+    if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        risky = pc.and_not(
+            *(pc.match_substring_regex(text, each) for each in (_FORMULA, _HARMLESS))
+        )
+        for row in pc.indices_nonzero(risky).to_pylist():
+            cells[row] = spreadsheet_text(cells[row])
+    return cells
+
+
+def _compared(found: Selection, at: int) -> dict[str, Any]:
+    def described(estimate: Estimate) -> dict[str, float | None]:
+        return dict(zip(estimate._fields, _plain(np.array(estimate)[:, at]), strict=True))
+
+    names = ("kept", "all", "difference")
+    return {name: described(getattr(found.comparison, name)) for name in names}
+
+
+def _plain(values: Floats) -> list[float | None]:
+    return [round(value, 6) if np.isfinite(value) else None for value in values.tolist()]

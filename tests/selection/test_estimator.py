@@ -1,0 +1,204 @@
+import pickle
+import runpy
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.stats import spearmanr
+from sklearn import config_context
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GroupKFold, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from grroor import GRROOR, InputError, RankingCV
+from grroor._utils.progress import listen_to_progress
+from grroor.evaluation import RandomForest
+from grroor.selection.stability import find_stand_ins
+from grroor.selectors import ForwardLS
+from grroor.selectors.base import Ranking, RankingSelector
+from tests.selection.conftest import DRIVERS, QUICK, planted
+
+
+class Correlation(RankingSelector):
+    """A quick selector that records the rows of each fit, by their first feature."""
+
+    n_features_to_select = None
+    seen = []  # noqa: RUF012
+
+    def _rank(self, X, Y):
+        self.seen.append(X[:, [0]].toarray().ravel() if sparse.issparse(X) else X[:, 0].copy())
+        return Ranking(np.abs(X.T @ (Y - Y.mean(axis=0))).sum(axis=1))
+
+
+def linear(n_rows=120, seed=0):
+    X = np.random.default_rng(seed).normal(size=(n_rows, 5))
+    return X, (X[:, [1, 3]] > 0).astype(int)
+
+
+def quick(**changes):
+    Correlation.seen.clear()
+    return RankingCV(Correlation(), **QUICK | {"classifier": "binary_relevance"} | changes)
+
+
+def test_it_keeps_the_drivers_and_one_copy_as_the_frame_has_them(fitted):
+    X, _ = planted()
+    [copy] = set(fitted.columns_) - DRIVERS
+    assert copy.startswith("dose") and fitted.n_features_ == 5 and fitted.beats_chance_
+    assert set(fitted.get_feature_names_out()) == set(X.columns[fitted.order_[:5]])
+    with config_context(transform_output="pandas"):
+        assert fitted.transform(X).equals(X.loc[:, fitted.support_])
+    assert fitted.cv_results_["n_features"][-1] == 12
+    assert pickle.loads(pickle.dumps(fitted)).to_html() == fitted.to_html()
+
+
+def test_two_copies_count_together(fitted):
+    stability = dict(zip(fitted.feature_names_in_, fitted.stability_, strict=True))
+    assert stability["dose"] == stability["dose_again"] == stability["rare"] == 1
+    assert stability["noise_1"] == 0
+    [pair] = [{name, *others} for name, others in fitted.stand_ins_.items() if others]
+    assert pair == {"dose", "dose_again"}
+
+
+def test_each_label_loses_its_own_driver_and_no_other(fitted):
+    names, losses = fitted.feature_names_in_, fitted.label_importances_
+    assert [name[:4] for name in names[losses.argmax(axis=0)]] == [
+        *("dose", "ward", "bend", "rare", "<scr")
+    ]
+    largest, second = np.sort(losses, axis=0)[[-1, -2]]
+    assert (largest > 0.2).all() and (second < 0.1).all() and not losses[~fitted.support_].any()
+    assert (fitted.label_results_["kept"] > 0.9).all()
+
+
+def test_stand_ins_go_by_rank_correlation_and_by_whole_nominal_columns():
+    random = np.random.default_rng(0)
+    x, noise = random.normal(size=(2, 300))
+    kinds = np.eye(3)[random.integers(3, size=300)]
+    near = -np.exp(x + 0.3 * noise)
+    X = np.column_stack([x, near, x + 2 * noise, kinds, kinds[:, ::-1], kinds[:, 0], 0 * x])
+    found = find_stand_ins(X, np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 6]), np.array([0, 3, 6]))
+    assert found == [{1: pytest.approx(-spearmanr(x, near)[0])}, {4: pytest.approx(1)}, {}]
+
+
+def test_the_curve_is_that_of_a_pipeline_refitted_in_each_fold():
+    X, Y = linear()
+    X, Y, folds = X * [1, 0.1, 30, 1, 5], Y ^ (X[:, :2] > 1), KFold(3)
+    found = quick(cv=folds, classifier=LogisticRegression(), preprocess="standardize").fit(X, Y)
+    for fold, (train, test) in enumerate(folds.split(X)):
+        Z = StandardScaler().fit(X[train]).transform(X)
+        order = Correlation().fit(Z[train], Y[train]).order_
+        results = found.cv_results_
+        for size, score in zip(
+            results["n_features"], results[f"split{fold}_test_score"], strict=True
+        ):
+            top = Z[:, order[:size]]
+            models = (LogisticRegression().fit(top[train], y) for y in Y[train].T)
+            scores = np.column_stack([model.decision_function(top[test]) for model in models])
+            assert score == pytest.approx(roc_auc_score(Y[test], scores))
+
+
+@pytest.mark.parametrize("cv", [3, GroupKFold(3)])
+def test_a_group_is_whole_in_every_fold_and_resample(cv):
+    X, Y = linear()
+    X[:, 0] = groups = np.arange(120) // 4
+    with config_context(enable_metadata_routing=True):
+        make_pipeline(quick(cv=cv, n_resamples=6)).fit(X, Y, groups=groups)
+    assert len(Correlation.seen) == 7
+    for rows in Correlation.seen[1:]:
+        assert len(rows) < 120 and set(np.unique(rows, return_counts=True)[1]) == {4}
+
+
+def test_with_times_each_fold_is_fitted_on_the_past():
+    X, Y = linear()
+    X[:, 0] = np.arange(120)[::-1]
+    quick().fit(X, Y, times=X[:, 0])
+    assert [rows.max() for rows in Correlation.seen] == [119, 29, 59, 89]
+
+
+def test_shuffled_labels_keep_only_what_must_be_kept():
+    X, Y = linear()
+    for seed in range(6):
+        with pytest.warns(UserWarning, match="Nothing predicts these labels"):
+            found = quick(always=[2][: seed % 2]).fit(X, np.random.default_rng(seed).permutation(Y))
+        assert not found.beats_chance_
+        assert found.get_support(indices=True).tolist() == [2][: seed % 2]
+        assert "No size beats chance" in found.to_html() or seed % 2
+    with pytest.warns(UserWarning, match="Nothing predicts"):
+        assert quick(min_size=2).fit(X, np.zeros_like(Y)).n_features_ == 2
+
+
+def test_forced_columns_and_groups_hold_for_any_selector_and_come_from_its_own():
+    X, Y = linear()
+    limits = {"feature_groups": {"pair": [1, 4]}, "always": [2]}
+    for selector in (quick(**limits), RankingCV(GRROOR(**limits), **QUICK)):
+        selector.fit(X, Y)
+        assert selector.columns_[0] == "x2" and set(selector.columns_) == {"x2", "pair", "x3"}
+        assert selector.get_support(indices=True).tolist() == [1, 2, 3, 4]
+        assert selector.cv_results_["n_columns"].tolist() == [1, 2, 3, 4]
+        assert selector.cv_results_["n_features"].tolist()[-2:] == [4, 5]
+
+
+@pytest.mark.parametrize(("size", "kept"), [(3, 3), (0.7, 4), (9, 5)])
+def test_a_given_size_is_kept(size, kept):
+    found = quick(size=size).fit(*linear())
+    assert found.n_features_ == kept and bool(found.notes_) == (size == 9)
+
+
+def test_threads_and_sparse_storage_change_nothing_and_labels_may_be_unknown():
+    X, Y = linear()
+    Y = np.where(np.random.default_rng(1).random(Y.shape) < 0.3, np.nan, Y)
+    first = RankingCV(ForwardLS(), **QUICK).fit(X, Y)
+    second = RankingCV(ForwardLS(), **QUICK, n_jobs=2).fit(sparse.csr_matrix(X), Y)
+    assert first.get_support(indices=True).tolist() == [1, 3]
+    np.testing.assert_equal(first.cv_results_, second.cv_results_)
+    np.testing.assert_equal(first.label_importances_, second.label_importances_)
+
+
+def test_a_tall_table_is_sampled_with_a_note_and_progress():
+    stages = []
+    with listen_to_progress(lambda *step: stages.append(step)):
+        found = quick(max_rows=90).fit(*linear(300))
+    assert [len(rows) for rows in Correlation.seen] == [300, 60, 60, 60]
+    assert "sample of 90 of the 300" in found.notes_[0]
+    assert ("cross-validating sizes", 15, 15) in stages
+
+
+@pytest.mark.parametrize(
+    ("settings", "arguments", "message"),
+    [
+        ({}, {"groups": [1, 2]}, "one value for each row"),
+        ({}, {"groups": [None] * 120}, "no value for row 0"),
+        ({}, {"groups": [1] * 120}, "too few groups"),
+        ({"cv": [(range(120), range(5))]}, {}, "keep the two apart"),
+        ({"cv": [([0, 1], [500])]}, {}, "row numbers below 120"),
+        ({"cv": KFold(3)}, {"times": range(120)}, "give `cv` as a number"),
+        ({"classifier": "forest"}, {}, "random_forest"),
+        ({"always": [7]}, {}, "from 0 to 4"),
+    ],
+)
+def test_bad_input_is_named(settings, arguments, message):
+    with pytest.raises(InputError, match=message):
+        quick(**settings).fit(*linear(), **arguments)
+
+
+def test_an_identifier_in_a_frame_is_refused():
+    X, Y = planted()
+    with pytest.raises(InputError, match="'who' has 450 different values"):
+        quick().fit(X.assign(who=X.index.astype(str)), Y)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_estimator_checks():
+    check_estimator(RankingCV(Correlation(), classifier=RandomForest(1), cv=2, n_resamples=0))
+
+
+def test_the_clinic_keeps_its_ten_drivers(reference_file):
+    X, Y = runpy.run_path(str(reference_file("clinic.py")))["clinic"](1, 700)
+    features = X.drop(columns=["patient_id", "visit_date"])
+    found = RankingCV(classifier=RandomForest(8), n_resamples=0).fit(features, Y, X["patient_id"])
+    stems = [name.split("_")[0] for name in found.columns_]
+    drivers = ["glucose", "sbp", "creatinine", "bmi", "age", "smoker", "sodium", "gene", "troponin"]
+    assert [stems.count(stem) for stem in drivers] == [1, 1, 1, 1, 1, 1, 1, 2, 1]
+    assert len(stems) <= 12
