@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test lint ui
+.PHONY: run test lint docs ui
 
 run: $(READY)
 	$(BIN)/python run.py $(ARGS)
@@ -15,6 +15,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+docs: $(READY)
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "The manual is at build/site/index.html"
 
 ui: $(READY)
 	$(BIN)/python -m grroor.experiment.ui $(ARGS)

@@ -84,8 +84,8 @@ def test_add_a_format(follow):
     assert "grroor.data.formats.ndjson" in sys.modules
 
 
-def test_add_a_judge(follow, workspace):
-    follow("Add a judge")
+def test_add_a_classifier(follow, workspace):
+    follow("Add a classifier")
     (run,) = workspace.runs()
     assert run.data.tags[tags.CLASSIFIER] == "GaussianNB"
 
