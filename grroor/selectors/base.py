@@ -28,6 +28,7 @@ from grroor._utils.arrays import (
     label_matrix,
     unknown_as_zero,
 )
+from grroor.errors import InputError
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
