@@ -72,6 +72,18 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         Each feature's place in ``order_``; 1 is best.
     notes_ : list of str
         Approximations and limits that applied to this fit, to show beside its result.
+
+    Examples
+    --------
+    >>> from grroor.selectors.base import Ranking
+    >>> class Covariance(RankingSelector):
+    ...     def __init__(self, n_features_to_select=None):
+    ...         self.n_features_to_select = n_features_to_select
+    ...     def _rank(self, X, Y):
+    ...         return Ranking(np.abs(X.T @ (Y - Y.mean(axis=0))).sum(axis=1))
+    >>> X = np.random.default_rng(0).normal(size=(200, 6))
+    >>> Covariance(2).fit(X, X[:, [1, 4]] > 0).get_support(indices=True)
+    array([1, 4])
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {

@@ -18,8 +18,8 @@ class FIMF(BinnedSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     n_paired_labels : int, default=10
         The size of T, the paper's q.
     n_bins : int, default=2

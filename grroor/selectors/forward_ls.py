@@ -15,10 +15,17 @@ class ForwardLS(GreedySelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     max_steps : int, default=2000
         Features chosen one by one. The rest follow in order of the last criterion.
+
+    Attributes
+    ----------
+    order_, ranking_, notes_
+        As in :class:`RankingSelector`.
+    scores_ : ndarray of shape (n_features,)
+        A count down the order.
 
     Examples
     --------

@@ -28,8 +28,8 @@ class GLOCAL(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=0.03
         Weight of the regression.
     ridge : float, default=1

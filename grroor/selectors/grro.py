@@ -22,8 +22,8 @@ class GRRO(BinnedSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=100
         Weight of feature redundancy.
     beta : float, default=0.1

@@ -25,8 +25,8 @@ class LLSF(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=1/32
         Weight of label distance.
     beta : float, default=1/8

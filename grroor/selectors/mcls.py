@@ -27,8 +27,8 @@ class MCLS(RankingSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     n_neighbors : int, default=5
         Neighbours of each row.
     tol : float, default=1e-6

@@ -27,8 +27,8 @@ class MDFS(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=1
         Weight of the regression, and of F's distance from the labels.
     beta : float, default=1

@@ -19,8 +19,8 @@ class MFSMCDM(RankingSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     lam : float, default=10
         The ridge penalty.
     label_weights : {"none", "entropy"}, default="none"

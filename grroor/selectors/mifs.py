@@ -20,8 +20,8 @@ class MIFS(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=1
         Weight of the labels' reconstruction.
     beta : float, default=0.1

@@ -30,8 +30,8 @@ class MLMLFS(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     alpha : float, default=0.1
         Weight of the predictions' roughness over the graph.
     gamma : float, default=6

@@ -14,8 +14,8 @@ class RandomRanking(RankingSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     random_state : int, RandomState or None, default=0
         Seeds the shuffle.
 

@@ -18,8 +18,8 @@ class RFS(IterativeSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     gamma : float, default=1
         Weight of row sparsity.
     fit_intercept : bool, default=False

@@ -18,8 +18,8 @@ class SCLS(GreedyBinnedSelector):
 
     Parameters
     ----------
-    n_features_to_select : int, optional
-        How many features ``transform`` keeps; half of them by default.
+    n_features_to_select : int or float, optional
+        How many features ``transform`` keeps, or their share; half by default.
     n_bins : int, default=3
         The most bins of a feature.
     binning : {"frequency", "width"}, default="frequency"
