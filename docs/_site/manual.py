@@ -11,8 +11,8 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.nodes import make_refnode
 
-PACKAGES = ["grroor.data", "grroor.selectors", "grroor.evaluation", "grroor"]
-_IMPORTS = "The examples assume ``import numpy as np`` and ``from {} import *``."
+PACKAGES = ["grroor.data", "grroor.selectors", "grroor.evaluation", "grroor.selection", "grroor"]
+_IMPORTS = "The examples leave out the imports of ``np``, ``Path`` and the names in this reference."
 _ROW_LINK = re.compile(r"^\| \[([^\]]+)\]\(([^)#]+)\.\w+\)", re.MULTILINE)
 
 
@@ -60,7 +60,7 @@ class Exports(SphinxDirective):
             elif home == package.__name__:
                 described.append(f".. autofunction:: {name}\n")
         summary = [".. currentmodule:: None", "", ".. autosummary::", "   :signatures: none", ""]
-        module = ["", f".. module:: {package.__name__}", "", _IMPORTS.format(package.__name__), ""]
+        module = ["", f".. module:: {package.__name__}", "", _IMPORTS, ""]
         return self.parse_text_to_nodes("\n".join([*summary, *listed, *module, *described]))
 
 

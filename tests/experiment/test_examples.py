@@ -3,6 +3,7 @@
 import runpy
 import sys
 
+import pandas as pd
 import pytest
 
 from tests.experiment.workspace import ROOT
@@ -16,6 +17,15 @@ def run(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     yield lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     sys.modules.pop("own_method", None)
+
+
+def test_own_table(run, workspace):
+    done = run("own_table")
+    kept = done["selection"].columns
+    assert sorted(kept) == ["age", "glucose", "sodium", "ward"]
+    reduced = pd.read_csv(done["folder"] / "small.csv")
+    pd.testing.assert_frame_equal(reduced, done["next_month"][["visit_id", *kept]])
+    assert (done["folder"] / "selection.html").exists()
 
 
 def test_pipeline(run):
