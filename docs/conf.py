@@ -23,6 +23,7 @@ smartquotes = False  # They would turn --help into a dash.
 
 default_role = "literal"
 autodoc_member_order = "bysource"
+autodoc_default_options = {"exclude-members": "set_fit_request"}  # scikit-learn adds it.
 autodoc_typehints = "none"  # The docstrings give the types.
 autodoc_inherit_docstrings = False
 autosummary_generate = False
