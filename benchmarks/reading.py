@@ -140,7 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["pandas", "growth"])
     parser.add_argument("--rows", type=int, help="rows of the CSV, or of the smaller file")
-    parser.add_argument("--repeats", type=int, default=3, help="the best time counts")
+    parser.add_argument("--repeats", type=int, default=5, help="the best time counts")
     arguments = parser.parse_args()
     if arguments.only != "growth":
         against_pandas(arguments.rows or 50_000, arguments.repeats)

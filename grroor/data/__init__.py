@@ -4,9 +4,10 @@ from grroor.data.benchmarks import BENCHMARKS, benchmark_files, load_benchmark, 
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.leakage import leak_warnings
 from grroor.data.names import spreadsheet_text
+from grroor.data.new_files import Batch, read_batches, read_encoded
 from grroor.data.options import ReadOptions
 from grroor.data.preprocessing import PREPROCESSING, Preprocessing, preprocess
-from grroor.data.reading import Batch, read_batches, read_dataset, read_encoded, read_split
+from grroor.data.reading import read_dataset, read_split
 from grroor.data.splits import hide_labels, holdout, stratified_folds
 from grroor.data.synthetic import make_synthetic
 from grroor.data.table import Split, Table

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -27,7 +26,7 @@ from grroor.errors import InputError
 
 # The options that say what cells mean, and so hold for every file of the same data.
 _SAVED_OPTIONS = ("missing", "tag_separator", "unknown_labels", "unknown_value")
-_BLOCK_CELLS = 500_000
+_BLOCK_CELLS = 200_000
 
 # For each column that is not copied: its first feature, and the result of its ``transform``.
 _Recoded = Iterable[tuple[int, Floats, Integers]]
@@ -87,6 +86,8 @@ class EncodedColumn:
                 meanings = np.maximum([truth(value) for value in values], 0)
             else:  # Numbers that the file holds as text.
                 meanings = source.words[column].as_numbers()
+            for code in np.flatnonzero(np.isinf(meanings)):
+                raise _infinity(source, int(np.argmax(codes == code)), column)
             table = meanings[:, None]
         cells = word_positions(codes)
         if np.isnan(meanings).any() and (
@@ -243,7 +244,7 @@ class ColumnEncoding:
             )
 
     def transform(self, source: Source) -> Matrix:
-        """Return the features of a file's columns of the same names."""
+        """Return the features of a file's columns of the same names. It uses up ``source``."""
         return _feature_matrix(source, self.columns)
 
     def to_dict(self) -> dict[str, Any]:
@@ -287,44 +288,44 @@ def _feature_matrix(source: Source, encodings: list[EncodedColumn]) -> Matrix:
             recoded.append((start, column, encoding))
         else:
             copied[start] = column
-    _refuse_infinities(source, list(copied.values()))
     computed = ((start, *each.transform(source, column)) for start, column, each in recoded)
     return (_sparse_matrix if is_sparse else _dense_matrix)(source, starts[-1], copied, computed)
 
 
-def _refuse_infinities(source: Source, columns: list[int]) -> None:
-    cells = source.cells
-    if sparse.issparse(cells):
-        stored = np.flatnonzero(np.isinf(cells.data))
-        rows, found = cells.indices[stored], np.searchsorted(cells.indptr, stored, "right") - 1
-    elif (infinite := np.isinf(cells)).any():
-        rows, found = np.nonzero(infinite)
-    else:
-        return
-    if (used := np.isin(found, columns)).any():
-        place = source.place(rows[used][0], found[used][0])
-        raise InputError(f"{place}: the value is infinite: make it a finite number or missing.")
+def _infinity(source: Source, row: int, column: int) -> InputError:
+    return InputError(
+        f"{source.place(row, column)}: the value is infinite: make it a finite number or missing."
+    )
 
 
 def _dense_matrix(source: Source, width: int, copied: dict[int, int], computed: _Recoded) -> Floats:
-    X, recoded = np.empty((source.n_rows, width)), list(computed)
-    step = max(256, _BLOCK_CELLS // width)
-
-    def fill(first: int) -> None:
+    recoded, cells, infinite = list(computed), source.cells, []
+    X = source.new_matrix(width)
+    step = max(16, _BLOCK_CELLS // width)
+    # X may lie over the cells, so a block is read before it is written, and in a safe order.
+    buffer = np.empty((step, width))
+    for first in range(0, len(X), step)[:: 1 if width <= cells.shape[1] else -1]:
         rows = slice(first, first + step)
-        copy_columns(X[rows], source.cells[rows], copied)
-        for start, table, cells in recoded:
-            X[rows, start : start + table.shape[1]] = table.take(cells[rows], axis=0)
-
-    with ThreadPoolExecutor(2) as pool:  # Much of the time goes to touching new memory.
-        list(pool.map(fill, range(0, source.n_rows, step)))
+        block = buffer[: len(X[rows])]
+        copy_columns(block, cells[rows], copied)
+        for start, table, positions in recoded:
+            block[:, start : start + table.shape[1]] = table.take(positions[rows], axis=0)
+        if np.isinf(block).any():
+            infinite.append(divmod(first * width + int(np.isinf(block).argmax()), width))
+        X[rows] = block
+    if infinite:
+        row, feature = min(infinite)
+        raise _infinity(source, row, copied[feature])
     return X
 
 
 def _sparse_matrix(
     source: Source, width: int, copied: dict[int, int], computed: _Recoded
 ) -> Matrix:
-    block = source.cells[:, list(copied.values())].tocoo()
+    columns = list(copied.values())
+    block = source.cells[:, columns].tocoo()
+    for at in np.flatnonzero(np.isinf(block.data)):
+        raise _infinity(source, block.row[at], columns[block.col[at]])
     entries = [(block.data, block.row, np.array(list(copied), dtype=np.intp)[block.col])]
     for start, table, cells in computed:
         part = sparse.csr_array(table)[cells].tocoo()

@@ -2,12 +2,12 @@
 
 import codecs
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
-from grroor.data.names import matches
+from grroor.data.names import matches, nearest
 from grroor.errors import InputError
 
 LabelChoice = int | str | Sequence[str] | None
@@ -181,6 +181,14 @@ class Request(ReadOptions):
     usual_delimiter: str | None = None
     usual_decimal: str | None = None
     usual_shape: tuple[int | None, int | None] = (None, None)
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "Request":
+        """Return the request with the user's options, refusing any that does not exist."""
+        known = [field.name for field in fields(ReadOptions)]
+        for name in options.keys() - known:
+            raise InputError(f"dataset.{name} is not an option: {nearest(name, known)}.")
+        return cls(**options)
 
     @property
     def header_patterns(self) -> Sequence[str]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from grroor._utils.arrays import Floats, Integers
 from grroor.data.names import listed, names_identifier, quoted
-from grroor.data.source import MAX_CATEGORIES, Source, Words, look_up, truth
+from grroor.data.source import MAX_CATEGORIES, Source, Words, look_up, truth, word_counts
 from grroor.errors import InputError
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -154,10 +154,9 @@ def _are_serial_numbers(cells: Floats) -> bool:
 def _text_reason(source: Source, column: int, words: Words, named: bool) -> str | None:
     if len(words.values) <= 2 and words.declared:
         return None
-    codes = np.ascontiguousarray(source.column(column))
-    present = codes[~np.isnan(codes)]
-    n_distinct = np.count_nonzero(np.bincount(present.astype(np.intp)))
-    mostly_distinct = n_distinct > max(2, len(present) / 2)
+    counts = word_counts(words.values, source.column(column))
+    n_distinct, n_present = np.count_nonzero(counts), counts.sum()
+    mostly_distinct = n_distinct > max(2, n_present / 2)
     if named and mostly_distinct:
         return "identifiers"
     if not words.declared:
@@ -167,23 +166,22 @@ def _text_reason(source: Source, column: int, words: Words, named: bool) -> str 
             return None
         if 2 * sum(_DATE.fullmatch(value) is not None for value in words.values) > n_distinct:
             return "dates or times"
-        _refuse_stray_words(source, column)
+        _refuse_stray_words(source, column, counts)
         if n_distinct == 1 and np.isnan(truth(words.values[0])):
             return "having a single value"
         if mostly_distinct and np.mean([value.count(" ") for value in words.values]) >= 3:
             return "free text"
-    all_distinct = n_distinct == len(present) >= 5 and not words.declared
+    all_distinct = n_distinct == n_present >= 5 and not words.declared
     if all_distinct or (mostly_distinct and n_distinct > 20):
         return "identifiers or free text"
     return f"having over {MAX_CATEGORIES:,} categories" if n_distinct > MAX_CATEGORIES else None
 
 
-def _refuse_stray_words(source: Source, column: int) -> None:
+def _refuse_stray_words(source: Source, column: int, counts: Integers) -> None:
     """Refuse a text column that is really one of numbers, naming the first cell at fault."""
-    words, codes = source.words[column], source.column(column)
+    words = source.words[column]
     numeric = ~np.isnan(words.as_numbers())
-    by_cell = look_up(numeric, codes)
-    mostly_numbers = numeric.any() and max(numeric.mean(), np.nanmean(by_cell)) >= 0.5
+    mostly_numbers = max(numeric.mean(), counts[numeric].sum() / counts.sum()) >= 0.5
     if mostly_numbers or _are_quantities(words.values):
         raise not_a_number(source, column)
 

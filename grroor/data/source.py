@@ -104,6 +104,7 @@ class Words:
     values: list[str]
     declared: bool = False  # The file says that these are categories, in this order.
     numbers: Sequence[float] = ()  # Each value as a number, or NaN; found if not given.
+    codes: Floats | None = None  # A copy of the cells, as a matrix's column is slow to read.
 
     def as_numbers(self) -> Floats:
         """Return each value as a number, with NaN for a word."""
@@ -132,6 +133,7 @@ class Source:
     index: NDArray[np.str_] | None = None  # An unnamed first column, as pandas and R write one.
     row_numbers: Integers | None = None  # Each row's place in the file, if not all are here.
     sampled_from: int | None = None  # The rows of the file, if these are a sample.
+    storage: Floats | None = None  # A flat array that starts with ``cells``, and may be reused.
 
     def __post_init__(self) -> None:
         if self.n_rows == 0:
@@ -150,6 +152,8 @@ class Source:
 
     def column(self, column: int) -> Floats:
         """Return one column's numbers, or its positions in ``words``."""
+        if (words := self.words.get(column)) and words.codes is not None:
+            return words.codes
         if not sparse.issparse(self.cells):
             return self.cells[:, column]
         values = np.zeros(self.n_rows)
@@ -180,7 +184,8 @@ class Source:
         part = replace(
             self,
             cells=self.cells[rows],
-            words=dict(self.words),
+            storage=None,
+            words={column: replace(words, codes=None) for column, words in self.words.items()},
             lines=np.asarray(self.lines)[rows] if len(self.lines) else (),
             index=None if self.index is None else self.index[rows],
             row_numbers=rows if self.row_numbers is None else self.row_numbers[rows],
@@ -196,6 +201,14 @@ class Source:
                 values, numbers = [words.values[at] for at in used], words.as_numbers()[used]
                 part.words[column] = Words(values, numbers=numbers.tolist())
         return part
+
+    def new_matrix(self, width: int) -> Floats:
+        """Return a matrix to fill, which may take the place of ``cells``: new memory is slow."""
+        size = self.n_rows * width
+        if self.storage is None or not 0.8 * self.cells.size <= size <= len(self.storage):
+            return np.empty((self.n_rows, width))
+        self.cells = np.empty((self.n_rows, 0))
+        return self.storage[:size].reshape(-1, width)
 
     def place(self, row: int, column: int) -> str:
         """Name a cell for a message."""
@@ -236,7 +249,7 @@ def arrow_texts(cells: Any) -> NDArray[np.str_]:
 
 def word_positions(codes: Floats) -> Integers:
     """Return codes as indices, with -1 for a missing cell."""
-    return np.where(np.isnan(codes), -1, codes).astype(np.intp)
+    return np.fmax(codes, -1).astype(np.intp)
 
 
 def word_counts(values: Sequence[str], codes: Floats) -> Integers:

@@ -35,6 +35,7 @@ _LINES_SAMPLED = 60
 _MAX_CELL_CHARACTERS = 100_000_000
 _SPACE_AFTER_QUOTE = r'(?<=[^"{0}]")[ \xa0]+(?=[{0}]|$)'
 _MOST_THREADS = 4
+_KEPT_BYTES = 30 << 20
 _NO_DELIMITER = "\x1f"
 _QUOTE, _LINE_FEED = b'"\n'
 
@@ -75,7 +76,7 @@ class _Block:
     lines: Integers  # The line on which each starts.
     is_regular: bool  # Quotes only enclose whole cells, so every parser reads them alike.
 
-    @property
+    @cached_property
     def is_written(self) -> np.ndarray:
         return np.diff(self.ends, prepend=0) > 1
 
@@ -94,8 +95,9 @@ class _File:
     def __init__(self, path: Path, options: Request) -> None:
         self.path, self.options = path, options
         self.notes: list[str] = []
-        start = next(read_blocks(path, options.encoding, []), b"\n")
-        lines = [line.decode() for line in start.split(b"\n", 10 * _LINES_SAMPLED)[:-1]]
+        self.has_words = options.missing is not None  # The user's may pass for numbers.
+        start = next((data for data, _ in read_blocks(path, options.encoding, [])), b"\n")
+        lines = [line[:-1].decode() for line in islice(io.BytesIO(start), 10 * _LINES_SAMPLED)]
         hint = re.fullmatch(r'(?i)"?sep=(.)"?[\s,;]*', lines[0])  # Excel's.
         self.n_skipped = int(hint is not None)
         stated = options.delimiter or (hint[1] if hint else None)
@@ -154,6 +156,8 @@ class _File:
 
     def _chunks(self, blocks: Iterable[_Block], plain: Collection[int]) -> Iterator[Chunk]:
         self.grid.remarks.clear()
+        # Once glibc has freed this much at once, it keeps a block's memory for the next block.
+        np.empty(_KEPT_BYTES, np.uint8)
         n_threads = min(max(pa.cpu_count(), 2), _MOST_THREADS)
         waiting: deque[tuple[_Block, Future[Chunk | None]]] = deque()
         with ThreadPoolExecutor(n_threads) as pool:
@@ -172,16 +176,16 @@ class _File:
             return list(self.grid.chunks(self._rows(block)))
 
     def _blocks(self) -> Iterator[_Block]:
-        line, rest = 1, b""
-        for data in read_blocks(self.path, self.options.encoding, self.notes):
-            data = rest + data
-            breaks = np.flatnonzero(np.frombuffer(data, np.uint8) == _LINE_FEED) + 1
+        line, rest, breaks = 1, b"", np.empty(0, dtype=np.intp)
+        for data, more in read_blocks(self.path, self.options.encoding, self.notes):
+            data, breaks = rest + data, np.append(breaks, len(rest) + more)
             ends, is_regular = _record_ends(data, breaks, self.delimiter)
             if len(ends):
                 lines = line + np.searchsorted(breaks, np.append(0, ends), "right")
                 yield _Block(data[: ends[-1]], ends, lines[:-1], is_regular)
                 line = lines[-1]
-            rest = data[ends[-1] if len(ends) else 0 :]
+            used = ends[-1] if len(ends) else 0
+            rest, breaks = data[used:], breaks[breaks > used] - used
             if len(rest) > _MAX_CELL_CHARACTERS:
                 break
         if rest:
@@ -199,11 +203,18 @@ class _File:
         if (offsets := _cell_offsets(block, self.delimiter, self.grid.width)) is None:
             return None
         cells = _Cells(block.data, offsets, self.grid.width)
-        numbers = cells.numbers(plain, missing_spellings(self.options)) if plain else None
+        numbers = self._numbers(cells, plain) if plain else None
         chunk = Chunk(block.lines[block.is_written], cache(cells.text), numbers)
         for position in set(range(self.grid.width)) - set(plain) if plain else ():
             chunk.text(position)  # Here, where several threads share the work.
         return chunk if _is_all_data(chunk, plain, self.grid.header) else None
+
+    def _numbers(self, cells: "_Cells", plain: Collection[int]) -> Floats | None:
+        """Convert the cells, looking for words such as NA only once the file has shown some."""
+        if not self.has_words and (numbers := cells.numbers(plain, [])) is not None:
+            return numbers
+        self.has_words = True
+        return cells.numbers(plain, missing_spellings(self.options))
 
     def _sample(self, size: int) -> tuple[list[_Block], Integers, int]:
         """Keep the records with the lowest random keys. Return them, their rows and the total."""
@@ -294,15 +305,17 @@ class _Cells:
     def numbers(self, plain: Collection[int], missing: list[str]) -> Floats | None:
         """Return rows x columns, or None if a ``plain`` column has more than plain numbers."""
         starts, ends = self.offsets[:-1:2], self.offsets[1::2]
-        is_known = (ends > starts).reshape(-1, self.width)
-        is_known &= np.isin(np.arange(self.width), list(plain))
-        suspects = is_known.ravel()
-        if not any(word[-1:].isdigit() for word in missing):  # Few other cells end in a non-digit.
-            suspects = suspects & (np.frombuffer(self.data, np.uint8).take(ends - 1) - ord("0") > 9)
-        if len(places := np.flatnonzero(suspects)):
+        is_plain = np.zeros(self.width, dtype=bool)
+        is_plain[list(plain)] = True
+        is_missing = ends == starts
+        if missing:
+            suspects = np.tile(is_plain, len(ends) // self.width) & ~is_missing
+            if not any(word[-1:].isdigit() for word in missing):  # As nearly all numbers end.
+                suspects &= np.frombuffer(self.data, np.uint8).take(ends - 1) - ord("0") > 9
+            places = np.flatnonzero(suspects)
             texts = pc.utf8_trim_whitespace(self._strings().take(2 * places))
-            is_missing = pc.is_in(texts, pa.array(missing)).to_numpy(zero_copy_only=False)
-            is_known.ravel()[places[is_missing]] = False
+            is_missing[places] = pc.is_in(texts, pa.array(missing)).to_numpy(zero_copy_only=False)
+        is_known = ~is_missing.reshape(-1, self.width) & is_plain
         # As 16 bits, each flag is followed by a zero for the delimiter.
         flags = np.packbits(is_known.astype("<u2").view(np.uint8), bitorder="little")
         cells = self._strings(pa.py_buffer(flags))
@@ -311,8 +324,8 @@ class _Cells:
             values = np.frombuffer(cells.cast(pa.float64()).buffers()[1], count=len(cells))
         except pa.ArrowInvalid:
             return None
-        numbers = values[::2].reshape(is_known.shape)
-        return numbers if is_known.all() else np.where(is_known, numbers, np.nan)
+        values[2 * np.flatnonzero(is_missing)] = np.nan
+        return values[::2].reshape(is_known.shape)
 
     @cached_property
     def _has_inner_quotes(self) -> bool:

@@ -8,16 +8,44 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader
 from itertools import chain
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from grroor._utils.arrays import Integers
 from grroor._utils.memory import available_bytes
-from grroor.data.names import quoted
+from grroor.data.names import nearest, quoted
 from grroor.data.source import check_bytes
 from grroor.errors import InputError
+
+
+@contextmanager
+def naming_unreadable(path: str | PathLike[str]) -> Iterator[None]:
+    """Report a failure of the system to read as bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {error.filename or path}: {error.strerror or error}."
+        ) from None
+
+
+def existing_file(path: str | PathLike[str], key: str) -> Path:
+    """Return the file that the setting ``key`` names, or offer the nearest one."""
+    file = Path(path).expanduser()
+    if file.is_file():
+        return file
+    if file.exists():
+        kind = "a folder" if file.is_dir() else "a pipe or device"
+        raise InputError(f"{key} is {kind}, {str(path)!r}: set it to a file.")
+    others = sorted(other.name for other in file.parent.glob("*"))
+    hint = (
+        f"in {quoted(str(file.parent))}, {nearest(file.name, others)}" if others else "correct it"
+    )
+    raise InputError(f"{key} is {str(path)!r}, which does not exist: {hint}.")
 
 
 @contextmanager
@@ -67,14 +95,16 @@ def read_lines(path: Path, encoding: str | None) -> tuple[list[str], list[str]]:
     lines: list[str] = []
     notes: list[str] = []
     size = 0
-    for block in read_blocks(path, encoding, notes):
+    for block, _ in read_blocks(path, encoding, notes):
         check_bytes(path.name, size := size + len(block))
         lines += block.decode().split("\n")[:-1]
     return lines or [""], notes
 
 
-def read_blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[bytes]:
-    """Yield the file as UTF-8 in blocks of whole lines, each ended by a line feed."""
+def read_blocks(
+    path: Path, encoding: str | None, notes: list[str]
+) -> Iterator[tuple[bytes, Integers]]:
+    """Yield the file as UTF-8 in blocks of whole lines, with the offset after each line feed."""
     decoder, rest = _Decoder(path.name, encoding, notes), b""
     for raw in chain(_raw_blocks(path), [b""]):
         data = rest + decoder.to_utf8(raw)
@@ -88,9 +118,10 @@ def read_blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[
         if b"\r" in data:
             data = data.replace(b"\r\n", b"\n")
             data = re.sub(rb"\r*\n|\r", b"\n", data) if b"\r" in data else data
-        decoder.n_lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
         if data:
-            yield data
+            breaks = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
+            decoder.n_lines += len(breaks)
+            yield data, breaks
 
 
 def guess_text_format(path: Path) -> str:
@@ -115,13 +146,23 @@ def _open(path: Path) -> BufferedIOBase:
 def _raw_blocks(path: Path) -> Iterator[bytes]:
     size = int(min(_BLOCK_BYTES, max(1 << 16, available_bytes() / 100)))
     with refusing_damage(path, "compressed"), _open(path) as file:
-        while block := file.read(size):
+        while block := file.read(_to_line_end(file, size)):
             parts = [block]
             while not parts[-1].endswith(b"\n") and (more := file.readline(size)):
                 if len(parts) > 1:
                     check_bytes(path.name, size * len(parts))
                 parts.append(more)
             yield b"".join(parts)
+
+
+def _to_line_end(file: BufferedIOBase, size: int) -> int:
+    """Lengthen a read to the end of its last line, where looking ahead is cheap, to save a copy."""
+    if isinstance(file, BufferedReader):
+        start = file.tell()
+        file.seek(start + size - 1)
+        size += len(file.readline(size)[1:])
+        file.seek(start)
+    return size
 
 
 class _Decoder:

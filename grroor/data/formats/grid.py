@@ -176,7 +176,8 @@ class Grid:
         plain, pointed = self._plain_columns(names, used)
         unnamed = sorted(set(range(self.width)) - set(self.positions))
         pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
-        matrix, n_rows = np.empty((expected_rows, len(names))), 0
+        # Spare rows take no memory until they are written, and leave room for indicators.
+        matrix, n_rows = np.empty((2 * expected_rows, len(names))), 0
         lines: list[Integers] = [np.empty(0, dtype=np.intp)]
         column_at = {at: column for column, at in enumerate(self.positions)}
         for chunk in read(plain):
@@ -189,7 +190,7 @@ class Grid:
             lines.append(chunk.lines)
         texts = {at: _joined(pieces.pop(at)) for at in list(pieces)}
         pa.default_memory_pool().release_unused()
-        matrix = matrix[:n_rows]
+        storage, matrix = matrix.reshape(-1), matrix[:n_rows]
         matrix[:, [column_at[at] for at in self.positions if self.names[at] not in wanted]] = np.nan
 
         def cells_of(columns: Sequence[int]) -> list[Strings]:
@@ -205,7 +206,7 @@ class Grid:
         source = Source(self.file, names, matrix, lines=np.concatenate(lines), line_unit=self.unit)
         source.is_sheet, source.delimiter, source.originals = True, delimiter, cells_of
         source.row_numbers = row_numbers(np.asarray(source.lines)) if row_numbers else None
-        source.notes = self.notes + self.footnote()
+        source.notes, source.storage = self.notes + self.footnote(), storage
         for at in unnamed:
             self._read_unnamed(source, at, texts[at])
         fill_columns(

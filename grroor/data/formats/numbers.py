@@ -61,6 +61,8 @@ def matching(cells: Strings, pattern: str) -> Mask:
 
 def parse_numbers(cells: Strings) -> dict[str, Floats]:
     """Return the cells' values under each decimal mark, with NaN for what is no number."""
+    if not matching(cells, r"(?i)\d|inf").any():  # Compiling the other patterns takes a while.
+        return dict.fromkeys(OTHER_MARK, np.full(len(cells), np.nan))
     if matching(cells, r"[^-\d.,]|-$").any():
         for pattern, replacement in _REWRITES:
             cells = pc.replace_substring_regex(cells, pattern, replacement)
@@ -106,7 +108,7 @@ class TextColumn:
             for value in known_cells(spelled.dictionary, missing).to_pylist()
         ]
         values = list(positions)
-        codes = look_up(merged, to_floats(spelled.indices))
+        codes = np.append(merged, np.nan).take(spelled.indices.fill_null(-1).to_numpy())
         narrow = [value if value.isascii() else value.translate(_FULL_WIDTH) for value in values]
         readings = parse_numbers(pa.array(narrow, pa.large_string()))
         return cls(
@@ -245,7 +247,9 @@ def fill_columns(
     for column in sorted(texts.keys() - numeric.keys()):
         text = texts[column]
         source.cells[:, column] = text.codes
-        source.words[column] = Words(text.values, numbers=text.readings[decimal].tolist())
+        source.words[column] = Words(
+            text.values, numbers=text.readings[decimal].tolist(), codes=text.codes
+        )
     # Among categories, NA might be North America.
     names = [
         source.names[at] for at in sorted(texts.keys() - numeric.keys() - tags) if texts[at].has_na

@@ -1,0 +1,251 @@
+"""Make a training and a test table from the columns of up to four files."""
+
+import glob
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from grroor._utils.arrays import Integers, PartialLabels, binary_labels, to_dense
+from grroor.data.encoding import ColumnEncoding
+from grroor.data.formats import read_sources
+from grroor.data.joining import Join, join, label_identifiers, without_blank_end
+from grroor.data.labels import LabelEncoding, check_labels, label_columns
+from grroor.data.names import (
+    find_columns,
+    listed,
+    matches,
+    quoted,
+)
+from grroor.data.options import Request
+from grroor.data.rows import find_identifier, read_groups, row_columns, row_ids
+from grroor.data.screening import repeated_identifier, without_totals
+from grroor.data.source import Source
+from grroor.data.table import Split, Table
+from grroor.data.times import read_times
+from grroor.errors import InputError
+
+
+@dataclass
+class _Part:
+    """The columns of a training or test part, whose labels may be in a second file."""
+
+    features: Source
+    labels: Source
+    joined: Join | None = None
+
+    def labels_by_row(self, encoding: LabelEncoding, request: Request) -> PartialLabels:
+        Y = encoding.transform(self.labels, request)
+        if self.joined is None:
+            return Y
+        self.features.notes += self.labels.notes
+        return binary_labels(Y[self.joined.rows])
+
+
+def read_files(path: Path, test_path: Path | None, request: Request) -> Split:
+    """Read the training file, fit its encoding, and apply that to any test part."""
+    if (test_path is not None and request.labels_path is not None) != bool(
+        request.test_labels_path
+    ):
+        raise InputError(
+            "With the labels in a second file, a test part needs dataset.test_path, "
+            "dataset.labels_path and dataset.test_labels_path: set the one that is missing."
+        )
+    part, *tests = _read_parts(path, request.labels_path, request)
+    train, encoding = _fit(part, request)
+    if test_path is not None:
+        for_test = as_trained(request, encoding)
+        if encoding.labels:
+            for_test.labels = tuple(map(glob.escape, encoding.labels.columns))
+        others = _read_parts(test_path, request.test_labels_path, for_test, request)
+        if tests or len(others) > 1:
+            raise InputError(
+                f"{(path if tests else test_path).name} holds its own test part: "
+                "drop dataset.test_path, or choose two matrices with dataset.variables."
+            )
+        tests = others
+    return Split(train, _test_table(tests[0], part, train, request) if tests else None)
+
+
+def _read_parts(
+    path: Path, labels_path: Any, request: Request, stated: Request | None = None
+) -> list[_Part]:
+    """Read a file and any file of its labels. ``stated`` is the request as the user made it."""
+    if labels_path is None:
+        parts = []
+        for source in read_sources(path, request):
+            labels = []
+            with suppress(InputError):  # Reported later, where more is known.
+                labels = label_columns(source, request)
+            source = without_totals(source, labels)
+            parts.append(_Part(source, source))
+        return parts
+    features, *own_test = read_sources(path, for_features(request))
+    features = without_totals(features)
+    for_labels = replace(
+        request,
+        holds="labels",
+        max_rows=None,
+        sheet=None,
+        variables=(),
+        n_features=None,
+        usual_shape=(features.sampled_from or features.n_rows, None),
+    )
+    if path.suffixes[-1:] != labels_path.suffixes[-1:]:
+        for_labels = replace(for_labels, format=None, delimiter=None)
+    labels_source, *second_test = read_sources(labels_path, for_labels)
+    if own_test or second_test:
+        raise InputError(
+            f"{(path if own_test else labels_path).name} holds a training and a test part, so it "
+            "cannot be joined to another file: drop dataset.labels_path."
+        )
+    labels_source = without_blank_end(labels_source, features)
+    return [_Part(features, labels_source, join(features, labels_source, stated or request))]
+
+
+def for_features(request: Request) -> Request:
+    """Return the request for the first file, which need not have labels if a second does."""
+    return replace(request, holds="features", labels=None) if request.labels_path else request
+
+
+def _fit(part: _Part, request: Request) -> tuple[Table, ColumnEncoding]:
+    source = part.features
+    names = source.names if part.joined is None else source.names + part.labels.names
+    for option in ("ignore", "keep", "nominal"):
+        find_columns(getattr(request, option), names, f"dataset.{option}", source.file)
+    described = row_columns(source, request)
+    labels, chosen = _fit_labels(part, request, described.values())
+    # First, as a wrong choice of labels explains most faults.
+    Y = part.labels_by_row(labels, request)
+    if part.joined is None:
+        excluded, others = chosen, set(source.labels) - set(chosen)
+        reason = "labels that dataset.labels does not name"
+    else:
+        own = [source.positions[name] for name in labels.columns if name in source.positions]
+        excluded, others = [], {*source.labels, *own}
+        reason = f"labels, which come from {part.labels.file}"
+        if part.joined.feature_column is not None:
+            described.setdefault("dataset.id", part.joined.feature_column)
+    # As features, the file's other labels would give the answers away.
+    unless_kept = dict.fromkeys(others, reason)
+    unless_kept |= {at: "identifiers" for key, at in described.items() if key == "dataset.id"}
+    for kept in matches(request.keep, source.names):
+        for column in kept:
+            unless_kept.pop(column, None)
+    source.unusable |= unless_kept
+    source.unusable |= {
+        at: f"named in {key}" for key, at in described.items() if key != "dataset.id"
+    }
+    encoding, left_out = ColumnEncoding.fit(source, excluded, request)
+    encoding.labels = labels
+    repeated = {
+        column: count
+        for column in sorted(set(range(len(source.names))) - set(excluded))
+        if (count := repeated_identifier(source, column))
+    }
+    encoding.id_column = find_identifier(source, described, left_out, repeated)
+    if not request.group:
+        source.notes += [
+            f"{quoted(source.names[column])} looks like an identifier, with {count:,} values in "
+            f"{source.n_rows:,} rows. Rows that share one may fall on both sides of a split, which "
+            f"inflates the scores: set split.group={source.names[column]}."
+            for column, count in list(repeated.items())[:3]
+        ]
+    table = make_table(source, encoding, Y, request)
+    table.notes += check_labels(Y, labels.names, part.labels.file)
+    return table, encoding
+
+
+def _fit_labels(
+    part: _Part, request: Request, described: Iterable[int]
+) -> tuple[LabelEncoding, list[int]]:
+    source = part.labels
+    chosen = label_columns(source, request)
+    if part.joined is None:
+        for column in set(chosen) & set(described):
+            raise InputError(
+                f"{quoted(source.names[column])} is a label, and cannot also be a row's "
+                "identifier, group or time: correct dataset.labels."
+            )
+    else:
+        spare = {part.joined.label_column}
+        if request.labels is None:
+            spare |= set(label_identifiers(source, request))
+            spare |= {at for found in matches(request.row_columns, source.names) for at in found}
+        chosen = [column for column in chosen if column not in spare]
+    ignored = {at for found in matches(request.ignore, source.names) for at in found}
+    columns = [column for column in chosen if column not in ignored]
+    if not columns:
+        raise InputError(
+            "dataset.ignore names every label: leave at least one."
+            if chosen
+            else f"{source.file} has no column of labels: correct dataset.labels_path."
+        )
+    is_alone = len(chosen) == 1 or (part.joined is not None and len(columns) == 1)
+    return LabelEncoding.fit(source, columns, request, may_hold_tags=is_alone), chosen
+
+
+def make_table(
+    source: Source, encoding: ColumnEncoding, Y: PartialLabels, request: Request
+) -> Table:
+    """Encode the features, which uses up ``source``, and describe the rows."""
+    described = row_columns(source, replace(request, id=None))
+    time, group = described.get("split.time"), described.get("split.group")
+    times = None if time is None else read_times(source, time, request.time_format)
+    groups = None if group is None else read_groups(source, group, request)
+    ids = row_ids(source, encoding.id_column)
+    return Table(
+        encoding.transform(source),
+        Y,
+        encoding.feature_names,
+        encoding.labels.names if encoding.labels else [],
+        list(dict.fromkeys(source.notes)),
+        feature_sources=encoding.feature_sources,
+        id_column=encoding.id_column,
+        row_ids=ids,
+        row_groups=groups,
+        row_times=times,
+        encoding=encoding,
+    )
+
+
+def _test_table(part: _Part, trained: _Part, train: Table, request: Request) -> Table:
+    source, encoding = part.features, train.encoding
+    assert encoding and encoding.labels
+    encoding.require(source, encoding.column_names, trained.features.file)
+    encoding.require(part.labels, encoding.labels.columns, trained.labels.file)
+    if extra := [name for name in source.names if name not in trained.features.positions]:
+        source.notes.append(f"Left out columns that only {source.file} has: {listed(extra)}.")
+    test = make_table(source, encoding, part.labels_by_row(encoding.labels, request), request)
+    if train.row_groups is not None and test.row_groups is not None:
+        shared: Integers = np.flatnonzero(np.isin(test.row_groups, train.row_groups))
+        if len(shared):
+            test.notes.append(
+                f"{len(shared):,} rows of {source.file} have their {quoted(str(request.group))} in "
+                "the training part too, which inflates the test scores."
+            )
+    if train.row_times is not None and test.row_times is not None:
+        n_early = (test.row_times <= train.row_times.max()).sum()
+        if n_early:
+            test.notes.append(
+                f"{n_early:,} rows of {source.file} are no later than the training part."
+            )
+    train.notes = list(dict.fromkeys(train.notes + test.notes))
+    X = sparse.csr_array(test.X) if sparse.issparse(train.X) else to_dense(test.X)
+    return replace(test, X=X, notes=[])
+
+
+def as_trained(request: Request, encoding: ColumnEncoding) -> Request:
+    """Have another file read as the training file was, whatever its columns look like there."""
+    return replace(
+        request,
+        nominal=[glob.escape(each.column) for each in encoding.columns if each.categories],
+        xml=None,
+        usual_delimiter=encoding.delimiter,
+        usual_decimal=encoding.decimal,
+        usual_shape=(None, encoding.width),
+    )
