@@ -22,7 +22,7 @@ from scipy import sparse
 from benchmarks.pages import markdown_table, publish
 from grroor.data import read_dataset
 
-ROWS, FEATURES, LABELS, DENSITY = 7395, 1836, 159, 0.036
+ROWS, FEATURES, LABELS, DENSITY = 2000, 1836, 159, 0.036
 WIDTH = FEATURES + LABELS
 
 # In a new process, from after the imports. Linux restarts the peak when 5 is written there.

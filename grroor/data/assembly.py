@@ -13,7 +13,13 @@ from scipy import sparse
 from grroor._utils.arrays import Integers, PartialLabels, binary_labels, to_dense
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.formats import read_sources
-from grroor.data.joining import Join, join, label_identifiers, without_blank_end
+from grroor.data.joining import (
+    Join,
+    join,
+    label_identifiers,
+    starts_with_positions,
+    without_blank_end,
+)
 from grroor.data.labels import LabelEncoding, check_labels, label_columns
 from grroor.data.names import (
     find_columns,
@@ -104,6 +110,9 @@ def _read_parts(
             "cannot be joined to another file: drop dataset.labels_path."
         )
     labels_source = without_blank_end(labels_source, features)
+    if request.header_row is None and starts_with_positions(labels_source, features):
+        [labels_source] = read_sources(labels_path, replace(for_labels, header_row=1))
+        labels_source = without_blank_end(labels_source, features)
     return [_Part(features, labels_source, join(features, labels_source, stated or request))]
 
 
@@ -173,9 +182,12 @@ def _fit_labels(
             )
     else:
         spare = {part.joined.label_column}
-        if request.labels is None:
+        if not request.label_patterns:
             spare |= set(label_identifiers(source, request))
             spare |= {at for found in matches(request.row_columns, source.names) for at in found}
+        if isinstance(count := request.labels, int):  # The count leaves out the identifier.
+            others = [column for column in range(len(source.names)) if column not in spare]
+            chosen = others[:count] if count > 0 else others[count:]
         chosen = [column for column in chosen if column not in spare]
     ignored = {at for found in matches(request.ignore, source.names) for at in found}
     columns = [column for column in chosen if column not in ignored]

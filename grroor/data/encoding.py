@@ -15,6 +15,7 @@ from grroor.data.options import ReadOptions
 from grroor.data.screening import doubt_about, not_a_number, reason_to_leave_out
 from grroor.data.source import (
     Source,
+    as_number,
     check_shape,
     copy_columns,
     truth,
@@ -76,6 +77,8 @@ class EncodedColumn:
             key = str if self.exact else spelling_key
             positions = {key(category): at for at, category in enumerate(self.categories)}
             meanings = np.array([positions.get(key(value), np.nan) for value in values])
+            if np.isnan(meanings).any():
+                meanings = np.where(np.isnan(meanings), self._by_number(values), meanings)
             indicated = [positions[key(category)] for category in self.indicated]
             table = np.equal.outer(meanings, indicated).astype(float)
             # With one indicator, 0 stands for the other category, which an unseen value is not.
@@ -100,6 +103,13 @@ class EncodedColumn:
                 f"lacks: {listed([values[code] for code in strange])}."
             )
         return np.vstack([table, np.full(table.shape[1], np.nan)]), cells.astype(np.int32)
+
+    def _by_number(self, values: list[str]) -> list[float]:
+        """Find the category of a number that another program wrote its own way, as 7.0 for 007."""
+        numbers = list(map(as_number, self.categories))
+        counts = Counter(numbers)
+        positions = {n: at for at, n in enumerate(numbers) if counts[n] == 1 and abs(n) < 2**53}
+        return [positions.get(as_number(value), np.nan) for value in values]
 
 
 def _are_boolean(values: list[str]) -> bool:
@@ -284,6 +294,11 @@ def _feature_matrix(source: Source, encodings: list[EncodedColumn]) -> Matrix:
     for start, encoding in zip(starts.tolist(), encodings, strict=False):
         if (column := source.positions.get(encoding.column)) is None:
             continue  # A format that omits all-zero columns.
+        if column in source.unusable and np.isnan(source.column(column)).all():
+            raise InputError(
+                f"Column {quoted(encoding.column)} of {source.file} holds "
+                f"{source.unusable[column]}: give it the type that it has in the training file."
+            )
         if encoding.changes(source, column):
             recoded.append((start, column, encoding))
         else:

@@ -25,15 +25,20 @@ _SKIPPED = (
 )
 _CONSTRUCTORS = (
     r"c|list|(?:frozen)?set|tuple|(?:np\.|numpy\.|wrapped)?array(?:seq|buffer)?|tensor|index|seq"
-    r"|vector|dict_(?:keys|values)|counter|character|integer|numeric|logical|np\.\w+"
+    r"|vector|dict_(?:keys|values)|counter|character|integer|numeric|logical|decimal|np\.\w+"
+    r"|[a-z][\w.]*(?=\((?:[\[{]|<class ))"  # Any type that prints as a call on a list or mapping.
 )
 _CONTAINER = re.compile(rf"({_CONSTRUCTORS})?(\[.*\]|\{{.*\}}|\(.*\))", re.IGNORECASE | re.DOTALL)
 _SQL_LITERAL = re.compile(r"""(?:'([\[{].*[\]}])'|(.*?[\]}]))(?:::[\w ]+(?:\[\])?)?""", re.DOTALL)
 _EMPTY_IN_R = re.compile(r"(character|integer|numeric|logical|factor)\(0\)")
-_KEYWORD = re.compile(r"(dtype|device|shape|name)=\S+.*", re.DOTALL)
+_KEYWORD = re.compile(r"(dtype|device|shape|name)=\S+.*|<class .*>", re.DOTALL)
+_BITS = re.compile(r"(?:[bB]?'|0b)([01]{2,})'?")  # From SQL, a spreadsheet or Python.
+_BOUNDS_IN_SQL = re.compile(r"^(\[-?\d+:-?\d+\])+=(?=\{)")
+_BRACKETED = r"(?:\[+([^\[\]'\",]+)\]+|\{([^{}'\",]+)\}|<([^<>]+)>)[,; ]*"
+_STATED = re.compile(rf"({_QUOTED}|.+?)\s*(?:=>?|:)\s*([^:=]+)")
 _PAIR = re.compile(rf"(?:({_QUOTED})\s*(?::|=>?)|([^:=]+?)\s*(?:: |=>?|->))\s*(.+)", re.DOTALL)
 _RANGE_IN_R = re.compile(r"(\d{1,5}):(\d{1,5})")
-_NULLS = ("nan", "NaN", "None", "NULL", "null", "NA", "<NA>", "NA_character_", "?")
+_NULLS = ("nan", "NaN", "None", "NULL", "null", "NA", "<NA>", "NA_character_", "--", "?")
 _NAME_KEYS = ("name", "label", "tag", "title", "display_name", "term", "category", "value", "id")
 _STATE_KEY = re.compile(r"(?i).*(score|prob|confiden|present|select|check|active|weight|value).*")
 
@@ -52,10 +57,19 @@ class Items:
 
 def parse_cell(text: str) -> Items:
     """Return the cell's items. Raise ValueError with the cause if it cannot be a list of labels."""
+    if bits := _BITS.fullmatch(text):
+        text = bits[1]
+    elif _STRING.fullmatch(text) and _inside(_unquoted(text)) is not None:  # Encoded twice.
+        text = _unquoted(text)
+    elif text.count('"') == text.count('\\"'):  # R escapes the quotes of a CSV cell its own way.
+        text = text.replace('\\"', '"')
+    text = _BOUNDS_IN_SQL.sub("", text)
     if literal := _SQL_LITERAL.fullmatch(text):
         text = literal[1] or literal[2]
-    if text.startswith("<") and re.fullmatch(r"(<[^<>]+>)+", text):  # As Stack Exchange has it.
-        return Items(text[1:-1].split("><"))
+    if re.fullmatch(f"(?>{_BRACKETED})+", text):  # As Stack Exchange's <a><b>, or [a][b].
+        tags = list(map("".join, re.findall(_BRACKETED, text)))
+        if len(tags) > 1 or text.startswith("<"):
+            return Items(tags)
     if (inner := _inside(text)) is None:
         return Items([text], is_enclosed=False, is_plain=True)
     try:
@@ -80,8 +94,20 @@ def split_text(text: str, separator: str) -> list[str]:
 
 def expand_range(text: str) -> list[str] | None:
     """Return the numbers that R abbreviates as ``2:4``."""
-    ends = _RANGE_IN_R.fullmatch(text)
-    return [str(at) for at in range(int(ends[1]), int(ends[2]) + 1)] if ends else None
+    if not (ends := _RANGE_IN_R.fullmatch(text)):
+        return None
+    first, last = int(ends[1]), int(ends[2])
+    step = 1 if first <= last else -1
+    return list(map(str, range(first, last + step, step)))
+
+
+def split_pair(item: str) -> tuple[str, str] | None:
+    """Return the name and the value of an item such as ``rock=1``, if that is a number or truth."""
+    if not (pair := _STATED.fullmatch(item)):
+        return None
+    value = UNKNOWN_ITEM if pair[2] in _NULLS else _unquoted(pair[2])
+    is_value = _is_state(value) or not np.isnan(as_number(value))
+    return (_unquoted(pair[1]), value) if is_value else None
 
 
 def _inside(text: str) -> str | None:
@@ -113,6 +139,8 @@ def _parse(text: str) -> _Value:
     if (inner := _inside(text)) is None:
         if text in _NULLS:
             return UNKNOWN_ITEM
+        if text in ("np.True_", "np.False_"):
+            return text[3:-1]
         return text[:-1] if re.fullmatch(r"-?\d+L", text) else _unquoted(text)
     parts = [part.strip() for part in _split(inner, "[,;]")]
     if len(parts) == 1 and all(map(_stands_alone, words := _split(inner, r"\s+"))):
@@ -124,14 +152,19 @@ def _parse(text: str) -> _Value:
     pairs = [pair for part in parts if _inside(part) is None and (pair := _PAIR.fullmatch(part))]
     if parts and len(pairs) == len(parts) and not any(map(_STRING.fullmatch, parts)):
         mapping = {_unquoted(pair[1] or pair[2]): _parse(pair[3]) for pair in pairs}
-        if any(pair[1] for pair in pairs) or all(map(_is_state, mapping.values())):
+        has_quotes = any(pair[1] or _STRING.fullmatch(pair[3]) for pair in pairs)
+        if has_quotes or all(map(_is_state, mapping.values())):
             return mapping
     values: list[_Value] = []
     for part in parts:
         numbers = expand_range(part) if text.startswith("c(") else None
         values += numbers or [_parse(part)]
     is_wrapper = len(values) == 1 and is_call and not isinstance(values[0], str)
-    return values[0] if is_wrapper or (len(values) == 1 and text.startswith("np.")) else values
+    return (
+        values[0]
+        if is_wrapper or (len(values) == 1 and text.startswith(("np.", "Decimal")))
+        else values
+    )
 
 
 def _stands_alone(word: str) -> bool:
@@ -165,7 +198,12 @@ def _flatten(value: _Value) -> Items:
         if all(map(_is_state, value.values())):
             return Items(list(value), list(map(str, value.values())))
         lists = [inner for inner in value.values() if isinstance(inner, list)]
-        return _flatten(lists[0]) if len(value) == len(lists) == 1 else Items([_record_name(value)])
+        if all(map(str.isdigit, value)) and all(map(_is_name, value.values())):  # By position.
+            return _flatten(list(value.values()))
+        is_named = any(isinstance(value.get(key), str) for key in _NAME_KEYS if key != "id")
+        return (
+            _flatten(lists[0]) if len(lists) == 1 and not is_named else Items([_record_name(value)])
+        )
     if all(isinstance(item, str) for item in value):
         return Items([str(item) for item in value if item])
     if all(isinstance(item, dict) for item in value):

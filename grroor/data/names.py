@@ -22,6 +22,11 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def tidy_lines(text: str) -> str:
+    """Tidy each line of a cell in which line ends may separate tags."""
+    return "\n".join(filter(None, map(tidy, text.splitlines())))
+
+
 def spelling_key(value: str, longest_code: int = 3) -> str:
     """Return what Lyon, LYON and "Lyon." share. In a short code such as Aa, case is the meaning."""
     key = unicodedata.normalize("NFKC", value).casefold().removesuffix(".")

@@ -81,7 +81,7 @@ MISSING_NUMBERS = frozenset(
 )
 _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí")
 _FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non")
-_UNIT = re.compile(r"[+-]?[01](?:[.,]0+|\.|\.0+e[-+]?0+)?")
+_UNIT = re.compile(r"[+-]?[01](?:[.,]0+|\.|\.0*e[-+]?0+)?")
 
 
 def truth(word: str) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grroor._utils.arrays import Integers, Labels
-from grroor.data.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_text
+from grroor.data.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_pair, split_text
 from grroor.data.names import listed, matches, quoted, spelling_key, tidy
 from grroor.data.options import ReadOptions
 from grroor.data.source import (
@@ -28,7 +28,15 @@ UNKNOWN = 2  # Among the label codes -1, 0 and 1.
 
 _SEPARATORS = "|;,\n\t\u3001\uff0c\uff1b"
 # These also occur inside names, so they separate only where the parts recur in other company.
-_DOUBTFUL_SEPARATORS = {"/": "slash", "+": "'+'", "&": "'&'", " ": "space"}
+_DOUBTFUL_SEPARATORS = {
+    "/": "slash",
+    **{mark: repr(mark) for mark in ("+", "&", "::", " and ", " - ")},
+    " ": "space",
+}
+_PRINTED_OBJECT = re.compile(
+    r"dtype[:=]|^<.*sparse matrix|^(chr|int|dbl|lgl|fct|list) \[\d+\]$|^object Object$"
+    r"|^System\.\S+\]$|^range\(\d"
+)
 _AS_CLASSES = "dataset.tag_separator=pipe if each cell is one class"
 _FEWEST_ROWS_TO_JUDGE = 10
 
@@ -71,18 +79,21 @@ class Tags:
     is_vector: bool = False
     allows_empty: bool = True  # Else a blank is unknown, as among classes or bracketed lists.
     exact: bool = False  # Else Drama and drama are one label.
+    has_states: bool = False  # Each tag says whether it applies, as in rock=1;pop=0.
 
     @classmethod
     def fit(cls, source: Source, position: int, options: ReadOptions) -> "Tags":
         column = _Column(source, position, options)
+        exact = any(position in found for found in matches(options.nominal, source.names))
         separator = options.tag_separator or column.find_separator()
         rows = column.split(separator)
+        if has_states := not exact and column.lists_states(rows):
+            rows = column.take_states(rows)
         if width := column.vector_width(rows):
             names = [f"{source.names[position]}_{at}" for at in range(width)]
             source.notes.append(f"{column.where} holds vectors, read as {width:,} labels.")
             return cls(names, separator, is_vector=True, allows_empty=False)
-        exact = any(position in found for found in matches(options.nominal, source.names))
-        tags = cls([], separator, exact=exact)
+        tags = cls([], separator, exact=exact, has_states=has_states)
         tags.names = tags._merged_names(column, rows)
         if not tags.names:
             raise InputError(f"{column.where} holds no tags: correct dataset.labels.")
@@ -105,7 +116,9 @@ class Tags:
         # One row for each distinct cell, and a last one for missing cells.
         table = np.full((len(column.values) + 1, len(self.names)), UNKNOWN, dtype=np.int8)
         if self.is_vector:
-            for code, items in column.split(column.find_separator()).items():
+            is_unbroken = all(text.replace("?", "").isalnum() for text in column.texts)
+            separator = "" if self.separator == "" and is_unbroken else column.find_separator()
+            for code, items in column.split(options.tag_separator or separator).items():
                 table[code] = column.vector(code, items, len(self.names))
         else:
             self._fill_tags(table, column)
@@ -153,8 +166,8 @@ class Tags:
                 if any(enough(label_of(tag) is not None for tag in tags) for tags in parts):
                     separator = mark
                     break
-        unseen = set()
-        for code, items in column.split(separator, whole).items():
+        unseen, rows = set(), column.split(separator, whole)
+        for code, items in (column.take_states(rows) if self.has_states else rows).items():
             if set(items) == {UNKNOWN_ITEM}:
                 continue
             table[code] = 0
@@ -201,12 +214,41 @@ class _Column:
     def split(self, separator: str | None, whole: Iterable[str] = ()) -> dict[int, list[str]]:
         """Return each cell's items. The texts ``whole`` are not cut."""
         cut = set() if separator is None else set(self.texts) - set(whole)
+        if separator and (vectors := self._vectors_with_blanks(separator)):
+            return vectors
         return {
             code: split_text(cell.items[0], separator or "")
             if cell.is_plain and cell.items[0] in cut
             else list(map(tidy, cell.items))
             for code, cell in self.cells.items()
         }
+
+    def lists_states(self, rows: dict[int, list[str]]) -> bool:
+        """Say whether the items are pairs such as rock=1, and refuse pairs with scores."""
+        pairs = {item: split_pair(item) for items in rows.values() for item in items}
+        pairs.pop(UNKNOWN_ITEM, None)
+        values = {item: pair[1] for item, pair in pairs.items() if pair}
+        names = {pair[0] for pair in pairs.values() if pair}
+        if len(values) < len(pairs) or len(names) < 2 or max(map(len, rows.values())) < 2:
+            return False
+        if not np.isnan([label_code(value, self.options) for value in values.values()]).any():
+            return True
+        numbers = np.array(list(map(as_number, values.values())))
+        if ((numbers > 0) & (numbers < 1)).any():
+            raise self.fault(next(iter(rows)), "gives scores: list only the labels that apply")
+        return False
+
+    def take_states(self, rows: dict[int, list[str]]) -> dict[int, list[str]]:
+        """Return the names of the pairs, and give their states to the cells."""
+        names = dict(rows)
+        for code, items in rows.items():
+            if not self.cells[code].states:
+                pairs = [split_pair(item) or (item, "true") for item in items]
+                names[code] = [name for name, _ in pairs]
+                self.cells[code].states = [state for _, state in pairs]
+                if np.isnan([label_code(state, self.options) for _, state in pairs]).any():
+                    raise self.fault(code, "gives scores or counts: write each as 0 or 1")
+        return names
 
     def find_separator(self) -> str | None:
         """Return the mark between the tags of plain cells, or None if each is one tag."""
@@ -283,6 +325,11 @@ class _Column:
 
     def refuse_misreading(self, names: list[str], rows: dict[int, list[str]]) -> None:
         """Refuse labels whose names or rarity show that the cells were cut wrongly."""
+        for name in filter(_PRINTED_OBJECT.search, names):
+            raise InputError(
+                f"{self.where} would give the label {quoted(name)}: its cells are probably objects "
+                "as a program prints them. Turn them into lists before saving the file."
+            )
         if strays := _with_stray_marks(names):
             raise InputError(
                 f"{self.where} would give labels with stray brackets or quotes, "
@@ -292,8 +339,8 @@ class _Column:
             )
         known = set(names)
         for name in set(names) - self.listed:
-            parts = re.split(r"\s*[;,]\s*", name)
-            if len(parts) > 1 and known.issuperset(parts):
+            parts = re.split(r"\s*[;,]\s*|^(?:and|&) ", name)
+            if len(parts) > 1 and known.issuperset(filter(None, parts)):
                 raise InputError(
                     f"{self.where} would give the label {quoted(name)} beside its parts: "
                     "use one mark between tags throughout, or name it in dataset.tag_separator."
@@ -314,22 +361,48 @@ class _Column:
             )
 
     def _read_as_lists(self) -> None:
-        """Among lists, None is a missing list, and R's 2:4 is one of three numbers."""
+        """Among lists, None is a missing list, R's 2:4 has three numbers, and (a) is a tuple."""
+        has_tuples = any(
+            not self.cells[at].is_plain and self.values[at][0] == "(" for at in self.cells
+        )
         is_from_r = any(value.startswith(("c(", "integer(0)")) for value in self.values)
         for code, cell in self.cells.items():
             if self.values[code] == "None":
                 self.cells[code] = Items([UNKNOWN_ITEM])
             elif is_from_r and cell.is_plain and (numbers := expand_range(cell.items[0])):
                 self.cells[code] = Items(numbers)
+            elif has_tuples and cell.is_plain and re.fullmatch(r"\([^()]+\)", cell.items[0]):
+                self.cells[code] = Items([cell.items[0][1:-1]])
+
+    def _vectors_with_blanks(self, separator: str) -> dict[int, list[str]]:
+        """Return vectors such as 1,,0 with their blanks as unknown, if the column holds such."""
+        if separator.isspace() or self.listed:
+            return {}
+        rows = {}
+        for code, cell in self.cells.items():
+            items = [item.strip() for item in "".join(cell.items).split(separator)]
+            if np.isnan([label_code(item, self.options) for item in items]).any():
+                return {}
+            rows[code] = items
+        if len(set(map(len, rows.values()))) != 1:
+            return {}
+        # A mark that opens or closes every cell stands for no label.
+        start, end = (not any(items[at] for items in rows.values()) for at in (0, -1))
+        rows = {code: items[start : len(items) - end] for code, items in rows.items()}
+        if all(all(items) for items in rows.values()):
+            return {}
+        return {code: [item or UNKNOWN_ITEM for item in items] for code, items in rows.items()}
 
     def _is_outside_brackets(self, mark: str) -> bool:
         parts = (split_text(text, mark) for text in self.texts if mark in text)
         return any(len(tags) != 1 or mark not in tags[0] for tags in parts)
 
     def _has_bit_strings(self) -> bool:
-        if self.listed or not all(re.fullmatch("[01?]+", text) for text in self.texts):
+        lengths, letters = set(map(len, self.texts)), set("".join(self.texts)) - {"?"}
+        if letters in ({"Y", "N"}, {"T", "F"}):
+            return not self.listed and len(lengths) == 1 and max(lengths) > 2
+        if self.listed or not letters <= {"0", "1"}:
             return False
-        lengths = set(map(len, self.texts))
         has_zero_first = any(text.startswith("0") and len(text) > 1 for text in self.texts)
         if max(lengths, default=0) < 2 or not (has_zero_first or len(self.texts) > 2):
             return False
@@ -353,7 +426,7 @@ class _Column:
         """Say whether the parts between marks are tags; refuse if they may as well be classes."""
         rows = [split_text(text, mark) for text in self.texts]
         words = {word for row in rows for word in row}
-        if all(re.match("#|__label__", word) for word in words):
+        if all(re.match("#|__label__", word) or split_pair(word) for word in words):
             return True
         values = [(as_number(word), label_code(word, self.options)) for word in words]
         if mark == " " and not np.isnan(values).all(axis=1).any():

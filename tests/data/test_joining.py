@@ -37,6 +37,20 @@ def test_the_cases():
         (",a\n0,1.5\n1,2.5\n2,4.5\n", ",p,q\n2,0,1\n7,1,0\n0,1,1\n", {}, "by row"),
         (NAMED, "id,p,q\n1,0,1\n1,1,0\n1,1,1\n", {"id": False}, "by row"),
         (NAMED, "p,q\n0,1\n1,0\n1,1\n,\n", {}, "by row"),
+        (NAMED, "id,p,has_id\n3,1,1\n1,0,1\n2,1,0\n", {}, "on 'id'"),
+        (NAMED, "song_id,p,q\n3.0,1,1\n1.0,0,1\n2.0,1,0\n", {"labels": 2}, "on 'song_id'"),
+        (NAMED, "id,p,q\n03,1,1\n01,0,1\n02,1,0\n", {"labels": "*"}, "on 'id'"),
+        (NAMED, "key,p,q\n03,1,1\n01,0,1\n02,1,0\n", {"labels": ["p", "q"]}, "on 'key'"),
+        (NAMED, ",p,q\n3,1,1\n1,0,1\n2,1,0\n", {}, "on the unnamed index"),
+        ("a,img\n1.5,b\n2.5,c\n4.5,d\n", "file,p,q\nd,1,1\nb,0,1\nc,1,0\n", {}, "on 'file'"),
+        (
+            "day,a\n2024-01-01,1.5\n2024-01-02,2.5\n2024-01-03,4.5\n",
+            "day,t\n2024-01-03 00:00:00,p|q\n2024-01-01 00:00:00,q\n2024-01-02 00:00:00,p\n",
+            {},
+            "on 'day'",
+        ),
+        (PLAIN, "0,1\n0,1\n1,0\n1,1\n", {}, "by row"),
+        (PLAIN, ",0,1\n0,0,1\n1,1,0\n2,1,1\n", {}, "by row"),
         (PLAIN, "0 1\n1 0\n1 1\n", {}, "by row"),
         (PLAIN, "tags\nq\np\np,q\n", {}, "by row"),
         ("a,p\n1.5,0\n2.5,1\n4.5,1\n", "p,q\n0,1\n1,0\n1,1\n", {}, "by row"),
@@ -95,8 +109,43 @@ def test_the_test_part_has_its_own_labels(write):
         ("id,p\n01,1\n02,0\n02,1\n", "y.csv repeats 1 identifier ('02')"),
         ("id,p\n01,1\n04,0\n", "x.csv has 2 identifiers ('02', '03'); only y.csv has 1 identifier"),
         ("id,p\n01,1\n,0\n03,1\n", "blank in 1 of the rows of y.csv"),
+        ("id,p\n1,1\n2,0\n4,1\n", "only x.csv has 1 identifier ('03')"),
         ("p,q\n1,0\n0,1\n", "x.csv has 3 rows and y.csv has 2"),
     ],
 )
 def test_faults_are_named(write, labels, cause):
     assert cause in refusal(write("x.csv", NAMED), labels_path=write("y.csv", labels))
+
+
+def test_parquet_dates_as_identifiers(write, tmp_path):
+    days = pd.to_datetime(["2024-01-03", "2024-01-02", "2024-01-01"])
+    pd.DataFrame(Y[::-1], columns=["p", "q"]).assign(day=days).to_parquet(tmp_path / "y.parquet")
+    features = write("x.csv", "day,a\n2024-01-01,1.5\n2024-01-02,2.5\n2024-01-03,4.5\n")
+    assert_table(read_dataset(features, labels_path=tmp_path / "y.parquet"), X, Y)
+
+
+@pytest.mark.parametrize("name", ["", "rank"])
+def test_numbers_that_may_or_may_not_be_identifiers_are_refused(write, name):
+    features = write("x.csv", f"{name},a\n2,1.5\n0,2.5\n1,4.5\n")
+    labels = write("y.csv", ",p,q\n0,0,1\n1,1,0\n2,1,1\n")
+    assert "in another order" in refusal(features, labels_path=labels)
+    assert read_dataset(features, labels_path=labels, id=False).Y.tolist() == Y
+
+
+def test_zeros_that_tell_rows_apart_are_not_dropped(write):
+    features, labels = write("x.csv", "id,a\n07,1\n7,2\n"), write("y.csv", "id,p\n7,1\n8,0\n")
+    assert "'07'" in refusal(features, labels_path=labels)
+
+
+def test_a_range_index_that_parquet_keeps_as_metadata(write, tmp_path):
+    frame = pd.DataFrame(Y[::-1], pd.RangeIndex(3, 0, -1, name="id"), ["p", "q"])
+    frame.to_parquet(tmp_path / "y.parquet")
+    assert_table(read_dataset(write("x.csv", NAMED), labels_path=tmp_path / "y.parquet"), X, Y)
+
+
+@pytest.mark.parametrize(
+    ("text", "first"), [("?,1\n1,0\n0,1\n", [np.nan, 1]), ("2\n5\n2\n", [1, 0])]
+)
+def test_a_first_row_of_labels_is_no_header(write, text, first):
+    table = read_dataset(write("x.csv", PLAIN), labels_path=write("y.csv", text))
+    assert_array_equal(table.Y[0], first)

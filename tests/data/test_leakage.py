@@ -67,7 +67,7 @@ def test_ways_to_write_times(save, times):
 
 def test_unclear_groups_and_times_are_refused(save):
     path = save(t=["01/02/2024", "02/01/2024"], u=["2024-01-01", "soon"], g=["a", ""])
-    assert "day or the month first" in refusal(path, "y", time="t")
+    assert "month or year first" in refusal(path, "y", time="t")
     assert np.diff(read_dataset(path, "y", time="t", time_format="%m/%d/%Y").row_times) > 0
     assert "row 2 (line 3), column 'u': 'soon'" in refusal(path, "y", time="u")
     assert "row 2 (line 3), column 'g': the group is missing" in refusal(path, "y", group="g")

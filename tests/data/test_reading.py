@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from grroor._utils.cache import ArrayCache, use_cache
-from grroor.data import assembly, Table, make_synthetic, read_dataset
+from grroor.data import Table, assembly, make_synthetic, read_dataset
 from tests.data.checks import assert_table, refusal
 
 

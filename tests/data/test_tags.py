@@ -75,6 +75,15 @@ def test_cases(file, names, rows):
         ["hip hop\npop", "pop", ""],
         ["|hip hop|pop|", "|pop|", "||"],
         ["hip hop、pop", "pop", ""],
+        ["deque(['hip hop', 'pop'])", "defaultdict(<class 'int'>, {'pop': 1})", "deque([])"],
+        ["{0: 'hip hop', 1: 'pop'}", '{"id": 2, "tags": ["pop"]}', "{}"],
+        ['"[\\"hip hop\\", \\"pop\\"]"', 'c(\\"pop\\")', '"[]"'],
+        ['[0:1]={"hip hop",pop}', "{pop}", "{}"],
+        ["(hip hop,pop)", "(pop)", "()"],
+        ["[hip hop][pop]", "[pop]", "[]"],
+        ["hip hop=1;pop=1", "hip hop=0;pop=1", "pop=0"],
+        ["hip hop: yes|pop: yes", "pop: yes", ""],
+        ['"hip hop"=>"t", "pop"=>"t"', '"hip hop"=>"f", "pop"=>"t"', ""],
     ],
     ids=lambda cells: cells[0],
 )
@@ -98,6 +107,13 @@ def test_ways_to_write_a_set(read, cells):
         "{},{},{}",
         "{}|{}|{}",
         "{}{}{}",
+        "'{}{}{}",
+        "B'{}{}{}'",
+        "{};{};{};",
+        "[{}.e+00 {}.e+00 {}.e+00]",
+        "matrix([[{}, {}, {}]])",
+        "tf.Tensor([{} {} {}], shape=(3,), dtype=int32)",
+        "[Decimal('{}'), Decimal('{}'), Decimal('{}')]",
     ],
 )
 def test_ways_to_write_a_vector(read, form):
@@ -113,6 +129,13 @@ def test_ways_to_write_a_vector(read, form):
         (["[0, 1]", "[1]", "[]"], ["0", "1"], [[1, 1], [0, 1], [0, 0]]),
         (["[0. 2.]", "[2.]"], ["0", "2"], [[1, 1], [0, 1]]),
         (["c(1, 3)", "1:3", "2"], ["1", "2", "3"], [[1, 0, 1], [1, 1, 1], [0, 1, 0]]),
+        (["c(1, 3)", "3:1"], ["1", "2", "3"], [[1, 0, 1], [1, 1, 1]]),
+        (["[np.True_, np.False_]", "[-- 1]"], ["tags_0", "tags_1"], [[1, 0], [NAN, 1]]),
+        (["1,", ",0", "0,1"], ["tags_0", "tags_1"], [[1, NAN], [NAN, 0], [0, 1]]),
+        (["YNY", "NY?"], ["tags_0", "tags_1", "tags_2"], [[1, 0, 1], [0, 1, NAN]]),
+        (["0:1 2:1", "2:1"], ["0", "2"], [[1, 1], [0, 1]]),
+        (["a:1|b:2", "a:2"], ["a:1", "a:2", "b:2"], [[1, 0, 1], [0, 1, 0]]),
+        (["a and b", "a", "b"], ["a", "b"], [[1, 1], [1, 0], [0, 1]]),
         (["0 2", "2"], ["0", "2"], [[1, 1], [0, 1]]),
         (["#a #b", "#a"], ["#a", "#b"], [[1, 1], [1, 0]]),
         (["rock/pop", "pop", "rock"], ["pop", "rock"], [[1, 1], [1, 0], [0, 1]]),
@@ -147,6 +170,10 @@ def test_other_columns(read, cells, names, Y):
         (["{'rock': 0.9}", "{'pop': 0.2}"], "neither a name nor true/false"),
         (["(3,[0,2],[1.0,1.0])", "(3,[1],[1.0])"], "mixes values with lists"),
         (["101", "10", "1", "110"], "leading zeros"),
+        (["rock:0.9|pop:0.1", "rock:0.2|pop:0.1"], "scores"),
+        (["a    1\nb    0\ndtype: int64", "a    0\nb    1\ndtype: int64"], "objects"),
+        (["<chr [2]>", "<chr [1]>"], "objects"),
+        (["a, b, and c", "a, c"], "'and c' beside its parts"),
         (["['rock', 'pop'", "['pop']"], "stray brackets or quotes"),
         (["rock|pop", "rock;pop", "jazz"], "beside its parts"),
         ([f"song{at}|rock" for at in range(12)], "12 of 12 rows a label of their own"),
@@ -200,7 +227,7 @@ def test_nested_parquet_columns(tmp_path, column):
 
 
 def test_arff_tells_no_tags_from_unknown_ones(write):
-    path = write("t.arff", "@attribute x real\n@attribute t string\n@data\n1,'a|b'\n2,''\n4,?\n")
+    path = write("t.arff", "@attribute x real\n@attribute t string\n@data\n1,'a\\nb'\n2,''\n4,?\n")
     assert_array_equal(read_dataset(path, "t").Y, [[1, 1], [0, 0], [NAN, NAN]])
 
 
@@ -209,3 +236,10 @@ def test_a_test_file_may_be_the_first_to_list_several_tags(write, both):
     test = write("b.csv", (CASES / "separator_test.csv").read_text().replace("rock;pop", both))
     split = read_split(CASES / "separator_train.csv", test, "tags")
     assert split.test.Y.tolist() == [[1, 1], [1, 0]]
+
+
+@pytest.mark.parametrize("cells", [("101", "010"), ("a=1;b=0;c=1", "a=0;b=1;c=0")])
+def test_one_row_is_read_as_the_training_file_was(write, cells):
+    train = write("a.csv", f"x,t\n1,{cells[0]}\n2,{cells[1]}\n")
+    test = write("b.csv", f"x,t\n1,{cells[0]}\n")
+    assert read_split(train, test, "t").test.Y.tolist() == [[1, 0, 1]]

@@ -9,9 +9,12 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+from scipy import sparse
+
 from grroor.data.formats.files import guess_text_format, plain_name
 from grroor.data.options import Request
-from grroor.data.source import Source, check_bytes, sample_rows
+from grroor.data.source import Source, as_number, check_bytes, sample_rows
 from grroor.errors import InputError
 
 _SUFFIXES = {
@@ -51,13 +54,15 @@ def detect_format(path: Path, options: Request) -> str:
 
 def read_sources(path: Path, options: Request) -> list[Source]:
     """Read a file's columns: one part, or a training and a test part."""
-    return [_sampled(source, options) for source in _reader(path, options).read(path, options)]
+    sources = _reader(path, options).read(path, options)
+    return [_sampled(_with_missing(source, options), options) for source in sources]
 
 
 def read_source_batches(path: Path, options: Request) -> Iterator[Source]:
     """Read all of a file's rows in order, a part at a time."""
     reader = _reader(path, options)
-    yield from getattr(reader, "read_batches", reader.read)(path, options)
+    for source in getattr(reader, "read_batches", reader.read)(path, options):
+        yield _with_missing(source, options)
 
 
 def _reader(path: Path, options: Request) -> ModuleType:
@@ -68,6 +73,19 @@ def _reader(path: Path, options: Request) -> ModuleType:
     if not hasattr(reader, "read_batches"):
         check_bytes(path.name, size)
     return reader
+
+
+def _with_missing(source: Source, options: Request) -> Source:
+    """Make the numbers in ``dataset.missing`` missing, however the file spells or stores them."""
+    numbers = [number for word in options.missing or () if not np.isnan(number := as_number(word))]
+    if numbers and sparse.issparse(cells := source.cells):
+        columns = np.repeat(np.arange(cells.shape[1]), np.diff(cells.indptr))
+        cells.data[np.isin(cells.data, numbers) & ~np.isin(columns, list(source.words))] = np.nan
+    elif numbers:
+        is_missing = np.isin(cells, numbers)
+        is_missing[:, list(source.words)] = False
+        cells[is_missing] = np.nan
+    return source
 
 
 def _sampled(source: Source, options: Request) -> Source:

@@ -10,9 +10,9 @@ import numpy as np
 from grroor._utils.arrays import Matrix
 from grroor.data.formats.files import read_lines, refusing_damage
 from grroor.data.labels import counted_columns
-from grroor.data.names import listed, nearest, quoted, tidy
+from grroor.data.names import listed, nearest, quoted, tidy, tidy_lines
 from grroor.data.options import Request
-from grroor.data.source import Source, SparseRows, Words, cell_place, check_shape
+from grroor.data.source import MISSING_WORDS, Source, SparseRows, Words, cell_place, check_shape
 from grroor.errors import InputError
 
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
@@ -55,12 +55,12 @@ def split_items(text: str) -> list[str]:
     return items
 
 
-def unquote(token: str) -> str:
+def unquote(token: str, clean: Callable[[str], str] = tidy) -> str:
     """Return a name or value without its quotes and escapes."""
     token = token.strip()
     if token[:1] in ("'", '"') and re.fullmatch(QUOTED, token):
         token = re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), token[1:-1])
-    return tidy(token)
+    return clean(token)
 
 
 def read_header(lines: list[str], file: str) -> Header:
@@ -84,9 +84,9 @@ def read_header(lines: list[str], file: str) -> Header:
                     raise InputError(f"{where}: the list of values is not closed: add a }}.")
             _declare(header, unquote(attribute[1]), " ".join(kind), where)
         elif keyword.lower() in ("@input", "@inputs"):
-            header.inputs = _declared_columns(header, rest, where)
+            header.inputs = sorted({*(header.inputs or ()), *_columns(header, rest, where)})
         elif keyword.lower() in ("@output", "@outputs"):
-            header.outputs = _declared_columns(header, rest, where)
+            header.outputs = sorted({*header.outputs, *_columns(header, rest, where)})
         elif line:
             raise InputError(
                 f"{where}: {quoted(line)} is not an ARFF declaration: write @relation, "
@@ -95,7 +95,7 @@ def read_header(lines: list[str], file: str) -> Header:
     raise InputError(f"{file} has no @data line: check that it is a whole ARFF file.")
 
 
-def _declared_columns(header: Header, text: str, where: str) -> list[int]:
+def _columns(header: Header, text: str, where: str) -> set[int]:
     names = [unquote(item) for item in split_items(text) if item.strip()]
     positions = {name: column for column, name in enumerate(header.names)}
     for name in names:
@@ -104,7 +104,7 @@ def _declared_columns(header: Header, text: str, where: str) -> list[int]:
                 f"{where}: {quoted(name)} is not a declared attribute "
                 f"({nearest(name, header.names)}): correct it."
             )
-    return sorted({positions[name] for name in names})
+    return {positions[name] for name in names}
 
 
 def _declare(header: Header, name: str, kind: str, where: str) -> None:
@@ -169,7 +169,7 @@ class _Codes(dict[str, float]):
         self.positions = {value: code for code, value in enumerate(words.values)}
 
     def __missing__(self, token: str) -> float:
-        value = unquote(token)
+        value = unquote(token, tidy_lines if self.keeps_empty else tidy)
         is_empty = value == "" and value not in self.positions and not self.keeps_empty
         if is_empty or token.strip() in _MISSING:
             return np.nan
@@ -248,8 +248,10 @@ class _RowParser:
         try:
             if words:
                 return self.converters[column](token)
-            return np.nan if unquote(token) in (*_MISSING, "") else float(unquote(token))
+            return float(unquote(token))
         except (ValueError, KeyError):
+            if unquote(token) in (*_MISSING, *MISSING_WORDS, ""):
+                return np.nan
             place = cell_place(self.file, self.row, f"line {self.line}", self.header.names[column])
             wanted = f"one of {listed(words.values)}" if words else "a number"
             raise InputError(

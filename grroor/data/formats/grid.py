@@ -22,7 +22,7 @@ from grroor.data.formats.numbers import (
 )
 from grroor.data.names import matches, names_identifier, original_text, quoted, tidy
 from grroor.data.options import Request
-from grroor.data.source import Source, arrow_texts, copy_columns, truth
+from grroor.data.source import MISSING_WORDS, Source, arrow_texts, copy_columns, truth
 from grroor.errors import InputError
 
 # A row's number in the file, and its cells.
@@ -230,8 +230,9 @@ class Grid:
     def _find_header(self) -> tuple[int, list[str]]:
         options, rows = self.options, self.first
         has_labels_only = options.holds == "labels"
-        starts_with_labels = all(truth(cell.strip()) in (-1, 0, 1) for cell in rows[0][1] if cell)
-        starts_with_labels &= has_values(rows[0][1])
+        known = [cell for cell in map(str.strip, rows[0][1]) if cell not in ("", *MISSING_WORDS)]
+        starts_with_labels = has_values(known) and all(truth(cell) in (-1, 0, 1) for cell in known)
+        starts_with_labels |= len(rows[0][1]) == 1 and all(map(str.isdigit, known))  # A class.
         if options.header_row == 0 or (
             has_labels_only and options.header_row is None and starts_with_labels
         ):

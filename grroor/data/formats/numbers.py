@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Mask
-from grroor.data.names import listed, matches, quoted, tidy
+from grroor.data.names import listed, matches, quoted, tidy, tidy_lines
 from grroor.data.options import ReadOptions, Request
 from grroor.data.source import MISSING_NUMBERS, MISSING_WORDS, Source, Words, look_up
 from grroor.errors import InputError
@@ -83,10 +83,6 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
-def _tidy_lines(text: str) -> str:
-    return "\n".join(filter(None, map(tidy, text.splitlines())))
-
-
 @dataclass
 class TextColumn:
     """A column's distinct values, each cell's position among them, and each value as a number."""
@@ -100,7 +96,7 @@ class TextColumn:
     def of(
         cls, cells: Strings, missing: Sequence[str], *, keeps_lines: bool = False
     ) -> "TextColumn":
-        clean = _tidy_lines if keeps_lines else tidy
+        clean = tidy_lines if keeps_lines else tidy
         spelled = pc.dictionary_encode(cells)
         positions: dict[str, int] = {}
         merged = [

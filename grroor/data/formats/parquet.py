@@ -38,7 +38,7 @@ def read(path: Path, options: Request) -> list[Source]:
         else:
             rows = sample_rows(n_rows, size, options.sample_seed)
             table = _take(file, rows)
-    source = _source(path.name, table, options, rows)
+    source = _source(path.name, table, options, rows, n_rows)
     source.sampled_from = None if rows is None else n_rows
     return [source]
 
@@ -50,9 +50,10 @@ def read_batches(path: Path, options: Request) -> Iterator[Source]:
         # A file that lacks a column is read in full width, so that the nearest name can be found.
         is_complete = wanted - {options.id} <= set(map(tidy, used))
         if not file.metadata.num_rows:
-            _source(path.name, file.read(), options, None)  # Refuses it.
+            _source(path.name, file.read(), options, None, 0)  # Refuses it.
         for start, batch in _batches(file, used if is_complete else None):
-            source = _source(path.name, batch, options, start + np.arange(batch.num_rows))
+            rows = start + np.arange(batch.num_rows)
+            source = _source(path.name, batch, options, rows, file.metadata.num_rows)
             options = replace(options, usual_delimiter=None, usual_decimal=source.decimal)
             yield source
 
@@ -83,9 +84,20 @@ def _take(file: Any, rows: Integers) -> Any:
     return pa.table([columns[name] for name in schema.names], schema=schema)
 
 
-def _source(file: str, table: Any, options: Request, row_numbers: Integers | None) -> Source:
+def _source(
+    file: str, table: Any, options: Request, row_numbers: Integers | None, n_rows: int
+) -> Source:
     frame = table.schema.pandas_metadata or {}
-    index = frame.get("index_columns", [])
+    index = list(frame.get("index_columns", []))
+    for level in [level for level in index if isinstance(level, dict)]:
+        # pandas stores an evenly spaced index as its ends, which hold until rows are dropped.
+        span = range(level["start"], level["stop"], level["step"])
+        name = f"{_UNNAMED_INDEX}0__" if level["name"] is None else str(level["name"])
+        is_used = level["name"] is not None or options.labels_path
+        if is_used and len(span) == n_rows and name not in table.column_names:
+            rows = np.arange(n_rows) if row_numbers is None else row_numbers
+            table = table.append_column(name, pa.array(span.start + span.step * rows))
+            index.append(name)
     # Parquet itself keeps only categories that are text.
     coded = {c["field_name"] for c in frame.get("columns", []) if c["pandas_type"] == "categorical"}
     unnamed = [name for name in table.column_names if name.startswith(_UNNAMED_INDEX)]

@@ -1,0 +1,71 @@
+"""Values that each format spells or stores in its own way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from grroor._utils.arrays import to_dense
+from grroor.data import encoding, read_dataset, read_encoded
+from grroor.errors import InputError
+from tests.data.checks import refusal
+
+NAN = np.nan
+ARFF = "@attribute x real\n@attribute c {a,b}\n@attribute p {0,1}\n@attribute q real\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("t.csv", "x,c,p,q\n5,b,0,1\n9.0,b,1,0\n"),
+        ("t.arff", ARFF + "@data\n5,b,0,1\n9,b,1,0\n"),
+        ("t.arff", ARFF + "@data\n{0 5,1 b,3 1}\n{0 9,1 b,2 1}\n"),
+    ],
+)
+def test_a_number_that_means_missing(write, name, text):
+    table = read_dataset(write(name, text), -2, missing=[9], keep="c")
+    assert_array_equal(to_dense(table.X), [[5, 1], [NAN, 1]])
+
+
+def test_keel_with_several_lines_of_outputs_and_na(write):
+    text = ARFF + "@outputs p\n@outputs q\n@data\n1,a,0,NA\n2,b,1,0\n3,b,NA,1\n"
+    assert_array_equal(read_dataset(write("t.dat", text)).Y, [[0, NAN], [1, 0], [NAN, 1]])
+
+
+def test_another_file_with_other_types(write, tmp_path):
+    table = read_dataset(write("a.csv", "x,zip,y\n1,007,1\n2,010,0\n4,020,0\n"), "y", nominal="zip")
+    new = read_encoded(write("b.csv", "x,zip\n1,10.0\n2,7\n"), table.encoding)
+    assert new.X.tolist() == [[1, 0, 1, 0], [2, 1, 0, 0]]
+    pd.DataFrame({"x": pd.to_datetime(["2024-01-01"]), "zip": 7}).to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(InputError, match="holds dates or times"):
+        read_encoded(tmp_path / "b.parquet", table.encoding)
+
+
+@pytest.mark.parametrize(
+    ("times", "pattern"),
+    [
+        (["01022024", "31012024", "15032024"], "%d%m%Y"),
+        (["1.2020", "12.2019", "2.2020"], "%m.%Y"),
+        (["24-01-13", "23-12-14", "24-02-15"], "%y-%m-%d"),
+    ],
+)
+def test_dates_that_would_be_put_in_the_wrong_order(write, times, pattern):
+    path = write("t.csv", "x,y,day\n" + "".join(f"1,{at % 2},{t}\n" for at, t in enumerate(times)))
+    assert "dataset.time_format" in refusal(path, "y", time="day")
+    table = read_dataset(path, "y", time="day", time_format=pattern)
+    assert table.row_times.argsort().tolist() == [1, 0, 2]
+
+
+@pytest.mark.parametrize("n_categories", [2, 5])
+def test_features_take_the_place_of_fewer_or_more_cells(tmp_path, monkeypatch, n_categories):
+    monkeypatch.setattr(encoding, "_BLOCK_CELLS", 1)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(100, 9)).round(3)).add_prefix("x")
+    frame.insert(4, "c", rng.choice(list("abcde"[:n_categories]), 100))
+    frame.assign(y=np.arange(100) % 2).to_csv(tmp_path / "t.csv", index=False)
+    table = read_dataset(tmp_path / "t.csv", "y")
+    expected = pd.get_dummies(frame, prefix_sep="=", dtype=float)
+    assert_array_equal(table.X, expected[table.feature_names])
+    frame.loc[[30, 90], "x7"] = np.inf
+    frame.assign(y=np.arange(100) % 2).to_csv(tmp_path / "t.csv", index=False)
+    assert "row 31 (line 32), column 'x7'" in refusal(tmp_path / "t.csv", "y")
