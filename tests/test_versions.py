@@ -1,6 +1,8 @@
 """After any edit or upgrade, nothing that the old code made may answer."""
 
 import shutil
+import sys
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -60,3 +62,23 @@ def test_the_version_covers_the_libraries(edit, monkeypatch):
     versions.code_version.cache_clear()
     monkeypatch.setattr(versions, "_library_versions", lambda: ["newer"])
     assert versions.code_version() != before
+
+
+def test_a_kernel_is_compiled_again_when_its_callee_in_another_file_changes(edit):
+    def answer():
+        try:
+            outer = import_module("outer_kernel").outer
+            return outer(), sum(outer.stats.cache_hits.values())
+        finally:
+            del sys.modules["outer_kernel"], sys.modules["inner_kernel"]
+
+    head = "from grroor._utils.jit import kernel\n"
+    edit("inner_kernel.py", f"{head}@kernel\ndef inner(): return 1\n")
+    edit(
+        "outer_kernel.py",
+        f"{head}from inner_kernel import inner\n@kernel\ndef outer(): return inner()",
+    )
+    assert (answer(), answer()) == ((1, 0), (1, 1))
+    edit("inner_kernel.py", "@kernel\ndef inner(): return 2\n")
+    edit("grroor/neighbors/exact.py")  # Where such a callee would be.
+    assert answer() == (2, 0)

@@ -8,6 +8,8 @@ from llvmlite import ir
 from numba.core.cgutils import int32_t, voidptr_t
 from numba.extending import intrinsic
 
+from grroor._utils.versions import library_version
+
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile ``function`` on first use, release the GIL, and keep the result on disk.
@@ -16,9 +18,14 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder at all is writable.
         return numba.njit(**options)(function)
+    if hasattr(compiled, "_cache"):  # It has none under NUMBA_DISABLE_JIT.
+        # numba watches the kernel's own file, but not those of the kernels compiled into it.
+        index = compiled._cache._cache_file
+        index._source_stamp = (index._source_stamp, library_version())
+    return compiled
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
