@@ -81,12 +81,12 @@ class JobFolder:
 
     def stage_listener(self, number: int) -> Listener:
         """Return a listener that passes a long run's progress on to the sweep."""
-        due = time.monotonic() + _STAGE_SECONDS
+        due, shown = time.monotonic() + _STAGE_SECONDS, ""
 
         def listen(stage: str, done: int, total: int) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + _STAGE_SECONDS * bool(total) / 4
+            nonlocal due, shown
+            if time.monotonic() >= due or shown not in ("", stage):
+                due, shown = time.monotonic() + _STAGE_SECONDS / 4, stage
                 with suppress(OSError):
                     text = f"{stage} {done}/{total}" if total else stage
                     self._path(number, "stage").write_text(text, "utf-8")

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
+from grroor.experiment.sweep import jobs
 from grroor.experiment.sweep.jobs import Job, JobFolder
 from grroor.experiment.tasks import Outcome
 from grroor.tracking.store import ABANDONED
@@ -34,3 +35,14 @@ def test_settling_waits_for_a_running_job_and_withdraws_a_queued_one(tmp_path):
     assert settling.result() is None
     with pytest.raises(FileNotFoundError), job_folder.take(1):
         pass
+
+
+def test_a_stage_that_has_ended_is_replaced_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(jobs, "_STAGE_SECONDS", 0)
+    listen = JobFolder(tmp_path).stage_listener(0)
+    monkeypatch.setattr(jobs, "_STAGE_SECONDS", 1000)
+    listen("steps", 28, 100)
+    listen("steps", 29, 100)
+    assert JobFolder(tmp_path).stages() == ["steps 28/100"]
+    listen("evaluation", 0, 0)
+    assert JobFolder(tmp_path).stages() == ["evaluation"]
