@@ -12,6 +12,7 @@ from grroor._utils.arrays import Floats, Integers, Matrix
 from grroor.data.labels import LabelEncoding
 from grroor.data.names import listed, matches, nearest, quoted, spelling_key
 from grroor.data.options import ReadOptions
+from grroor.data.parallel import map_in_order
 from grroor.data.screening import doubt_about, not_a_number, reason_to_leave_out
 from grroor.data.source import (
     Source,
@@ -317,16 +318,20 @@ def _dense_matrix(source: Source, width: int, copied: dict[int, int], computed: 
     recoded, cells, infinite = list(computed), source.cells, []
     X = source.new_matrix(width)
     step = max(16, _BLOCK_CELLS // width)
-    # X may lie over the cells, so a block is read before it is written, and in a safe order.
-    buffer = np.empty((step, width))
-    for first in range(0, len(X), step)[:: 1 if width <= cells.shape[1] else -1]:
-        rows = slice(first, first + step)
-        block = buffer[: len(X[rows])]
+
+    def encode(rows: slice) -> Floats:
+        block = np.empty((len(cells[rows]), width))
         copy_columns(block, cells[rows], copied)
         for start, table, positions in recoded:
             block[:, start : start + table.shape[1]] = table.take(positions[rows], axis=0)
         if np.isinf(block).any():
-            infinite.append(divmod(first * width + int(np.isinf(block).argmax()), width))
+            infinite.append(divmod(rows.start * width + int(np.isinf(block).argmax()), width))
+        return block
+
+    # X may lie over the cells. In this order a block only covers cells that have been encoded.
+    starts = range(0, len(X), step)[:: 1 if width <= cells.shape[1] else -1]
+    blocks = [slice(first, first + step) for first in starts]
+    for rows, block in zip(blocks, map_in_order(encode, blocks), strict=True):
         X[rows] = block
     if infinite:
         row, feature = min(infinite)

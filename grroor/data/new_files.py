@@ -24,7 +24,7 @@ from grroor.data.source import Source
 from grroor.data.table import Table
 
 
-def read_encoded(path: str | PathLike[str], encoding: ColumnEncoding, **options: Any) -> Table:
+def read_encoded(path: str | PathLike[str], encoding: ColumnEncoding, /, **options: Any) -> Table:
     """Read another file with the columns of a training file, with or without its labels.
 
     Parameters
@@ -43,6 +43,7 @@ def read_encoded(path: str | PathLike[str], encoding: ColumnEncoding, **options:
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "new.csv").write_text("bmi,ward,age\\n22,east,61\\n")
     ...     table = read_encoded(Path(folder, "new.csv"), ColumnEncoding.of_numbers(["age", "bmi"]))
@@ -87,7 +88,13 @@ class Batch:
 
     Examples
     --------
-    See :func:`read_batches`.
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "new.csv").write_text("age\\n61\\n47\\n")
+    ...     [batch] = read_batches(Path(folder, "new.csv"), ColumnEncoding.of_numbers(["age"]))
+    >>> batch.X.shape, batch.columns.column_names
+    ((2, 1), ['age'])
     """
 
     columns: Any
@@ -97,7 +104,7 @@ class Batch:
 
 
 def read_batches(
-    path: str | PathLike[str], encoding: ColumnEncoding, **options: Any
+    path: str | PathLike[str], encoding: ColumnEncoding, /, **options: Any
 ) -> Iterator[Batch]:
     """Apply a column encoding to another file, a part at a time, passing over any labels.
 
@@ -113,6 +120,7 @@ def read_batches(
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "new.csv").write_text("ward,age\\neast,061\\n")
     ...     [batch] = read_batches(Path(folder, "new.csv"), ColumnEncoding.of_numbers(["age"]))

@@ -36,6 +36,8 @@ def test_another_file_with_other_types(write, tmp_path):
     table = read_dataset(write("a.csv", "x,zip,y\n1,007,1\n2,010,0\n4,020,0\n"), "y", nominal="zip")
     new = read_encoded(write("b.csv", "x,zip\n1,10.0\n2,7\n"), table.encoding)
     assert new.X.tolist() == [[1, 0, 1, 0], [2, 1, 0, 0]]
+    latin = write("c.csv", "x,zip,é\n1,007,é\n".encode("cp850"))
+    assert read_encoded(latin, table.encoding, encoding="cp850").X.tolist() == [[1, 1, 0, 0]]
     pd.DataFrame({"x": pd.to_datetime(["2024-01-01"]), "zip": 7}).to_parquet(tmp_path / "b.parquet")
     with pytest.raises(InputError, match="holds dates or times"):
         read_encoded(tmp_path / "b.parquet", table.encoding)

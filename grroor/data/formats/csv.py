@@ -8,9 +8,8 @@ parses a block that has comments, short rows or loose quoting, and names its fau
 import csv
 import io
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -26,6 +25,7 @@ from grroor.data.formats.files import read_blocks
 from grroor.data.formats.grid import Chunk, Grid, Row, has_values, is_number
 from grroor.data.formats.numbers import Strings, missing_spellings
 from grroor.data.options import Request
+from grroor.data.parallel import map_in_order
 from grroor.data.source import Source, as_number, rows_that_fit
 from grroor.errors import InputError
 
@@ -34,7 +34,6 @@ _DELIMITERS = "\t;,|"
 _LINES_SAMPLED = 60
 _MAX_CELL_CHARACTERS = 100_000_000
 _SPACE_AFTER_QUOTE = r'(?<=[^"{0}]")[ \xa0]+(?=[{0}]|$)'
-_MOST_THREADS = 4
 _KEPT_BYTES = 30 << 20
 _NO_DELIMITER = "\x1f"
 _QUOTE, _LINE_FEED = b'"\n'
@@ -158,16 +157,10 @@ class _File:
         self.grid.remarks.clear()
         # Once glibc has freed this much at once, it keeps a block's memory for the next block.
         np.empty(_KEPT_BYTES, np.uint8)
-        n_threads = min(max(pa.cpu_count(), 2), _MOST_THREADS)
-        waiting: deque[tuple[_Block, Future[Chunk | None]]] = deque()
-        with ThreadPoolExecutor(n_threads) as pool:
-            for block in blocks:
-                waiting.append((block, pool.submit(self._regular_chunk, block, frozenset(plain))))
-                if len(waiting) > n_threads:
-                    first, chunk = waiting.popleft()
-                    yield from self._data(first, chunk.result())
-            for block, chunk in waiting:
-                yield from self._data(block, chunk.result())
+        # The caller drops from ``plain`` the columns that turn out not to be.
+        tasks = ((block, frozenset(plain)) for block in blocks)
+        for block, chunk in map_in_order(lambda task: (task[0], self._regular_chunk(*task)), tasks):
+            yield from self._data(block, chunk)
 
     def _data(self, block: _Block, regular: Chunk | None) -> list[Chunk]:
         if regular and not self.grid.remarks:

@@ -11,6 +11,7 @@ from pyarrow import compute as pc
 from grroor._utils.arrays import Floats, Mask
 from grroor.data.names import listed, matches, quoted, tidy, tidy_lines
 from grroor.data.options import ReadOptions, Request
+from grroor.data.parallel import map_in_order
 from grroor.data.source import MISSING_NUMBERS, MISSING_WORDS, Source, Words, look_up
 from grroor.errors import InputError
 
@@ -203,15 +204,23 @@ def fill_columns(
     """
     tags, literal = options.label_text_columns(source.names), literal_columns(source.names, options)
     missing, plain = missing_spellings(options), list(filled)
-    texts = {}
-    for column, cells in zip(columns, cells_of(columns), strict=True):
+
+    def parse(task: tuple[int, Strings]) -> TextColumn | tuple[Floats, Strings]:
+        column, cells = task
         # Among tags, an empty cell is an empty set and "?" is not.
         absent = [""] if column in tags else missing
         is_text = column in literal or plain_numbers(known_cells(cells[:16], absent)) is None
         if is_text or (numbers := plain_numbers(known := known_cells(cells, absent))) is None:
-            texts[column] = TextColumn.of(cells, absent, keeps_lines=column in tags)
+            return TextColumn.of(cells, absent, keeps_lines=column in tags)
+        return numbers, known
+
+    texts = {}
+    parsed = map_in_order(parse, zip(columns, cells_of(columns), strict=True))
+    for column, result in zip(columns, parsed, strict=True):
+        if isinstance(result, TextColumn):
+            texts[column] = result
         else:
-            source.cells[:, column] = numbers
+            source.cells[:, column], known = result
             has_point = has_point or has_decimal_point(known)
             plain.append(column)
 
