@@ -132,7 +132,8 @@ class CrossValidation:
             self.notes.append(
                 f"The selection was cross-validated on a seeded sample of {len(rows):,} of the "
                 f"{n_labelled:,} training rows, with rare labels topped up to "
-                f"{_SAMPLED_POSITIVES} true rows: `max_rows=None` uses all."
+                f"{_SAMPLED_POSITIVES} true rows. Columns look less stable on fewer rows: "
+                "`max_rows=None` uses all."
             )
         cuts = self._cut() if folds is None else _within(folds, rows, len(table.Y))
         self.folds = [

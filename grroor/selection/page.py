@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAP_SIDE, _FIGURE_SIDE = 40, 30
+_MOST_BLANK_ROWS = 16
 # Notes that put the headline in doubt stand beside it.
 _DOUBTS = ("inflates the", "leak", "optimistic")
 
@@ -77,7 +78,8 @@ def render(
 
 def figure(found: Selection) -> "Figure":
     """Return the page's curve, stability and map as a Matplotlib figure."""
-    kept, labels = found.kept[:_FIGURE_SIDE], _mapped_labels(found, _FIGURE_SIDE)
+    kept, losses = found.kept[:_FIGURE_SIDE], _shown_losses(found)[:_FIGURE_SIDE]
+    labels = _mapped_labels(losses, _FIGURE_SIDE)
     chart = Chart(
         title=found.headline,
         metric=capitalised(found.metric_name),
@@ -87,7 +89,7 @@ def figure(found: Selection) -> "Figure":
         columns=[column.name for column in kept],
         stability=[column.stability for column in kept],
         labels=[found.label_names[at] for at in labels],
-        losses=_shown_losses(found)[:_FIGURE_SIDE, labels],
+        losses=losses[:, labels],
     )
     return draw_selection(chart)
 
@@ -126,9 +128,8 @@ def _shown_losses(found: Selection) -> Floats:
     return np.where(found.clear_losses, found.losses[0], 0)
 
 
-def _mapped_labels(found: Selection, most: int) -> Integers:
+def _mapped_labels(losses: Floats, most: int) -> Integers:
     """Return the labels that lose most, in the order of the column that each loses most by."""
-    losses = _shown_losses(found)[:most]
     if not len(losses):
         return np.arange(0)
     largest = losses.max(axis=0)
@@ -138,12 +139,17 @@ def _mapped_labels(found: Selection, most: int) -> Integers:
 
 
 def _map(found: Selection) -> dict[str, Any]:
-    labels = _mapped_labels(found, _MAP_SIDE)
-    shown, losses = (each[:_MAP_SIDE, labels] for each in (_shown_losses(found), found.losses[0]))
+    shown, serving = _shown_losses(found), found.clear_losses.any(axis=1)
+    crowded = found.size > _MOST_BLANK_ROWS and serving.any()
+    columns = np.flatnonzero(serving | (not crowded))[:_MAP_SIDE]
+    labels = _mapped_labels(shown[columns], _MAP_SIDE)
+    shown, losses = (each[np.ix_(columns, labels)] for each in (shown, found.losses[0]))
     largest = shown.max(initial=0)
     shades = (shown / (largest or 1)) ** 0.7
     digits = 2 if largest >= 0.02 else 3
     return {
+        "columns": columns.tolist(),
+        "crowded": crowded,
         "labels": [found.label_names[at] for at in labels],
         "rows": [
             [

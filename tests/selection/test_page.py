@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -68,3 +69,11 @@ def test_a_label_that_needs_a_dropped_column_suffers_and_groups_widen_the_interv
         for each in (repeated, grouped)
     ]
     assert widths[1] / widths[0] == pytest.approx(2, rel=0.25)
+
+
+def test_a_long_map_leaves_out_the_columns_that_serve_no_label():
+    X = np.random.default_rng(0).normal(size=(150, 20))
+    settings = {"classifier": "binary_relevance", "cv": 2, "n_resamples": 0}
+    html = RankingCV(size=18, always=[0], **settings).fit(X, X[:, [5, 9]] > 0).to_html()
+    assert sorted(re.findall(r'<th scope="row" title="(\w+)"', html)) == ["x5", "x9"]
+    assert "the first 2 that clearly serve a label" in html and "No dropped column" in html
