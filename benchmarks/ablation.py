@@ -1,7 +1,7 @@
 """Measure what each addition, each term of the objective and each wrapper step is worth.
 
-Run ``python -m benchmarks.ablation [additions] [objective] [departures] [wrapper]`` from the
-checkout. It rewrites its tables in docs/results.md. Nothing is tuned.
+Run ``python -m benchmarks.ablation [additions] [objective] [departures] [unknown] [wrapper]``
+from the checkout. It rewrites its tables in docs/results.md. Nothing is tuned.
 """
 
 import sys
@@ -16,6 +16,7 @@ from benchmarks import peers
 from benchmarks.pages import markdown_table, publish
 from benchmarks.tables import SETS, load_table
 from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
+from grroor.data import hide_labels
 from grroor.selectors import ForwardLS, MLkNNRefiner, RankingSelector
 from grroor.selectors.grroor import WITHOUT_ADDITIONS
 
@@ -108,10 +109,12 @@ def found_drivers(settings: Settings) -> list[str]:
     return counts
 
 
-def precisions(selectors: list[RankingSelector], name: str) -> list[float]:
+def precisions(selectors: list[RankingSelector], name: str, mask: int | None = None) -> list[float]:
+    """With a ``mask``, that seed hides half of the labels from the selectors."""
     split = load_benchmark(name)
     parts = split.train.X, split.train.Y, split.test.X, split.test.Y
-    orders = (selector.fit(*parts[:2]).order_ for selector in selectors)
+    shown = parts[1] if mask is None else hide_labels(parts[1], 0.5, mask)
+    orders = (selector.fit(parts[0], shown).order_ for selector in selectors)
     return [evaluate_ranking(order, *parts).means["average_precision"] for order in orders]
 
 
@@ -158,11 +161,24 @@ def departures() -> str:
     return tabulate([describe(settings, "The linear ranking") for settings in DEPARTURES], rows)
 
 
+def unknown() -> str:
+    selectors, masks = [GRROOR(), GRROOR(unknown_labels="zero")], range(5)
+    jobs = (delayed(precisions)(selectors, name, mask) for mask in masks for name in DATASETS)
+    ours, zeros = np.reshape(Parallel(n_jobs=-1)(jobs), (len(masks), -1, 2)).mean(axis=1).T
+    rows = [
+        [name, *(f"{each:.4f}" for each in (*values, values.mean()))]
+        for name, values in (("Recovered", ours), ("As 0", zeros), ("Gain", ours - zeros))
+    ]
+    return markdown_table(["Half hidden, AP", *(f"Seed {mask}" for mask in masks), "Mean"], rows)
+
+
 def wrapper() -> str:
     return tabulate(list(WRAPPER), compare(list(WRAPPER.values()), forest=False))
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (additions, objective, departures, wrapper)}
+    sections = {
+        each.__name__: each for each in (additions, objective, departures, unknown, wrapper)
+    }
     for section in sys.argv[1:] or sections:
         publish("results.md", f"ablation: {section}", sections[section]())
