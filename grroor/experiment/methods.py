@@ -42,7 +42,12 @@ def build_selector(config: Config, seed: int) -> "RankingSelector":
     """Return the unfitted selector, with its wrapper stage and its parameters checked."""
     if not {"name", "_target_"} <= config.solver.keys():
         raise InputError("The solver's config lacks `name` or `_target_`: give it both.")
-    selector = _build(config.solver, "solver", config.seed, seed)
+    solver = config.solver
+    if solver["name"] == "grroor_paper" and solver["_target_"].endswith(".GRROOR"):
+        from grroor.selectors.grroor import WITHOUT_ADDITIONS
+
+        solver = WITHOUT_ADDITIONS | solver  # A config of version 0.1 does not turn them off.
+    selector = _build(solver, "solver", config.seed, seed)
     if "_target_" in config.refine:
         return _build(config.refine, "refine", config.seed, seed, selector)
     return selector

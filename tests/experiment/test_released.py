@@ -13,7 +13,8 @@ from omegaconf import OmegaConf
 from sklearn.base import clone
 
 from grroor.experiment import cli, upload
-from grroor.experiment.methods import check_methods
+from grroor.experiment.composition import CONF
+from grroor.experiment.methods import build_selector, check_methods
 from grroor.experiment.schema import parse_config
 from grroor.report import cli as report
 from grroor.tracking import tags
@@ -93,3 +94,13 @@ def test_saved_and_own_config_files_still_run(project):
         check_methods(
             parse_config(settings | {"solver": OmegaConf.to_container(OmegaConf.load(solver))})
         )
+
+
+def test_a_saved_config_of_the_papers_algorithm_gets_no_additions(project):
+    settings = OmegaConf.to_container(OmegaConf.load("single/config.yaml"))
+    old, new = (
+        build_selector(parse_config(settings | {"solver": dict(OmegaConf.load(path))}), 0)
+        for path in ("conf/solver/grroor_paper.yaml", CONF / "solver/grroor_paper.yaml")
+    )
+    assert old.get_params() == new.get_params()
+    assert old.degree is None
