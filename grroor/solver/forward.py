@@ -165,7 +165,9 @@ class _Search:
 
     def _take(self, block: int, *, is_signal: bool = True) -> None:
         """Add a block to the regressions and to the order. A pair brings its parents."""
-        report_progress("Forward steps", len(self.order), max(_USUAL_STEPS, len(self.order) + 1))
+        if self.ridge is not None:
+            planned = min(self.n_columns, max(_USUAL_STEPS, len(self.order) + 1))
+            report_progress("Forward steps", len(self.order), planned)
         own, gain = slice(self.starts[block], self.starts[block + 1]), self._shares()[block]
         correlations = self.plain.correlations(block)
         if is_signal:
