@@ -7,7 +7,11 @@ from grroor.evaluation import RandomForest
 
 HOSTILE = '<script>alert("$x$")</script>'
 DRIVERS = {"ward", "bend", "rare", HOSTILE}
-QUICK = {"classifier": RandomForest(8, max_features=1.0), "cv": 3, "n_resamples": 0}
+QUICK = {
+    "classifier": RandomForest(8, min_samples_leaf=3, max_features=1.0),
+    "cv": 3,
+    "n_resamples": 0,
+}
 
 
 def planted(seed=0, n_rows=450):
