@@ -30,7 +30,8 @@ STUDIES = {
     "paper": Study(
         [
             "study=paper repeats=5",
-            "study=paper solver=grroor,grroor_best,forward_ls evaluation=binary_relevance",
+            "study=paper solver=grroor,grroor_best,forward_ls evaluation=binary_relevance"
+            " evaluation.sizes=ladder",
             "study=paper solver=grroor preprocess=pca select_on=test",
         ],
         {
