@@ -50,6 +50,7 @@ class Design:
             terms, level = terms.with_pairs(self._pairs_of_sample(X, degree, max_pairs)), None
         self._adopt(terms)
         if level and len(found := self._find_pairs(level, max_pairs)):
+            del self.features  # Before its successor takes as much memory again.
             self._adopt(terms.with_pairs(found))
 
     @cached_property

@@ -19,6 +19,7 @@ from grroor._utils.threads import map_blocks
 
 FULL_GRAM_FEATURES = 2048
 _BLOCK_ENTRIES = 500_000
+_SLAB = 2048
 
 
 class Features:
@@ -50,6 +51,12 @@ class Features:
         return sparse.csr_array(self.values.T) if self.is_sparse else self.values.T
 
     @cached_property
+    def _slabs(self) -> dict[int, Matrix]:
+        """Sparse ``_columns`` in pieces for the threads, by their first column."""
+        starts = range(0, self.n_features, _SLAB)
+        return {start: self._columns[start : start + _SLAB] for start in starts}
+
+    @cached_property
     def _gram(self) -> Floats:
         everything = np.arange(self.n_features)
         return cached(
@@ -75,7 +82,15 @@ class Features:
     def transposed_times(self, V: Floats) -> Floats:
         """Return Z'V."""
         if self.is_sparse:
-            return self._columns @ V - np.outer(self.offsets, np.ones(self.n_rows) @ V)
+            V, sums = np.ascontiguousarray(V), np.ones(self.n_rows) @ V
+            product = np.empty((self.n_features, V.shape[1]))
+
+            def fill(start: int, stop: int) -> None:
+                offsets = np.outer(self.offsets[start:stop], sums)
+                np.subtract(self._slabs[start] @ V, offsets, out=product[start:stop])
+
+            map_blocks(fill, self.n_features, _SLAB)
+            return product
         return np.ascontiguousarray(self._sum_rows(lambda block, rows: V[rows].T @ block).T)
 
     def squared_products(self, columns: Integers, V: Floats) -> Floats:

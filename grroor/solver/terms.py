@@ -125,6 +125,9 @@ class Terms:
         values = self._polynomials(self.source[rows])
         if self.products is None:
             return values
+        if values.shape[1] == self.shape[1]:  # Room was left for them, which spares a copy.
+            values[:, len(self.features) :] = self.products[rows]
+            return values
         if sparse.issparse(values):
             return sparse.hstack([values, sparse.csr_array(self.products[rows])], format="csr")
         return np.hstack([values, self.products[rows]])
@@ -139,7 +142,7 @@ class Terms:
         else:
             ranks, starts = source.ravel(order="F"), n_rows * np.arange(n_features + 1)
         ends = np.append(0, np.diff(starts)[self.features].cumsum())
-        values = np.empty(ends[-1])
+        values = np.empty(ends[-1] + (0 if sparse.issparse(source) else n_rows * len(self.pairs)))
         _evaluate(ranks, starts[self.features], self.coefficients, ends, values)
         if not sparse.issparse(source):
             return values.reshape(-1, n_rows).T
