@@ -1,6 +1,6 @@
 """Measure how well RankingCV chooses a size, beside RFECV, and how it treats shuffled labels.
 
-    python benchmarks/selection.py [sizes] [shuffled] [--folder FOLDER]
+    python -m benchmarks.selection [sizes] [shuffled] [--folder FOLDER]
 
 This takes about 14 minutes of one core. Each result is kept in the folder, so that an interrupted
 run resumes; empty it to measure again. Times are processor seconds.
@@ -16,11 +16,11 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from pages import markdown_table, publish
 from sklearn.feature_selection import RFECV
-from tables import SETS, load_table
 from threadpoolctl import threadpool_limits
 
+from benchmarks.pages import markdown_table, publish
+from benchmarks.tables import SETS, load_table
 from grroor import RankingCV
 from grroor._utils.files import write_text
 from grroor.data import Preprocessing, Table, stratified_folds
@@ -88,7 +88,9 @@ def rfecv(name: str) -> dict:
     rows = data.train[sample_rows(data.Y[data.train], most, seed=0)]
     Y = data.Y[rows]
     start = time.process_time()
-    theirs = RFECV(CodedForest(random_state=0), step=RFECV_STEP, cv=stratified_folds(Y, 5, 0))
+    forest, folds = CodedForest(random_state=0), stratified_folds(Y, 5, 0)
+    # Left to itself, RFECV would score by R squared.
+    theirs = RFECV(forest, step=RFECV_STEP, cv=folds, scoring=CodedForest.score)
     theirs.fit(data.Z[rows], np.nan_to_num(Y, nan=UNKNOWN))
     return {
         "rfecv_seconds": time.process_time() - start,
