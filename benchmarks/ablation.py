@@ -46,8 +46,8 @@ ADDITIONS: list[Settings] = [
 ]
 OBJECTIVE: list[Settings] = [
     {},
-    {"lam": 0, "eta": 0, "beta": 0, "alpha": 1e6},
-    {"lam": 1e4},
+    {"lam": 0, "eta": 0, "beta": 0, "alpha": 10**6},
+    {"lam": 10**4},
     {"eta": 0},
     {"eta": 3},
     {"beta": 0},

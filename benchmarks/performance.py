@@ -20,7 +20,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from sklearn.neighbors import NearestNeighbors
 
-from benchmarks.ablation import LINEAR
 from benchmarks.pages import DOCS, markdown_table, publish
 from grroor import GRROOR, evaluate_ranking, load_benchmark
 from grroor._utils.arrays import to_dense
@@ -59,6 +58,8 @@ def peak_gigabytes() -> float:
 
 
 def education() -> str:
+    from benchmarks.ablation import LINEAR  # Its libraries would count as the other fits' memory.
+
     split = load_benchmark("education")
     X, Y, X_test, Y_test = to_dense(split.train.X), split.train.Y, split.test.X, split.test.Y
     hidden = np.where(np.random.default_rng(0).random(Y.shape) < 0.5, np.nan, Y)

@@ -69,11 +69,16 @@ def publish_study(name: str, study: Study) -> None:
     folder = Path(f"report/study-{name}")
     if status := report.main([folder.name, "--output", str(folder)]):
         raise SystemExit(status)
+
+    def find(file: str) -> Path:
+        # Protocols that would share a folder's name have a hash after it.
+        return next(folder.glob(file.replace("/", "*/")))
+
     for section, tables in study.tables.items():
-        texts = ((folder / f"{table}.md").read_text("utf-8").strip() for table in tables)
+        texts = (find(f"{table}.md").read_text("utf-8").strip() for table in tables)
         publish("results.md", section, "\n\n".join(texts))
     for figure in study.figures:
-        shutil.copy(folder / figure, DOCS / "figures")
+        shutil.copy(find(figure), DOCS / "figures")
 
 
 def main() -> None:
