@@ -1,6 +1,6 @@
 """Measure speed, memory and recovery, from Education to a million rows and 50,000 features.
 
-Run ``python -m benchmarks.performance [education] [scaling] [tall] [wrapper]`` from the checkout,
+Run ``python -m benchmarks.performance [scaling] [tall] [education] [wrapper]`` from the checkout,
 with nothing else running. It rewrites its tables in docs/performance.md, and its figure.
 """
 
@@ -132,7 +132,7 @@ def cells(fit: Fit, n_planted: int) -> list[str]:
 
 
 def scaling() -> str:
-    fit_synthetic(21_000, 100, 2, None)  # Compiling takes memory too.
+    in_new_process(fit_synthetic, 21_000, 100, 2, None)  # Compiling takes memory too.
     dense = {rows: in_new_process(fit_synthetic, rows, 500, 50, None) for rows in ROWS}
     wide = {size: in_new_process(fit_synthetic, 20_000, size, 100, 0.002) for size in FEATURES}
     plot(dense, wide)
@@ -194,6 +194,7 @@ def plot(dense: dict[int, Fit], wide: dict[int, Fit]) -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (education, scaling, tall, wrapper)}
+    # A child starts with its parent's peak memory, so the sections that measure it go first.
+    sections = {each.__name__: each for each in (scaling, tall, education, wrapper)}
     for name in sys.argv[1:] or sections:
         publish("performance.md", name, sections[name]())
