@@ -1,7 +1,6 @@
 """From a training part and its ranking to the whole answer."""
 
 from collections.abc import Iterable, Sequence
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from grroor.selection.importance import compare_on_folds, mean_and_error, permut
 from grroor.selection.result import Selection
 from grroor.selection.size import Curve, ladder
 from grroor.selection.stability import measure_stability, resampled_rankings
+from grroor.selectors.base import count_of_share
 
 
 def select_columns(
@@ -45,7 +45,7 @@ def select_columns(
     predicts, choice = curve.beats_chance(), None
     if not isinstance(settings.size, str):
         wanted = settings.size
-        wanted = ceil(round(wanted * n_columns, 9)) if isinstance(wanted, float) else int(wanted)
+        wanted = count_of_share(wanted, n_columns) if isinstance(wanted, float) else int(wanted)
         size = min(max(wanted, least), n_columns)
         if size != wanted:
             reason = "must be kept" if size > wanted else "are all there are"

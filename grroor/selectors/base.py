@@ -48,6 +48,11 @@ class Ranking(NamedTuple):
     order: Integers | None = None
 
 
+def count_of_share(share: float, total: int) -> int:
+    """Round ``share * total`` up, but not for an error in its last digits, as in 0.07 * 100."""
+    return ceil(round(share * total, 9))
+
+
 def countdown(order: Integers) -> Floats:
     """Return scores for a method that only orders: d for the first feature, 1 for the last."""
     return len(order) - np.argsort(order).astype(np.float64)
@@ -183,7 +188,7 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         if wanted is None:
             wanted = n_features // 2
         elif not isinstance(wanted, Integral):
-            wanted = ceil(round(wanted * n_features, 9))
+            wanted = count_of_share(wanted, n_features)
         groups = self._groups(n_features)
         return np.isin(
             groups, groups[self.ranking_ <= max(1, wanted, getattr(self, "n_always_", 0))]

@@ -30,6 +30,7 @@ from grroor.selectors.base import (
     SHARE,
     Ranking,
     RankingSelector,
+    count_of_share,
     one_of,
 )
 from grroor.selectors.columns import Columns, read_columns
@@ -379,7 +380,7 @@ class GRROOR(RankingSelector):
         elif isinstance(self.n_components, Integral):
             wanted = int(self.n_components)
         else:
-            wanted = ceil(round(self.n_components * n_labels, 9))
+            wanted = count_of_share(self.n_components, n_labels)
         return max(1, min(wanted, n_labels, n_features))
 
 
