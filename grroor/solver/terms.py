@@ -33,11 +33,6 @@ class Blocks:
     degrees: Integers
     parents: Integers = field(default_factory=_no_pairs)
 
-    @classmethod
-    def singletons(cls, n_terms: int) -> Self:
-        """One block for each term."""
-        return cls(np.arange(n_terms), np.ones(n_terms, dtype=np.intp))
-
     def __len__(self) -> int:
         return int(self.codes.max()) + 1
 

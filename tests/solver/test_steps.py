@@ -41,9 +41,9 @@ def case(request):
 
 def weight_problem(literal, layout, W, V):
     features = Features(layout(literal.X))
-    relevance = features.transposed_times(V)
+    relevance, singletons = features.transposed_times(V), Blocks(np.arange(20), np.ones(20, int))
     return WeightProblem(
-        features, Blocks.singletons(20), features.lengths[:, None] * W, relevance, literal.lam
+        features, singletons, features.lengths[:, None] * W, relevance, literal.lam
     )
 
 
