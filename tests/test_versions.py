@@ -80,5 +80,4 @@ def test_a_kernel_is_compiled_again_when_its_callee_in_another_file_changes(edit
     )
     assert (answer(), answer()) == ((1, 0), (1, 1))
     edit("inner_kernel.py", "@kernel\ndef inner(): return 2\n")
-    edit("grroor/neighbors/exact.py")  # Where such a callee would be.
     assert answer() == (2, 0)

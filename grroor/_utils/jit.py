@@ -1,14 +1,13 @@
 """The decorators for numba kernels, and a hint that numba lacks."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core.cgutils import int32_t, voidptr_t
-from numba.extending import intrinsic
-
-from grroor._utils.versions import library_version
+from numba.extending import intrinsic, is_jitted
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -24,8 +23,19 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     if hasattr(compiled, "_cache"):  # It has none under NUMBA_DISABLE_JIT.
         # numba watches the kernel's own file, but not those of the kernels compiled into it.
         index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, library_version())
+        index._source_stamp = (index._source_stamp, _imported_stamps(function))
     return compiled
+
+
+def _imported_stamps(function: Callable[..., Any]) -> list[object]:
+    """Identify the kernels and the constants that a module has taken from other files."""
+    stamps: list[object] = [Path(__file__).stat().st_mtime]
+    for value in function.__globals__.values():
+        if isinstance(value, int | float):
+            stamps.append(repr(value))
+        elif is_jitted(value) and value.py_func.__module__ != function.__module__:
+            stamps.append(getattr(getattr(value._cache, "_cache_file", None), "_source_stamp", 0))
+    return stamps
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
