@@ -28,7 +28,7 @@ from grroor.data.names import (
     quoted,
 )
 from grroor.data.options import Request
-from grroor.data.rows import find_identifier, read_groups, row_columns, row_ids
+from grroor.data.row_columns import find_identifier, read_groups, row_columns, row_ids
 from grroor.data.screening import repeated_identifier, without_totals
 from grroor.data.source import Source
 from grroor.data.table import Split, Table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
-from grroor.errors import InputError
+from grroor.errors import InputError, listed, quoted
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _IDENTIFIER = re.compile(
@@ -36,17 +36,6 @@ def spelling_key(value: str, longest_code: int = 3) -> str:
 def names_identifier(name: str) -> bool:
     """Say whether a column's name is that of an identifier, such as ``song_id``."""
     return _IDENTIFIER.fullmatch(name) is not None
-
-
-def quoted(text: str) -> str:
-    """Quote the user's text for a one-line message."""
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Quote the first few names and count the rest."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
 
 
 def nearest(name: str, names: Sequence[str]) -> str:

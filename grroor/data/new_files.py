@@ -19,7 +19,7 @@ from grroor.data.names import (
     quoted,
 )
 from grroor.data.options import Request
-from grroor.data.rows import row_ids
+from grroor.data.row_columns import row_ids
 from grroor.data.source import Source
 from grroor.data.table import Table
 

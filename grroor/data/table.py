@@ -1,7 +1,7 @@
 """The form that every data set takes once it is read."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -13,9 +13,11 @@ from grroor._utils.arrays import Integers, Mask, Matrix, PartialLabels, has_unkn
 from grroor._utils.cache import Arrays, content_key
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.names import matches, nearest, quoted
+from grroor.data.rows import Rows
+from grroor.data.targets import Target, Targets
 from grroor.errors import InputError
 
-_BY_ROW = ("row_ids", "row_groups", "row_times")
+_BY_ROW = ("row_ids", "row_groups", "row_times", "row_weights")
 _DESCRIPTION = (
     "feature_names",
     "label_names",
@@ -23,6 +25,7 @@ _DESCRIPTION = (
     "feature_sources",
     "named_groups",
     "id_column",
+    "target_layout",
 )
 
 
@@ -50,6 +53,10 @@ class Table:
         That column's cells, as the file has them.
     row_groups, row_times : ndarray or None
         Each row's group and time, which a split respects.
+    row_weights : ndarray or None
+        Sampling weights.
+    target_layout : sequence of Target
+        The targets that the columns of ``Y`` stand for. By default each is a yes-or-no label.
     encoding : ColumnEncoding or None
         How the file's columns became features, if the table was read from a file.
 
@@ -73,6 +80,8 @@ class Table:
     row_ids: NDArray[Any] | None = field(default=None, repr=False)
     row_groups: NDArray[Any] | None = field(default=None, repr=False)
     row_times: NDArray[Any] | None = field(default=None, repr=False)
+    row_weights: NDArray[Any] | None = field(default=None, repr=False)
+    target_layout: Sequence[Target] = field(default=(), repr=False)
     encoding: ColumnEncoding | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -87,6 +96,17 @@ class Table:
         # Pickles of version 0.1 have the first five fields only.
         vars(self).update({"feature_sources": [], "named_groups": {}} | state)
         self.__post_init__()
+
+    @property
+    def targets(self) -> Targets:
+        """``Y``, with the target and the kind behind each of its columns."""
+        layout = self.target_layout or [Target(name) for name in self.label_names]
+        return Targets(self.Y, tuple(layout))
+
+    @property
+    def rows(self) -> Rows:
+        """The rows' groups, times and weights."""
+        return Rows.of(len(self.Y), self.row_groups, self.row_times, self.row_weights)
 
     @property
     def group_names(self) -> list[str]:
@@ -184,6 +204,10 @@ class Table:
         described = json.loads(arrays[f"{prefix}text"].tobytes())
         if isinstance(described, list):  # As version 0.1 wrote it.
             described = dict(zip(_DESCRIPTION, described, strict=False))
+        described["target_layout"] = [
+            Target(name, kind, tuple(classes))
+            for name, kind, classes in described.get("target_layout", ())
+        ]
         if saved := described.get("encoding"):
             described["encoding"] = ColumnEncoding.from_dict(saved)
         X, Y = arrays.get(f"{prefix}X"), arrays[f"{prefix}Y"]

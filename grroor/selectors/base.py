@@ -24,11 +24,11 @@ from grroor._utils.arrays import (
     PartialLabels,
     constant_columns,
     fill_missing,
-    has_unknown,
-    label_matrix,
     unknown_as_zero,
 )
-from grroor.errors import InputError
+from grroor.data.rows import Rows
+from grroor.data.targets import NUMBER, Targets
+from grroor.errors import Caution, InputError, Note
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -96,6 +96,8 @@ class RankingSelector(SelectorMixin, BaseEstimator):
     }
     n_features_to_select: int | float | None
     takes_unknown_labels: ClassVar[bool] = False
+    takes_missing_values: ClassVar[bool] = False
+    takes_numbers: ClassVar[bool] = False
     _dtypes: ClassVar[tuple[type, ...]] = (np.float64,)
 
     @abstractmethod
@@ -115,15 +117,28 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         """Raise a ValueError that names any parameter out of range."""
         self._validate_params()
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+    ) -> Self:
         """Rank the features.
 
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_rows, n_features)
-            NaN is a missing value, and counts as its column's mean.
-        y : array-like of shape (n_rows, n_labels) or (n_rows,)
-            Labels coded 0/1, -1/+1 or as booleans, with NaN where unknown; or one class per row.
+            NaN is a missing value.
+        y : array-like of shape (n_rows, n_targets) or (n_rows,)
+            Labels coded 0/1, -1/+1 or as booleans, classes, or numbers, with NaN where unknown.
+        sample_weight : array-like of shape (n_rows,), optional
+            Sampling weights. Their scale does not matter, and 0 drops a row.
+        groups : array-like of shape (n_rows,), optional
+            Rows with the same value, such as one patient's visits, are not independent.
+        times : array-like of shape (n_rows,), optional
+            Numbers or dates. Rows that are close in time are not independent.
         """
         self.check_parameters()
         if y is None:
@@ -140,41 +155,65 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         if sparse.issparse(features):
             features = sparse.csr_array(features, copy=not features.has_canonical_format)
             features.sum_duplicates()
-        features, labels = fill_missing(features), label_matrix(y)
-        check_consistent_length(features, labels)
-        constant = constant_columns(features)
+        targets = Targets.of(y, getattr(self, "label_kinds", None))
+        check_consistent_length(features, targets.values)
+        rows = Rows.of(len(targets), groups, times, sample_weight)
+        if rows.weights is not None and not (counted := rows.weights > 0).all():
+            features, targets, rows = features[counted], targets.take(counted), rows.take(counted)
+        self.check_targets(targets)
         self.notes_: list[str] = []
-        if has_unknown(labels) and np.isnan(labels).all():
-            raise InputError("Every label is unknown: give the labels of some rows.")
-        if has_unknown(labels) and not (labels == 0).any():
-            warnings.warn(
-                "The labels are all true or unknown, so nothing tells the rows apart. If a blank "
-                "means no, fill it with 0.",
-                stacklevel=2,
-            )
-        if has_unknown(labels) and not self.takes_unknown_labels:
-            self.notes_.append(
-                f"{type(self).__name__} has no notion of unknown labels, so the "
-                f"{np.isnan(labels).sum():,} unknown cells count as 0."
-            )
-            labels = unknown_as_zero(labels)
+        features = features if self.takes_missing_values else fill_missing(features)
+        constant = constant_columns(features)
         if constant.all():
             self.notes_.append("Every feature is constant, so the ranking is the file's order.")
             scores, order = self._rank_constants(len(constant))
         else:
-            scores, order = self._rank(features, labels)
+            scores, order = self._rank_table(features, targets, rows)
         if order is None:
             order = np.argsort(-scores, kind="stable")
         # A constant feature stays in its place if it is forced, or if its group is not constant.
-        groups = self._groups(len(order))
-        useless = ~np.isin(groups, groups[~constant])
+        codes = self._groups(len(order))
+        useless = ~np.isin(codes, codes[~constant])
         useless[order[: getattr(self, "n_always_", 0)]] = False
         self.scores_ = np.where(useless, scores[~useless].min(initial=0.0), scores)
         last = np.flatnonzero(useless)
-        last = last[np.argsort(groups[last], kind="stable")]
+        last = last[np.argsort(codes[last], kind="stable")]
         self.order_ = np.concatenate([order[~useless[order]], last])
         self.ranking_ = np.argsort(self.order_) + 1
         return self
+
+    def check_targets(self, targets: Targets) -> None:
+        """Refuse targets that this method cannot use, before any work is done."""
+        if targets.has_numbers and not self.takes_numbers:
+            raise InputError(
+                "needs_labels",
+                "Unknown label type: {method} needs yes-or-no labels or classes, and {numbers} "
+                "look like measurements: compare them with a threshold, or use GRROOR.",
+                method=type(self).__name__,
+                numbers=[each.name for each in targets.layout if each.kind == NUMBER],
+            )
+        if not targets.known.any():
+            raise InputError("Every label is unknown: give the labels of some rows.")
+        if targets.has_unknown and not targets.has_numbers and not (targets.values == 0).any():
+            warnings.warn(
+                "The labels are all true or unknown, so nothing tells the rows apart. If a blank "
+                "means no, fill it with 0.",
+                stacklevel=3,
+            )
+
+    def _rank_table(self, X: Matrix, targets: Targets, rows: Rows) -> Ranking:
+        """Rank with all that is known of the table. By default, hand ``_rank`` what it can use."""
+        Y, method = targets.values, type(self).__name__
+        if targets.has_unknown and not self.takes_unknown_labels:
+            template = "{method} has no notion of unknown labels, so the {count:,} unknown cells "
+                "count as 0."
+            count = int((~targets.known).sum())
+            self.notes_.append(Note("unknown_as_zero", template, method=method, count=count))
+            Y = unknown_as_zero(Y)
+        if rows.weights is not None:
+            template = "{method} has no notion of `sample_weight`, so its ranking is unweighted."
+            self.notes_.append(Caution("weights_unused", template, method=method))
+        return self._rank(X, Y)
 
     def _rank_constants(self, n_features: int) -> Ranking:
         return Ranking(np.zeros(n_features))

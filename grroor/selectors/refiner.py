@@ -137,16 +137,25 @@ class MLkNNRefiner(RankingSelector):
         if self.selector is not None:
             self.selector.check_parameters()
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+    ) -> Self:
         """Fit the first stage and refine its ranking. The arguments are as for any selector."""
         self.check_parameters()
         # It gets the caller's own table, as its parameters may name columns.
-        self.selector_ = clone(GRROOR() if self.selector is None else self.selector).fit(X, y)
+        self.selector_ = clone(GRROOR() if self.selector is None else self.selector).fit(
+            X, y, sample_weight, groups, times
+        )
         for name in _PASSED_ON:
             self.__dict__.pop(name, None)
             if hasattr(self.selector_, name):
                 setattr(self, name, getattr(self.selector_, name))
-        super().fit(X, y)
+        super().fit(X, y, sample_weight, groups, times)
         self.notes_ = list(dict.fromkeys(self.selector_.notes_ + self.notes_))
         return self
 
