@@ -205,8 +205,10 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         """Rank with all that is known of the table. By default, hand ``_rank`` what it can use."""
         Y, method = targets.values, type(self).__name__
         if targets.has_unknown and not self.takes_unknown_labels:
-            template = "{method} has no notion of unknown labels, so the {count:,} unknown cells "
+            template = (
+                "{method} has no notion of unknown labels, so the {count:,} unknown cells "
                 "count as 0."
+            )
             count = int((~targets.known).sum())
             self.notes_.append(Note("unknown_as_zero", template, method=method, count=count))
             Y = unknown_as_zero(Y)
