@@ -1,5 +1,14 @@
 """Users' names, made fit to show."""
 
+import re
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+from unicodedata import combining, east_asian_width
+
+# A word with the signs after it. A long run of letters, or of signs, counts as several.
+_WORD = re.compile(r"(?:[A-Za-z]{1,14}|\d{1,14}|.)[\W_]{0,3}")
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name from a file cannot steer the terminal."""
@@ -7,6 +16,74 @@ def printable(text: str) -> str:
 
 
 def shortened(text: str, length: int = 40) -> str:
-    """Cut out the middle of a long name: its end may be what tells it from another."""
+    """Cut out the middle of a long text that stands alone; :func:`short_names` is for a set."""
     text = printable(text)
     return text if len(text) <= length else f"{text[: length - 13]}…{text[-12:]}"
+
+
+def short_names(names: Iterable[str], length: int = 40) -> list[str]:
+    """Fit each name into ``length`` cells, keeping the words that tell it from the others.
+
+    Different names stay different. Pass the whole set, even to show only some of it.
+
+    Examples
+    --------
+    >>> question = "Which type of pie is typically served at your dinner? - "
+    >>> short_names([question + "Apple", question + "Sweet potato", "age"], 32)
+    ['Which type of pie is…Apple', 'Which type of pie…Sweet potato', 'age']
+    """
+    texts = list(map(printable, names))
+    if all(width(text) <= length for text in texts):
+        return texts
+    words = {text: _WORD.findall(text) for text in texts}
+    tree: dict[str, Any] = {}
+    for each in words.values():
+        node = tree
+        for word in [*each, ""]:
+            node = node.setdefault(word, {})
+    short = {text: text for text in words if width(text) <= length}
+    taken = set(short)
+    for text in (text for text in words if text not in short):
+        name, copy = _telling_words(words[text], tree, length), 1
+        while name in taken:
+            copy += 1
+            name = f"{_telling_words(words[text], tree, length - len(str(copy)) - 2)} #{copy}"
+        short[text] = name
+        taken.add(name)
+    return [short[text] for text in texts]
+
+
+def width(text: str) -> int:
+    """Count the cells that a text takes in a terminal."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (east_asian_width(each) in "WF") for each in text if not combining(each))
+
+
+def _telling_words(words: list[str], tree: dict[str, Any], length: int) -> str:
+    """Keep the words where the name parts from others, what follows the last, and its start."""
+    forks = []
+    for at, word in enumerate(words):
+        forks += [at] * (len(tree) > 1)
+        tree = tree[word]
+    own = range(max(forks, default=0), len(words))
+    kept: set[int] = set()
+
+    def joined(places: set[int]) -> str:
+        runs = groupby(range(len(words)), places.__contains__)
+        parts = ("".join(words[at] for at in run).rstrip() if keep else "…" for keep, run in runs)
+        return "".join(parts)
+
+    wishes = [
+        (forks[-1:], length),
+        (own, length * 2 // 3),
+        (forks[::-1], length),
+        (range(len(words)), length),
+        (own, length),
+    ]
+    for places, room in wishes:
+        for at in places:
+            if width(joined(kept | {at})) > room:
+                break
+            kept.add(at)
+    return joined(kept)
