@@ -32,7 +32,7 @@ from grroor import __version__
 from grroor._utils.files import write_text
 from grroor.errors import InputError, describe
 from grroor.experiment.overrides import Axis, Command, key_of, parse_axes, without
-from grroor.experiment.schema import Config, Settings, parse_config
+from grroor.experiment.schema import Config, ConfigNode, parse_config
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the configs inside the package; a checkout, beside it.
@@ -250,7 +250,7 @@ def refers_to_method(composed: DictConfig) -> bool:
     )
 
 
-def _written(composed: DictConfig, but: str = "") -> Settings:
+def _written(composed: DictConfig, but: str = "") -> ConfigNode:
     """Return the job's settings, unresolved."""
     settings: Any = OmegaConf.to_container(composed)
     return {key: value for key, value in settings.items() if key not in ("hydra", but)}

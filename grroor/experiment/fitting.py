@@ -1,5 +1,6 @@
 """Fit the configured selector on one part, and the caches that spare a sweep repeated work."""
 
+import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +15,11 @@ from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.cache import ArrayCache, Arrays, content_key
 from grroor._utils.progress import report_progress
 from grroor.data import Table
-from grroor.errors import InputError
+from grroor.errors import InputError, Note, note_from_json, note_to_json
 from grroor.experiment import methods
 from grroor.experiment.datasets import Part
 from grroor.experiment.schema import Caching, Config
+from grroor.experiment.wording import Wording, data_keys, speaking_in, with_warnings
 
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector
@@ -53,15 +55,15 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
     always = forced_features(config, part.train)
     selector = constrained_selector(config, part.train, seed)
     predict = main and config.output.label_probabilities
+    keys = methods.selector_keys(config, selector)
 
     def fit() -> Arrays:
-        keys = methods.selector_keys(config, selector)
         report_progress("ranking", 0, 0)
         start = time.perf_counter()
-        with methods.speaking_in(keys) as warned:
-            selector.fit(part.train.X, part.selector_labels)
+        with speaking_in(keys) as said:
+            selector.fit(part.train.X, part.selector_targets, **part.train.rows.fit_arguments())
         seconds = time.perf_counter() - start
-        notes = methods.as_notes(selector.notes_, warned, keys) + _notes(config, selector, always)
+        notes = with_warnings(selector.notes_, said.warned) + _notes(config, selector, always)
         return {
             "seconds": np.array(seconds),
             "order": _forced_first(selector.order_, always),
@@ -72,7 +74,7 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
             "label_probabilities": np.array(
                 _fitted(selector, "label_probabilities_") if predict else []
             ),
-            "notes": np.array(notes, dtype=str),
+            "notes": np.array(json.dumps(note_to_json(notes))),
         }
 
     if reuse:
@@ -82,7 +84,8 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
         arrays = dict(_cached_ranking(config.cache, key, fit))
     else:
         arrays = fit()
-    seconds, notes = float(arrays.pop("seconds")), arrays.pop("notes").tolist()
+    seconds = float(arrays.pop("seconds"))
+    notes = Wording(keys).notes(note_from_json(json.loads(arrays.pop("notes").item())))
     return Fit(**arrays, always=always, seconds=seconds, notes=notes)
 
 
@@ -103,7 +106,7 @@ def forced_features(config: Config, table: Table) -> Integers:
     try:
         named = table.features_of(config.selection.always)
     except InputError as error:
-        raise InputError(f"selection.always: {error}") from None
+        raise InputError(f"selection.always: {Wording(data_keys())(error.note)}") from None
     groups = table.feature_groups
     return np.concatenate([np.flatnonzero(groups == code) for code in dict.fromkeys(groups[named])])
 
@@ -132,15 +135,17 @@ def _signal(selector: Any) -> Mask:
 
 
 def _notes(config: Config, selector: "RankingSelector", always: Integers) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if len(always) and not any(name.endswith("always") for name in selector.get_params()):
-        notes.append(
-            f"{config.method} cannot rank given other columns: those of selection.always were "
-            "moved to the front, and the rest keep their own order and scores."
+        template = (
+            "{method} cannot rank given other columns: those of `always` were moved to the "
+            "front, and the rest keep their own order and scores."
         )
+        notes.append(Note("always_moved", template, method=config.method))
     for key, value in methods.method_settings(config).items():
         if key.endswith(".n_features_to_select") and value is not None:
-            notes.append(f"{key} changes no ranking: output.reduced={value} writes the top ones.")
+            template = "{key} changes no ranking: output.reduced={count} writes the top ones."
+            notes.append(Note("count_unused", template, key=key, count=value))
     return notes
 
 

@@ -1,6 +1,5 @@
 """Fit and evaluate over seeds and folds, and sum the figures up."""
 
-import re
 import time
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from grroor._utils.arrays import Floats
 from grroor._utils.progress import report_progress
+from grroor.errors import Note
 from grroor.evaluation import Evaluation, evaluate_ranking
 from grroor.evaluation.curves import ACR_SIZES
 from grroor.evaluation.metrics import defined_mean
@@ -15,6 +15,7 @@ from grroor.experiment import methods
 from grroor.experiment.datasets import Dataset, Part
 from grroor.experiment.fitting import Fit, fit_ranking
 from grroor.experiment.schema import Config
+from grroor.experiment.wording import one_of_each_kind, speaking_in
 
 
 @dataclass
@@ -53,15 +54,15 @@ class Measurement:
     @property
     def evaluation_notes(self) -> list[str]:
         """The notes of the evaluations; of those that differ only in their counts, the first."""
-        notes: dict[str, str] = {}
-        for evaluation in self.evaluations:
-            short = (
-                f"acr sums {evaluation.acr_sizes} subset sizes, not {ACR_SIZES}: "
+        notes = [note for each in self.evaluations for note in each.notes]
+        count = min((each.acr_sizes for each in self.evaluations), default=ACR_SIZES)
+        if count < ACR_SIZES:
+            template = (
+                "acr sums {count} subset sizes, not {usual}: "
                 "compare it only with runs that do the same."
             )
-            for note in [*evaluation.notes, *[short] * (evaluation.acr_sizes < ACR_SIZES)]:
-                notes.setdefault(re.sub(r"[\d.,]+", "", note), note)
-        return list(notes.values())
+            notes.append(Note("short_acr", template, count=count, usual=ACR_SIZES))
+        return one_of_each_kind(notes)
 
     def metrics(self, *, validation: bool, repeated: bool) -> dict[str, float]:
         """Return the summary figures, leaving out any that is undefined."""
@@ -121,10 +122,9 @@ def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_featur
     settings["classifier"] = methods.build_classifier(
         settings["classifier"], "evaluation.classifier"
     )
-    keys = methods.evaluation_keys(config)
     report_progress("evaluation", 0, 0)
     start = time.perf_counter()
-    with methods.speaking_in(keys) as warned:
+    with speaking_in(methods.evaluation_keys(config)) as said:
         evaluation = evaluate_ranking(
             fit.order,
             part.train.X,
@@ -137,8 +137,7 @@ def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_featur
         )
     result.evaluate_seconds += time.perf_counter() - start
     result.fits.append(fit)
-    notes = methods.as_notes(evaluation.notes, warned, keys)
-    result.evaluations.append(replace(evaluation, notes=notes))
+    result.evaluations.append(replace(evaluation, notes=said.notes(evaluation.notes)))
 
 
 def _mean_curves(repeats: list[dict[str, Floats]]) -> dict[str, Floats]:

@@ -1,30 +1,19 @@
-"""Build the selector and the classifier that a config describes, and speak of them in its keys."""
+"""Build the selector and the classifier that a config describes, and name their keys."""
 
-import re
-import warnings
-from ast import literal_eval
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from grroor._utils.versions import code_version
 from grroor.errors import InputError, describe
 from grroor.evaluation import get_metric
-from grroor.experiment.overrides import format_value
-from grroor.experiment.schema import Config, Settings, flatten
+from grroor.experiment.schema import Config, ConfigNode, flatten
+from grroor.experiment.wording import Keys, Wording, section_keys, speaking_in
 
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector
 
-# Each Python parameter's config keys: two if a wrapper and its selector share a name.
-Keys = dict[str, list[str]]
-
-_SET_ELSEWHERE = {
-    "random_state": ["seed"],
-    "always": ["selection.always"],
-    "feature_groups": ["dataset.feature_groups"],
-}
+_SET_ELSEWHERE = ("random_state", "always", "feature_groups", "label_kinds")
 _NOT_ARGUMENTS = ("name", "_target_", "grid")
 
 
@@ -53,7 +42,7 @@ def build_selector(config: Config, seed: int) -> "RankingSelector":
     return selector
 
 
-def build_classifier(chosen: str | Settings, key: str) -> Any:
+def build_classifier(chosen: str | ConfigNode, key: str) -> Any:
     """Return a classifier's name, or the estimator that its ``_target_`` makes."""
     if isinstance(chosen, str):
         return chosen
@@ -64,14 +53,13 @@ def build_classifier(chosen: str | Settings, key: str) -> Any:
     try:
         classifier = instantiate(chosen, _convert_="all")
         check_classifier(classifier)
-        if hasattr(classifier, "_parameter_constraints"):
-            classifier._validate_params()
     except Exception as error:  # A constructor may raise anything.
-        raise InputError(_explain(error.__cause__ or error, key, {"classifier": [key]})) from None
+        raise _unbuilt(error.__cause__ or error, key, {"classifier": [key]}) from None
+    _check_ranges(classifier, key)
     return classifier
 
 
-def method_settings(config: Config) -> Settings:
+def method_settings(config: Config) -> ConfigNode:
     """Return the classes and arguments of the selector, under dotted keys."""
     settings = flatten({"solver": config.solver, "refine": config.refine})
     return {key: value for key, value in settings if not key.startswith("solver.grid.")}
@@ -89,7 +77,8 @@ def solver_version(config: Config) -> str:
 
 def selector_keys(config: Config, selector: "RankingSelector") -> Keys:
     """Return the keys that set the selector's parameters; with a + if its file lacks one."""
-    written, keys = method_settings(config), dict(_SET_ELSEWHERE)
+    written = method_settings(config)
+    keys: dict[str, list[str]] = {}
     for parameter in selector.get_params():
         *stages, name = parameter.split("__")
         if "_target_" not in config.refine:
@@ -98,82 +87,60 @@ def selector_keys(config: Config, selector: "RankingSelector") -> Keys:
             key = ".".join(["solver", *stages[1:], name] if stages else ["refine", name])
         if key in written:
             keys[name] = [each for each in keys.get(name, []) if each in written] + [key]
-        elif name not in keys:
+        elif name not in (*keys, *_SET_ELSEWHERE):
             keys[name] = [f"+{key}"]
     return keys
 
 
 def evaluation_keys(config: Config) -> Keys:
     """Return the keys that set the parameters of ``evaluate_ranking``."""
-    keys = {name: [f"evaluation.{name}"] for name in type(config.evaluation).model_fields}
-    return keys | {"seed": ["split.seed"]}
+    return section_keys("evaluation", type(config.evaluation).model_fields, seed="split.seed")
 
 
-def translated(text: str, keys: Keys) -> str:
-    """Replace each `name` or `name=value` of a parameter with its key or override."""
-
-    def spell(match: re.Match[str]) -> str:
-        name, value = match[1], match[2]
-        if name not in keys:
-            return match[0]
-        if value is not None:
-            with suppress(ValueError, SyntaxError):
-                value = format_value(literal_eval(value))
-        return " or ".join(key if value is None else f"{key}={value}" for key in keys[name])
-
-    return re.sub(r"`(\w+)(?:=([^`]+))?`", spell, text)
-
-
-@contextmanager
-def speaking_in(keys: Keys) -> Iterator[list[str]]:
-    """Translate an InputError of the block, and gather its convergence warnings in a list."""
-    from sklearn.exceptions import ConvergenceWarning
-
-    gathered: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", ConvergenceWarning)
-        show_others = warnings.showwarning
-
-        def gather(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if issubclass(category, ConvergenceWarning):
-                gathered.append(" ".join(str(message).split()))
-            else:
-                show_others(message, category, *place, **more)
-
-        warnings.showwarning = gather
-        try:
-            yield gathered
-        except InputError as error:
-            error.args = (translated(str(error), keys),)
-            raise
-
-
-def as_notes(notes: list[str], warned: list[str], keys: Keys) -> list[str]:
-    """Return notes in the config's words, with a warning only if none of them says as much."""
-    said = any("converge" in note or note in text for note in notes for text in warned)
-    return [translated(note, keys) for note in [*notes, *([] if said else warned[:1])]]
+def selection_keys(config: Config, selector: "RankingSelector") -> Keys:
+    """Return the keys that set the parameters of a selection, and else those of its selector."""
+    folds = dict.fromkeys(("cv", "n_folds"), "selection.folds")
+    own = section_keys("selection", type(config.selection).model_fields, seed="seed", **folds)
+    return {**selector_keys(config, selector), **own}
 
 
 def _build(
-    node: Settings, key: str, first_seed: int, seed: int, *wrapped: Any
+    node: ConfigNode, key: str, first_seed: int, seed: int, *wrapped: Any
 ) -> "RankingSelector":
     arguments = {
         name: _build(value, f"{key}.{name}", first_seed, seed) if _is_selector(value) else value
         for name, value in node.items()
         if name not in _NOT_ARGUMENTS
     }
+    keys = section_keys(key, arguments)
     try:
         selector = resolve_name(node["_target_"])(*wrapped, **arguments)
-        own_seed = arguments.get("random_state")
-        if hasattr(selector, "random_state") and own_seed is None:
-            selector.random_state = seed
+    except (AttributeError, ImportError, TypeError, ValueError) as error:
+        raise _unbuilt(error, key, keys) from None
+    own_seed = arguments.get("random_state")
+    if hasattr(selector, "random_state") and own_seed is None:
+        selector.random_state = seed
+    _check_ranges(selector, key)
+    try:
         selector.check_parameters()
         if own_seed is not None:  # Repeats count from it.
             selector.random_state = own_seed + seed - first_seed
-    except (AttributeError, ImportError, TypeError, ValueError) as error:
-        keys = _SET_ELSEWHERE | {name: [f"{key}.{name}"] for name in arguments}
-        raise InputError(_explain(error, key, keys)) from None
+    except (AttributeError, TypeError, ValueError) as error:
+        raise _unbuilt(error, key, keys) from None
     return selector
+
+
+def _check_ranges(estimator: Any, key: str) -> None:
+    """Apply an estimator's own constraints, as scikit-learn's message would name no key."""
+    from sklearn.utils._param_validation import make_constraint
+
+    for name, listed in getattr(estimator, "_parameter_constraints", {}).items():
+        if listed == "no_validation" or not hasattr(estimator, name):
+            continue
+        value, allowed = getattr(estimator, name), list(map(make_constraint, listed))
+        if not any(each.is_satisfied_by(value) for each in allowed):
+            wanted = " or ".join(str(each) for each in allowed if not each.hidden)
+            raise InputError(f"{key}.{name} is {value!r}: it must be {wanted}.")
 
 
 def _is_selector(value: object) -> bool:
@@ -189,8 +156,6 @@ def _targets(node: object) -> Iterator[str]:
         yield from _targets(value)
 
 
-def _explain(error: BaseException, key: str, keys: Keys) -> str:
-    message = " ".join(str(error).split()) or describe(error)
-    if match := re.fullmatch(r"The '(\w+)' parameter of \w+ (.*)\. Got (.*) instead\.", message):
-        return f"{key}.{match[1]} is {match[3]}: it {match[2]}."
-    return f"Cannot build {key}: {translated(message, keys)}"
+def _unbuilt(error: BaseException, key: str, keys: Keys) -> InputError:
+    cause = Wording(keys)(error.note) if isinstance(error, InputError) else str(error)
+    return InputError(f"Cannot build {key}: {' '.join(cause.split()) or describe(error)}")

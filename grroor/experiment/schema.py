@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from grroor.errors import InputError
+from grroor.experiment.wording import Wording, data_keys
 from grroor.tracking.tags import DEFAULT_EXPERIMENT
 
 # A command line turns a name such as 2024 into a number.
@@ -24,7 +25,7 @@ Text = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 File = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 TwoOrMore = Annotated[int, Field(ge=2)]
-Settings = dict[str, Any]
+ConfigNode = dict[str, Any]
 
 
 def _checked_classifier(value: object) -> object:
@@ -58,7 +59,7 @@ def _as_list(value: object) -> object:
     return [] if value is None else value if isinstance(value, list) else [value]
 
 
-Classifier = Annotated[str | Settings, BeforeValidator(_checked_classifier)]
+Classifier = Annotated[str | ConfigNode, BeforeValidator(_checked_classifier)]
 
 
 class Section(BaseModel):
@@ -106,7 +107,10 @@ class FileData(Data):
     def model_post_init(self, _: object) -> None:
         from grroor.data import ReadOptions
 
-        ReadOptions(**(self.model_extra or {}))
+        try:
+            ReadOptions(**(self.model_extra or {}))
+        except InputError as error:
+            raise InputError(Wording(data_keys())(error.note)) from None
 
 
 class Splitting(Section):
@@ -192,8 +196,8 @@ class Config(Section):
     dataset: Annotated[BenchmarkData | SyntheticData | FileData, Field(discriminator="source")]
     split: Splitting
     preprocess: Preprocessing
-    solver: Settings
-    refine: Settings
+    solver: ConfigNode
+    refine: ConfigNode
     evaluation: Evaluating
     seed: Seed
     repeats: PositiveInt
@@ -218,7 +222,7 @@ class Config(Section):
         """The solver's name, marked if a wrapper stage follows it."""
         return f"{self.solver['name']}{'+refine' * ('_target_' in self.refine)}"
 
-    def decisive(self) -> Settings:
+    def decisive(self) -> ConfigNode:
         """Return the settings that can change a result."""
         unused = {"sweep": True, "output": True, "tracking": True, "cache": True}
         return self.model_dump(exclude={**unused, "solver": {"grid"}})
@@ -255,7 +259,7 @@ def parse_config(settings: Any) -> Config:
     raise InputError(f"{key} is {fault['input']!r}: {reason}.")
 
 
-def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(settings: ConfigNode, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield each setting under its dotted key."""
     for name, value in settings.items():
         if isinstance(value, dict):

@@ -16,6 +16,7 @@ from grroor.experiment.datasets import Dataset
 from grroor.experiment.fitting import Fit, constrained_selector
 from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
+from grroor.experiment.wording import speaking_in
 from grroor.selection.choosing import select_columns
 from grroor.selection.folds import Settings
 from grroor.selection.importance import compare_on_test
@@ -40,8 +41,7 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
         seed=config.seed,
     )
     selector = constrained_selector(config, part.train, config.seed)
-    keys = {name: [f"selection.{name}"] for name in type(chosen).model_fields}
-    with methods.speaking_in(keys) as warned:
+    with speaking_in(methods.selection_keys(config, selector)) as said:
         found = select_columns(
             dataset.raw_train,
             selector,
@@ -54,8 +54,7 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
         if part.test is not None and not np.isnan(part.test.Y).all():
             tested, notes = compare_on_test(part.train, part.test, found.features, settings)
             found = replace(found, comparison=tested, notes=found.notes + notes)
-    unconverged = [f"While choosing the columns: {text}" for text in warned[:1]]
-    return replace(found, notes=methods.as_notes(found.notes + unconverged, [], keys))
+    return replace(found, notes=said.notes(found.notes))
 
 
 def write_files(task: Task, found: Selection, dataset: Dataset, notes: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.naive_bayes import GaussianNB
 
 from grroor import InputError, evaluate_ranking, read_dataset
+from grroor.errors import Note
 from grroor.experiment import measuring
 from grroor.tracking import tags
 from tests.experiment.probe import Scripted
@@ -132,15 +133,17 @@ def test_any_classifier_and_each_labels_auc_reach_the_terminal_and_mlflow(worksp
 
 def test_messages_name_config_keys_and_a_warning_is_one_note(workspace, script, recwarn):
     def refuse():
-        raise InputError('Too slow: lower `noise`, or set `fault="a b"` or `always=None`.')
+        raise InputError("slow", 'Too slow: lower `noise`, or set `fault="a b"` or `always=None`.')
 
     def warn():
-        warnings.warn("Did not converge: raise `noise`.", ConvergenceWarning, stacklevel=1)
+        note = Note("not_converged", "Did not converge: raise `noise`.")
+        warnings.warn(note, ConvergenceWarning, stacklevel=1)
 
     script["action"] = refuse
     assert workspace.run(*SCRIPTED) == 2
     assert (
-        'lower solver.noise, or set solver.fault="a b" or selection.always=null.' in workspace.err
+        """lower solver.noise, or set 'solver.fault="a b"' or selection.always=null."""
+        in workspace.err
     )
     script["action"] = warn
     assert workspace.run(*SCRIPTED, *WRAPPED, "split=none") == 0

@@ -15,7 +15,7 @@ from grroor.errors import InputError
 from grroor.experiment import methods
 from grroor.experiment.composition import one_line_errors, resolve
 from grroor.experiment.overrides import Command, with_settings
-from grroor.experiment.schema import Config, Settings, flatten
+from grroor.experiment.schema import Config, ConfigNode, flatten
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import tags
 
@@ -52,7 +52,7 @@ class TuningProblem:
         """The metric that picks the winner."""
         return "val_acr" if self.base.config.select_on == "validation" else "acr"
 
-    def candidate(self, settings: Settings) -> Candidate:
+    def candidate(self, settings: ConfigNode) -> Candidate:
         """Return the base with other settings of the method, checked. Hydra takes far longer."""
         if self.linked is None:
             nodes = deepcopy({"solver": self.base.config.solver, "refine": self.base.config.refine})
@@ -82,7 +82,7 @@ class TuningProblem:
         """Return the run that scores a candidate: with one seed, and the tuning classifier."""
         config = candidate.config
         classifier = config.tuning.classifier
-        changes: Settings = {"repeats": 1} if config.repeats > 1 else {}
+        changes: ConfigNode = {"repeats": 1} if config.repeats > 1 else {}
         if classifier != config.evaluation.classifier:
             is_name = isinstance(classifier, str)
             changes["evaluation.classifier"] = classifier if is_name else "${tuning.classifier}"
@@ -110,7 +110,7 @@ class TuningProblem:
         tuned = {name: value for name, value in metrics.items() if "val_" in name}
         return self._task(tags.BEST, self.candidates[place], tuned)
 
-    def _followed(self, linked: DictConfig, settings: Settings) -> Config:
+    def _followed(self, linked: DictConfig, settings: ConfigNode) -> Config:
         with one_line_errors():
             for key, value in settings.items():
                 OmegaConf.update(linked, key, value, merge=False)
@@ -124,7 +124,7 @@ class TuningProblem:
                 )
         return config
 
-    def _task(self, role: str, candidate: Candidate, tuned: Settings | None = None) -> Task:
+    def _task(self, role: str, candidate: Candidate, tuned: ConfigNode | None = None) -> Task:
         config = candidate.config
         settings = config.decisive()
         # The data's hash stands for the way it was read, and a point does not depend on its rivals.
@@ -147,12 +147,12 @@ class TuningProblem:
         )
 
 
-def solver_grid(config: Config) -> Settings:
+def solver_grid(config: Config) -> ConfigNode:
     """Return the solver's own grid, under full dotted keys."""
     return dict(flatten(config.solver.get("grid") or {}, "solver."))
 
 
-def grid_points(config: Config, pinned: set[str]) -> list[Settings]:
+def grid_points(config: Config, pinned: set[str]) -> list[ConfigNode]:
     """Return the settings to try, leaving the keys ``pinned`` to the command line."""
     defaults = methods.method_settings(config)
     grids = [dict(flatten(grid, "solver.")) for grid in config.sweep.grids]
@@ -182,7 +182,7 @@ def _as_list(values: object) -> list[object]:
     return values if isinstance(values, list) else [values]
 
 
-def _spread(points: list[Settings], budget: int, seed: int) -> list[Settings]:
+def _spread(points: list[ConfigNode], budget: int, seed: int) -> list[ConfigNode]:
     """Keep the first point, then in turn the one whose values have been tried least."""
     chosen, rest = points[:1], points[1:]
     random.Random(seed).shuffle(rest)
