@@ -9,6 +9,9 @@ dataset:
   path: null
   test_path: null
   labels: null # names, a glob, a count (negative for the last columns), or a column of tags
+  label_kinds: null # such as {stage:classes,age:number}; the kinds are yes_no, classes and number
+  positive: [] # what counts as yes in labels such as 1/2 or case/control
+  weight: null # the column of sampling weights
   labels_path: null # a second file that holds the labels
   test_labels_path: null
   id: null # the column that identifies a row; false joins labels_path by row

@@ -24,38 +24,59 @@ def to_dense(X: Matrix, purpose: str = "A dense copy of the features") -> Floats
     """Return X as an ndarray, refusing a copy that cannot fit in memory."""
     if not sparse.issparse(X):
         return np.asarray(X)
-    require_memory(8 * prod(X.shape), purpose, "use solver=grroor, which keeps sparse data sparse")
+    require_memory(8 * prod(X.shape), purpose, "use GRROOR, which keeps sparse data sparse")
     return X.toarray()
 
 
 def column_range(X: Matrix) -> tuple[Floats, Floats]:
-    """Return each column's minimum and maximum."""
-    return to_dense(X.min(axis=0)).ravel(), to_dense(X.max(axis=0)).ravel()
+    """Return each column's minimum and maximum over its known cells; NaN if it has none."""
+    if sparse.issparse(X):
+        ends = (X.nanmin(axis=0), X.nanmax(axis=0))
+        return to_dense(ends[0]).ravel(), to_dense(ends[1]).ravel()
+    return np.fmin.reduce(X), np.fmax.reduce(X)
 
 
 def constant_columns(X: Matrix) -> Mask:
-    """Mark the columns that hold a single value."""
+    """Mark the columns whose cells are all alike. A blank differs from any value."""
     lowest, highest = column_range(X)
-    return lowest == highest
+    if not has_missing(X):
+        return lowest == highest
+    return np.isnan(lowest) | (to_dense(X.min(axis=0)).ravel() == highest)
 
 
-def fill_missing(X: Matrix) -> Matrix:
+def has_missing(X: Matrix) -> bool:
+    """Whether any cell is NaN."""
+    return bool(np.isnan((X.data if sparse.issparse(X) else X).min(initial=0)))
+
+
+def known_means(X: Matrix) -> Floats:
+    """Return the mean of each column's known cells, or 0. X is dense or CSR."""
+    counts = np.full(X.shape[1], X.shape[0])
+    known = X
+    if has_missing(X):
+        missing = np.isnan(X.data if sparse.issparse(X) else X)
+        counts -= (
+            np.bincount(X.indices[missing], minlength=len(counts))
+            if sparse.issparse(X)
+            else missing.sum(axis=0)
+        )
+        known = fill_missing(X, np.zeros(len(counts), X.dtype))
+    # Dividing first cannot overflow, and rounding must not make a constant column vary.
+    means = (np.full(X.shape[0], 1 / X.shape[0], X.dtype) @ known) * (
+        X.shape[0] / np.maximum(counts, 1)
+    )
+    return np.nan_to_num(np.clip(means, *column_range(X))).astype(X.dtype)
+
+
+def fill_missing(X: Matrix, means: Floats | None = None) -> Matrix:
     """Return X with each NaN replaced by its column's mean; X itself if it has none."""
-    values = X.data if sparse.issparse(X) else X
-    if values.size == 0 or not np.isnan(values.min()):
+    if not has_missing(X):
         return X
-    missing, filled = np.isnan(values), X.copy()
-    values = filled.data if sparse.issparse(X) else filled
-    columns = X.indices[missing] if sparse.issparse(X) else np.nonzero(missing)[1]
-    values[missing] = 0
-    counts = X.shape[0] - np.bincount(columns, minlength=X.shape[1])
-    means = filled.sum(axis=0, dtype=np.float64) / np.maximum(counts, 1)
-    # Rounding in the mean must not make a constant column vary.
-    values[missing] = np.inf
-    lowest = column_range(filled)[0]
-    values[missing] = -np.inf
-    highest = column_range(filled)[1]
-    values[missing] = np.where(counts > 0, np.clip(means, lowest, highest), 0.0)[columns]
+    means = (known_means(X) if means is None else means).astype(X.dtype)
+    if not sparse.issparse(X):
+        return np.where(np.isnan(X), means, X)
+    filled = X.copy()
+    filled.data = np.where(np.isnan(X.data), means[X.indices], X.data)
     return filled
 
 

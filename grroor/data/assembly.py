@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Integers, PartialLabels, binary_labels, to_dense
+from grroor._utils.arrays import Integers, PartialLabels, to_dense
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.formats import read_sources
 from grroor.data.joining import (
@@ -28,10 +28,11 @@ from grroor.data.names import (
     quoted,
 )
 from grroor.data.options import Request
-from grroor.data.row_columns import find_identifier, read_groups, row_columns, row_ids
+from grroor.data.row_columns import find_identifier, read_groups, read_weights, row_columns, row_ids
 from grroor.data.screening import repeated_identifier, without_totals
 from grroor.data.source import Source
 from grroor.data.table import Split, Table
+from grroor.data.targets import narrowed
 from grroor.data.times import read_times
 from grroor.errors import InputError
 
@@ -49,7 +50,7 @@ class _Part:
         if self.joined is None:
             return Y
         self.features.notes += self.labels.notes
-        return binary_labels(Y[self.joined.rows])
+        return narrowed(Y[self.joined.rows], encoding.layout)
 
 
 def read_files(path: Path, test_path: Path | None, request: Request) -> Split:
@@ -165,7 +166,7 @@ def _fit(part: _Part, request: Request) -> tuple[Table, ColumnEncoding]:
             for column, count in list(repeated.items())[:3]
         ]
     table = make_table(source, encoding, Y, request)
-    table.notes += check_labels(Y, labels.names, part.labels.file)
+    table.notes += check_labels(table.targets, part.labels.file)
     return table, encoding
 
 
@@ -178,7 +179,7 @@ def _fit_labels(
         for column in set(chosen) & set(described):
             raise InputError(
                 f"{quoted(source.names[column])} is a label, and cannot also be a row's "
-                "identifier, group or time: correct dataset.labels."
+                "identifier, group, time or weight: correct dataset.labels."
             )
     else:
         spare = {part.joined.label_column}
@@ -209,6 +210,8 @@ def make_table(
     time, group = described.get("split.time"), described.get("split.group")
     times = None if time is None else read_times(source, time, request.time_format)
     groups = None if group is None else read_groups(source, group, request)
+    weight = described.get("dataset.weight")
+    weights = None if weight is None else read_weights(source, weight)
     ids = row_ids(source, encoding.id_column)
     return Table(
         encoding.transform(source),
@@ -221,6 +224,8 @@ def make_table(
         row_ids=ids,
         row_groups=groups,
         row_times=times,
+        row_weights=weights,
+        target_layout=encoding.labels.targets if encoding.labels else (),
         encoding=encoding,
     )
 

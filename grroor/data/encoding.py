@@ -24,6 +24,7 @@ from grroor.data.source import (
     word_positions,
 )
 from grroor.data.tags import Tags
+from grroor.data.targets import layout_from_json
 from grroor.errors import InputError
 
 # The options that say what cells mean, and so hold for every file of the same data.
@@ -275,7 +276,8 @@ class ColumnEncoding:
                 for each in saved["columns"]
             ]
             if labels := saved["labels"]:
-                labels = LabelEncoding(labels["columns"], labels["tags"] and Tags(**labels["tags"]))
+                tags, targets = labels["tags"], layout_from_json(labels.get("targets", ()))
+                labels = LabelEncoding(labels["columns"], tags and Tags(**tags), targets)
             encoding = replace(cls(**saved), columns=columns, labels=labels)
             texts = (text for each in columns for text in (each.column, *each.categories))
             if all(isinstance(text, str) for text in texts) and (

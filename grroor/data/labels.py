@@ -1,18 +1,20 @@
-"""Choose a file's label columns, turn them into 0, 1 or unknown, and check the result."""
+"""Choose a table's label columns, read them as targets, and check the result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from grroor._utils.arrays import Labels, PartialLabels, has_unknown
+from grroor._utils.arrays import Mask
+from grroor.data.kinds import TargetColumn, stated_kinds
 from grroor.data.names import find_columns, listed, quoted
 from grroor.data.options import ReadOptions
-from grroor.data.source import Source, as_number, check_memory, look_up, word_positions
+from grroor.data.source import Source, check_memory
 from grroor.data.tags import UNKNOWN, Tags, has_list_marks, holds_tags, label_code
-from grroor.errors import InputError
+from grroor.data.targets import CLASSES, NUMBER, YES_NO, Target, Targets, narrowed
+from grroor.errors import Caution, InputError, Note
 
-_HINT = "write labels as 0/1, -1/+1, true/false or yes/no, or correct dataset.labels"
-_BLANKS_MEAN_NO = "set dataset.unknown_labels=zero if a blank means no"
+_BLANKS_MEAN_NO = "set `unknown_labels='zero'` if a blank means no"
 _MOST_COUNTS_LISTED = 40
 
 
@@ -49,128 +51,184 @@ def counted_columns(count: int, width: int, origin: str, file: str) -> list[int]
 
 @dataclass
 class LabelEncoding:
-    """The columns that hold the labels: one each, or one for all with ``tags``."""
+    """The columns that hold the targets: one each, or one for all with ``tags``."""
 
     columns: list[str]
     tags: Tags | None = None
+    targets: Sequence[Target] = ()  # By default each column or tag is a yes-or-no label.
 
     @classmethod
     def fit(
         cls, source: Source, columns: list[int], options: ReadOptions, *, may_hold_tags: bool
     ) -> "LabelEncoding":
         names = [source.names[column] for column in columns]
-        if may_hold_tags and holds_tags(source, columns[0], options):
-            return cls(names, Tags.fit(source, columns[0], options))
+        kinds = stated_kinds(options.label_kinds, names)
+        first = TargetColumn(source, columns[0], options)
+        is_plain = (
+            not options.tag_separator
+            and (first.is_measured or (first.is_tick_box and not first.has_lists))
+            if may_hold_tags
+            else True
+        )
+        if not (is_plain or kinds[0]) and holds_tags(source, columns[0], options):
+            tags = Tags.fit(source, columns[0], options)
+            return cls(
+                names, tags, [Target(names[0], CLASSES, tuple(tags.names))] * tags.are_classes
+            )
         if strays := list(filter(has_list_marks, names)):
             raise InputError(
                 f"The labels of {source.file} have stray brackets or quotes in their names, "
                 f"{listed(strays, 4)}: they were probably made by cutting printed lists at their "
                 "commas. Name the original column in dataset.labels, or rename them."
             )
-        return cls(names)
+        kinds[0] = kinds[0] or (NUMBER if may_hold_tags and first.is_measured else None)
+        targets = [
+            TargetColumn(source, column, options).target(kind)
+            for column, kind in zip(columns, kinds, strict=True)
+        ]
+        source.notes += kind_notes(source, targets, kinds, options)
+        return cls(
+            names, None, targets if any(each != Target(each.name) for each in targets) else ()
+        )
+
+    @property
+    def layout(self) -> tuple[Target, ...]:
+        return tuple(self.targets or map(Target, self.tags.names if self.tags else self.columns))
 
     @property
     def names(self) -> list[str]:
-        return self.tags.names if self.tags else self.columns
+        return Targets(np.empty(0), self.layout).column_names
 
-    def transform(self, source: Source, options: ReadOptions) -> PartialLabels:
-        """Return the labels of a file with these columns."""
+    def transform(self, source: Source, options: ReadOptions) -> np.ndarray:
+        """Return the values of the targets in a table with these columns."""
+        layout = self.layout
+        widths = [each.width for each in layout]
+        is_label = np.repeat([each.kind == YES_NO for each in layout], widths)
+        check_memory(source.file, 8 * source.n_rows * len(is_label))
         if self.tags:
             codes = self.tags.transform(source, source.positions[self.columns[0]], options)
+            Y, is_label[:] = np.where(codes == UNKNOWN, np.float32("nan"), codes), True
         else:
-            check_memory(source.file, 3 * source.n_rows * len(self.columns))
-            codes = np.empty((len(self.columns), source.n_rows), dtype=np.int8).T
-            for label, name in enumerate(self.columns):
-                codes[:, label] = _codes(source, source.positions.get(name), options)
-        self._check_negatives(source, codes)
-        Y, unknown = np.ascontiguousarray(codes == 1, dtype=np.int8), codes == UNKNOWN
-        if not unknown.any():
-            return Y
-        if options.unknown_labels == "refuse":
-            row, label = divmod(int(unknown.argmax()), unknown.shape[1])
-            raise InputError(
-                f"{self._place(source, row, label)}: the label is missing: fill it in, remove the "
-                "row, or set dataset.unknown_labels to keep or zero."
-            )
-        source.notes.append(self._count_unknown(source.file, unknown, options))
-        if options.unknown_labels == "zero":
-            return Y
-        return np.ascontiguousarray(np.where(unknown, np.float32(np.nan), Y), dtype=np.float32)
+            has_numbers = any(each.kind == NUMBER for each in layout)
+            Y = np.empty((len(is_label), source.n_rows), float if has_numbers else np.float32).T
+            for target, end in zip(layout, np.cumsum(widths), strict=True):
+                if (column := source.positions.get(target.name)) is None:  # All zero, so omitted.
+                    Y[:, end - 1] = np.nan if label_code("0", options) == UNKNOWN else 0
+                else:
+                    coded = TargetColumn(source, column, options).coded(target)
+                    Y[:, end - target.width : end] = coded
+        self._check_negatives(source, (Y == 0) & is_label, negative := (Y == -1) & is_label)
+        Y[negative] = 0
+        if (unknown := np.isnan(Y)).any():
+            if options.unknown_labels == "refuse":
+                row, label = divmod(int(unknown.argmax()), unknown.shape[1])
+                raise InputError(
+                    f"{self._place(source, row, label)}: the label is missing: fill it in, remove "
+                    "the row, or set dataset.unknown_labels to keep or zero."
+                )
+            if options.unknown_labels == "zero" and (unknown & is_label).any():
+                source.notes.append(
+                    self._count_unknown(source, unknown & is_label, "were counted as 0")
+                )
+                Y[unknown & is_label], unknown = 0, unknown & ~is_label
+            if unknown.any():
+                source.notes.append(self._count_unknown(source, unknown, "stay unknown"))
+        return narrowed(Y, layout)
 
     def _place(self, source: Source, row: int, label: int) -> str:
-        return source.place(row, source.positions.get(self.columns[0 if self.tags else label], 0))
+        owner = 0 if self.tags else Targets(np.empty(0), self.layout).owners[label]
+        return source.place(row, source.positions.get(self.columns[owner], 0))
 
-    def _check_negatives(self, source: Source, codes: Labels) -> None:
+    def _check_negatives(self, source: Source, zero: Mask, negative: Mask) -> None:
         """Partly labelled data uses one of -1 and 0 for "unknown"."""
-        has_zero, has_negative = (codes == 0).any(axis=0), (codes == -1).any(axis=0)
-        advice = "set dataset.unknown_value to the one that does"
-        for label in np.flatnonzero(has_zero & has_negative):
-            rarer = min((np.flatnonzero(codes[:, label] == value) for value in (0, -1)), key=len)
+        for label in np.flatnonzero(zero.any(axis=0) & negative.any(axis=0)):
+            rarer = min((np.flatnonzero(each[:, label]) for each in (zero, negative)), key=len)
             raise InputError(
-                f"{self._place(source, rarer[0], int(label))}: the label mixes -1 and 0, so one "
-                f"may mean unknown: {advice}, or write false as only one of them."
+                "mixed_negatives",
+                "{place}: the label mixes -1 and 0, so one may mean unknown: make that one "
+                "missing (in a file, by `unknown_value`), or give its kind in `label_kinds`.",
+                place=self._place(source, rarer[0], int(label)),
             )
-        if has_zero.any() and has_negative.any():
+        if zero.any() and negative.any():
             source.notes.append(
                 f"Both -1 and 0 were read as false in {source.file}: "
-                f"if one means unknown, {advice}."
+                "if one means unknown, set dataset.unknown_value to the one that does."
             )
 
-    def _count_unknown(self, file: str, unknown: np.ndarray, options: ReadOptions) -> str:
+    def _count_unknown(self, source: Source, unknown: Mask, fate: str) -> str:
+        layout = self.layout
+        unknown = unknown[:, np.cumsum([each.width for each in layout]) - 1]
         counts = unknown.sum(axis=0)
-        fate = "were counted as 0" if options.unknown_labels == "zero" else "stay unknown"
-        start = f"Missing labels in {file} {fate}, {counts.sum():,} in all ({unknown.mean():.1%})"
+        start = f"Missing labels in {source.file} {fate}, {counts.sum():,} in all ({unknown.mean():.1%})"
         if len(counts) > 1 and counts.min() == counts.max():
             return f"{start}: {counts[0]:,} for each label."
         labels = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         n_listed = len(labels) if len(labels) <= _MOST_COUNTS_LISTED else 8
-        each = [f"{quoted(self.names[label])} {counts[label]:,}" for label in labels[:n_listed]]
+        each = [f"{quoted(layout[label].name)} {counts[label]:,}" for label in labels[:n_listed]]
         if len(rest := counts[labels[n_listed:]]):
             each.append(f"and from {rest[-1]:,} to {rest[0]:,} for {len(rest):,} more labels")
         return f"{start}: {', '.join(each)}."
 
 
-def _codes(source: Source, column: int | None, options: ReadOptions) -> Labels | float:
-    if column is None:  # A format that omits all-zero columns.
-        return label_code("0", options)
-    values, codes = source.as_words(column)
-    meanings = np.array([label_code(value, options) for value in values])
-    if np.isnan(meanings).any() and (faulty := look_up(np.isnan(meanings), codes) == 1).any():
-        row = int(faulty.argmax())
-        numbers = np.array([as_number(value.replace(",", ".")) for value in values])
-        is_measured = (numbers % 1 > 0).any() or np.isfinite(numbers).sum() > 10
-        advice = (
-            "the column looks like measurements, so compare them with a threshold or correct "
-            "dataset.labels"
+def kind_notes(
+    source: Source, targets: Sequence[Target], stated: Sequence[str | None], options: ReadOptions
+) -> list[str]:
+    """Say how each target was read, unless all are labels in the usual words."""
+    notes: list[str] = []
+    if any(each.kind != YES_NO for each in targets):
+        titles = {YES_NO: "yes or no", CLASSES: "classes", NUMBER: "numbers"}
+        found = {kind: [each.name for each in targets if each.kind == kind] for kind in titles}
+        kinds = "; ".join(
+            f"{listed(names)} as {titles[kind]}" for kind, names in found.items() if names
         )
-        raise InputError(
-            f"{source.place(row, column)}: {quoted(values[int(codes[row])])} is not a label "
-            f"value: {advice if is_measured else _HINT}."
+        notes.append(Note("kinds", "Read {kinds}. `label_kinds` sets a kind.", kinds=kinds))
+    if few := [
+        each.name
+        for each, kind in zip(targets, stated, strict=True)
+        if each.kind == NUMBER
+        and not kind
+        and TargetColumn(source, source.positions[each.name], options).may_be_classes
+    ]:
+        template = (
+            "Few values in {names}: if they have no order, make them classes in `label_kinds`."
         )
-    return np.append(np.nan_to_num(meanings), UNKNOWN).astype(np.int8)[word_positions(codes)]
-
-
-def check_labels(Y: PartialLabels, names: list[str], file: str) -> list[str]:
-    """Refuse training labels that are all constant, and return notes on doubtful ones."""
-    has_true, has_false = (Y == 1).any(axis=0), (Y == 0).any(axis=0)
-    has_blank = np.isnan(Y).any(axis=0) if has_unknown(Y) else np.zeros(len(names), dtype=bool)
-    only_true = [names[label] for label in np.flatnonzero(has_true & ~has_false & has_blank)]
-    if len(Y) > 1 and not (has_true & has_false).any():
-        if only_true:
-            cause = f"there are only 1s and blanks in {listed(only_true)}: {_BLANKS_MEAN_NO}"
-        else:
-            state = "constant" if (has_true | has_false).any() else "unknown"
-            cause = (
-                f"{listed(names)} {'are' if len(names) > 1 else 'is'} {state} in every row. "
-                "dataset.labels probably names the wrong columns, or this is not the whole table"
-            )
-        raise InputError(f"No label of {file} varies, so there is nothing to predict: {cause}.")
-    notes = []
-    if only_true:
+        notes.append(Note("few_values", template, names=few))
+    worded = [each for each in targets if each.kind == YES_NO and each.classes]
+    for no, yes in list(dict.fromkeys(each.classes for each in worded))[:_MOST_COUNTS_LISTED]:
         notes.append(
-            f"Only 1s and blanks in {listed(only_true)}, which are true wherever known: "
-            f"{_BLANKS_MEAN_NO}."
+            Note(
+                "yes_value",
+                "In {names}, {yes} counts as yes and {no} as no"
+                + (": `positive` says which is yes." if no else "."),
+                names=[each.name for each in worded if each.classes == (no, yes)],
+                yes=quoted(yes),
+                no=quoted(no) if no else "a blank",
+            )
         )
-    if never_known := [names[label] for label in np.flatnonzero(~has_true & ~has_false)]:
-        notes.append(f"Unknown in every row: {listed(never_known)}.")
+    return notes
+
+
+def check_labels(targets: Targets, file: str) -> list[str]:
+    """Refuse training targets that are all constant, and return notes on doubtful ones."""
+    Y, names = targets.values, np.array(targets.column_names, dtype=object)
+    lowest, highest = np.fmin.reduce(Y), np.fmax.reduce(Y)
+    is_label = ~targets.columns_of(NUMBER)
+    only_true = list(names[is_label & (lowest == 1) & ~targets.known.all(axis=0)])
+    if len(Y) > 1 and not (lowest < highest).any():
+        if only_true:
+            cause = "there are only 1s and blanks in {names}: " + _BLANKS_MEAN_NO
+        else:
+            state = "constant" if targets.known.any() else "unknown"
+            cause = (
+                f"{{names}} {'are' if len(names) > 1 else 'is'} {state} in every row. "
+                "`labels` probably names the wrong columns, or this is not the whole table"
+            )
+        template = f"No label of {{file}} varies, so there is nothing to predict: {cause}."
+        raise InputError("constant_labels", template, file=file, names=only_true or list(names))
+    notes: list[str] = []
+    if only_true:
+        template = "Only 1s and blanks in {names}, which are true wherever known: "
+        notes.append(Caution("only_true", f"{template}{_BLANKS_MEAN_NO}.", names=only_true))
+    if never_known := list(names[np.isnan(lowest)]):
+        notes.append(Note("never_known", "Unknown in every row: {names}.", names=never_known))
     return notes

@@ -9,6 +9,7 @@ from grroor._utils.arrays import Floats, Integers, Mask, Matrix, fill_missing, t
 from grroor.data.names import listed, quoted
 from grroor.data.source import sample_rows
 from grroor.data.table import Table
+from grroor.data.targets import NUMBER
 
 _MOST_CELLS = 4_000_000
 _FEWEST_ROWS, _MOST_ROWS = 2_000, 20_000
@@ -47,10 +48,11 @@ def leak_warnings(table: Table) -> list[str]:
     for feature, column in enumerate(table.feature_sources):
         features_of[column].append(feature)
     leaks = defaultdict(list)
+    is_number = table.targets.columns_of(NUMBER)
     for label, candidates in enumerate(_candidates(table)):
         known = ~np.isnan(table.Y[:, label])
         y = table.Y[known, label] == 1
-        if (rarer := min(y.sum(), (~y).sum())) < _FEWEST_OF_A_CLASS:
+        if (rarer := min(y.sum(), (~y).sum())) < _FEWEST_OF_A_CLASS or is_number[label]:
             continue
         for column in dict.fromkeys(table.feature_sources[at] for at in candidates):
             if _errors(to_dense(X[:, features_of[column]])[known], y) <= _MOST_ERRORS * rarer:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from grroor._utils.arrays import Matrix, binary_labels
+from grroor._utils.arrays import Matrix
 from grroor.data.assembly import as_trained, make_table
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.formats import read_source_batches
@@ -22,6 +22,7 @@ from grroor.data.options import Request
 from grroor.data.row_columns import row_ids
 from grroor.data.source import Source
 from grroor.data.table import Table
+from grroor.data.targets import narrowed
 
 
 def read_encoded(path: str | PathLike[str], encoding: ColumnEncoding, /, **options: Any) -> Table:
@@ -65,7 +66,7 @@ def read_encoded(path: str | PathLike[str], encoding: ColumnEncoding, /, **optio
     return replace(
         tables[0],
         X=stack([table.X for table in tables]),
-        Y=binary_labels(np.vstack([table.Y for table in tables])),
+        Y=narrowed(np.vstack([table.Y for table in tables]), labels.layout if labels else ()),
         notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
         row_ids=np.concatenate(ids) if ids else None,
     )

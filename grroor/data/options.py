@@ -1,7 +1,7 @@
 """Settings that say what a file leaves unsaid. Each is the config key ``dataset.<name>``."""
 
 import codecs
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from os import PathLike
@@ -83,6 +83,12 @@ class ReadOptions:
         in memory is sampled in any case.
     sample_seed : int
         The seed of that sample.
+    label_kinds : dict, list or str
+        ``yes_no``, ``classes`` or ``number``: by a target's name or glob, in turn, or for all.
+    positive : list of str
+        The values that count as yes in labels with two values of their own, such as 1 and 2.
+    weight : str
+        The column of sampling weights.
 
     Examples
     --------
@@ -114,13 +120,16 @@ class ReadOptions:
     time_format: str | None = None
     max_rows: int | None = None
     sample_seed: int = 0
+    label_kinds: Mapping[Any, str] | Sequence[str] | str | None = None
+    positive: Sequence[str] = ()
+    weight: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.labels, Integral):
             self.labels = int(self.labels)
         elif self.labels is not None:
             self.labels = _names(self.labels)
-        for name in ("ignore", "keep", "nominal", "variables"):
+        for name in ("ignore", "keep", "nominal", "variables", "positive"):
             setattr(self, name, _names(getattr(self, name)))
         if self.missing is not None:
             self.missing = _names(self.missing)
@@ -129,6 +138,8 @@ class ReadOptions:
                 setattr(self, name, _MARKS.get(str(mark), str(mark)))
         if self.id is not None and self.id is not False:
             self.id = str(self.id)
+        if self.weight is not None:
+            self.weight = str(self.weight)
         self._check()
 
     @property

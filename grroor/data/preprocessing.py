@@ -1,4 +1,4 @@
-"""Imputation, scaling and PCA, all fitted on the training part alone."""
+"""Scaling and PCA, fitted on the training part alone."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -13,6 +13,8 @@ from grroor._utils.arrays import (
     Matrix,
     column_range,
     constant_columns,
+    fill_missing,
+    known_means,
     squaring_factor,
     to_dense,
 )
@@ -49,14 +51,14 @@ def preprocess(split: Split, method: str = "none", *, keep: float = 0.95) -> Spl
 
 @dataclass(eq=False)
 class Preprocessing:
-    """Imputation and then scaling or PCA, with the statistics of a training part.
+    """Scaling or PCA, with the statistics of a training part.
 
     Attributes
     ----------
     method : str
         One of ``PREPROCESSING``.
     means : ndarray of shape (n_features,)
-        What a missing value becomes.
+        What a missing value becomes where it is filled.
     exponents, shift, spread : ndarray of shape (n_features,) or None
         A value x is scaled to ``(x * 2**exponents - shift) / spread``. The power of two is
         exact, and keeps squares finite. Sparse training data has no shift, so it stays sparse.
@@ -90,25 +92,28 @@ class Preprocessing:
         if not 0 < keep <= 1:
             raise InputError(f"preprocess.keep is {keep}: set it to a share above 0 and up to 1.")
         X = _as_matrix(X)
-        means = _known_means(X)
+        means = known_means(X)
         if method == "none":
             return cls(method, means)
-        X = _filled(X, means)
+        X = fill_missing(X, means)
         if method != "pca":
             return cls(method, means, *_scaling(X, method))
         _require_dense_room(X)
         fitted = cached("pca", (X, keep), lambda: _principal_axes(X, keep))
         return cls(method, means, shift=fitted["mean"], axes=fitted["axes"])
 
-    def transform(self, X: Matrix) -> Matrix:
-        """Return X preprocessed; X itself if there is nothing to change."""
+    def transform(self, X: Matrix, *, fill: bool = True) -> Matrix:
+        """Return X preprocessed; X itself if there is nothing to change.
+
+        Without ``fill``, missing values stay missing, except under PCA.
+        """
         X = _as_matrix(X)
         if X.shape[1] != len(self.means):
             raise InputError(
                 f"X has {X.shape[1]:,} features and the preprocessing was fitted on "
                 f"{len(self.means):,}: give it the same ones."
             )
-        X = _filled(X, self.means)
+        X = fill_missing(X, self.means) if fill or self.axes is not None else X
         if self.axes is not None and self.shift is not None:
             _require_dense_room(X)
             return (to_dense(X) - self.shift) @ self.axes.T
@@ -122,8 +127,10 @@ class Preprocessing:
         return X
 
     def apply(self, split: Split) -> Split:
-        """Return both parts transformed, with notes on what was done."""
+        """Return both parts transformed, with notes. Only PCA fills missing values."""
         train, test = self._table(split.train), split.test and self._table(split.test)
+        if self.axes is None:
+            return Split(train, test)
         n_train, n_test = _count_missing(split.train), _count_missing(split.test)
         if total := n_train + n_test:
             parts = f" ({n_train:,} in the training part, {n_test:,} in the test part)"
@@ -131,11 +138,10 @@ class Preprocessing:
                 f"Imputed {total:,} missing value{'s' * (total > 1)} with training means"
                 f"{parts if test else ''}."
             )
-        if self.axes is not None:
-            train.notes.append(
-                f"PCA: the ranking is of {len(self.axes):,} principal components, "
-                f"not of the {len(self.means):,} original features."
-            )
+        train.notes.append(
+            f"PCA: the ranking is of {len(self.axes):,} principal components, "
+            f"not of the {len(self.means):,} original features."
+        )
         return Split(train, test)
 
     def subset(self, features: ArrayLike) -> "Preprocessing":
@@ -181,7 +187,7 @@ class Preprocessing:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def _table(self, table: Table) -> Table:
-        table = replace(table, X=self.transform(table.X), notes=list(table.notes))
+        table = replace(table, X=self.transform(table.X, fill=False), notes=list(table.notes))
         if self.axes is None:
             return table
         names = [f"component_{number + 1}" for number in range(len(self.axes))]
@@ -211,31 +217,7 @@ def _with_stored(X: Matrix, values: np.ndarray) -> Matrix:
 
 
 def _count_missing(table: Table | None) -> int:
-    return int(np.isnan(_stored(table.X)).sum()) if table and _has_missing(table.X) else 0
-
-
-def _has_missing(X: Matrix) -> bool:
-    return bool(np.isnan(_stored(X).min(initial=0)))
-
-
-def _filled(X: Matrix, means: Floats) -> Matrix:
-    if not _has_missing(X):
-        return X
-    return _with_stored(X, np.where(np.isnan(_stored(X)), _by_entry(X, means), _stored(X)))
-
-
-def _known_means(X: Matrix) -> Floats:
-    if not _has_missing(X):
-        return np.clip(np.full(X.shape[0], 1 / X.shape[0], X.dtype) @ X, *column_range(X))
-    missing = np.isnan(_stored(X))
-    counts = np.maximum(X.shape[0] - _with_stored(X, missing).sum(axis=0), 1)
-    # Dividing first cannot overflow.
-    means = _with_stored(X, np.where(missing, 0, _stored(X)) / _by_entry(X, counts)).sum(axis=0)
-    # Rounding must not make a constant column vary where it was missing.
-    lowest = _with_stored(X, np.where(missing, np.inf, _stored(X))).min(axis=0)
-    highest = _with_stored(X, np.where(missing, -np.inf, _stored(X))).max(axis=0)
-    lowest, highest = to_dense(lowest).ravel(), to_dense(highest).ravel()
-    return np.where(lowest == highest, lowest, means)
+    return int(np.isnan(_stored(table.X)).sum()) if table else 0
 
 
 def _in_units(X: Matrix, exponents: Integers) -> Matrix:

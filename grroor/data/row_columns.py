@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from grroor._utils.arrays import Floats
 from grroor.data.names import (
     find_column,
     names_identifier,
 )
 from grroor.data.options import Request
-from grroor.data.source import MISSING_WORDS, Source
+from grroor.data.source import MISSING_WORDS, Source, look_up
 from grroor.errors import InputError
 
 _INDEX_NAME = "index"  # What an unnamed index is called as an identifier.
@@ -20,7 +21,12 @@ _LONGEST_IDENTIFIER = 64
 
 def row_columns(source: Source, request: Request) -> dict[str, int]:
     """Return the position of each such column that the user named, by its setting."""
-    named = {"dataset.id": request.id, "split.group": request.group, "split.time": request.time}
+    named = {
+        "dataset.id": request.id,
+        "split.group": request.group,
+        "split.time": request.time,
+        "dataset.weight": request.weight,
+    }
     return {
         key: find_column(name, source.names, key, source.file)
         for key, name in named.items()
@@ -60,6 +66,25 @@ def row_ids(source: Source, name: str | None) -> NDArray[np.str_] | None:
     if name is not None and name in source.positions:
         return source.texts(source.positions[name])
     return source.index if name == _INDEX_NAME else None
+
+
+def read_weights(source: Source, column: int) -> Floats:
+    """Return each row's sampling weight, refusing one that is missing or negative."""
+    weights = source.column(column).copy()
+    if words := source.words.get(column):
+        weights = look_up(words.as_numbers(), weights)
+    if (bad := ~np.isfinite(weights) | (weights < 0)).any():
+        raise InputError(
+            "weight_negative",
+            "{place}: the weight is missing, negative or no number, as in {count:,} of the rows: "
+            "`weight` needs 0 or more in each, and 0 drops a row.",
+            place=source.place(int(bad.argmax()), column),
+            count=int(bad.sum()),
+        )
+    if not weights.any():
+        template = "`weight` names {name}, which is 0 in every row: give some rows a weight."
+        raise InputError("weights_zero", template, name=[source.names[column]])
+    return weights
 
 
 def read_groups(source: Source, column: int, request: Request) -> NDArray[np.str_]:

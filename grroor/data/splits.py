@@ -13,14 +13,11 @@ from grroor._utils.arrays import (
     Labels,
     Mask,
     PartialLabels,
-    binary_labels,
-    has_unknown,
-    known_cells,
-    to_dense,
-    unknown_as_zero,
 )
 from grroor._utils.cache import Arrays, cached
+from grroor.data.rows import Rows
 from grroor.data.table import Split, Table
+from grroor.data.targets import Targets, narrowed
 from grroor.errors import InputError
 
 # scikit-multilearn's stratifier is quadratic in the rows, so it gets this many at a time.
@@ -83,16 +80,17 @@ def holdout_rows(
         raise InputError(f"{n_rows} rows are too few to split: rank on all rows, with no split.")
     n_test = min(max(round(test_size * n_rows), 1), n_rows - 2)
     sizes = [n_rows - n_test, n_test]
-    codes = _group_codes(table.row_groups if groups is None else groups, n_rows)
-    ranks = _time_ranks(table.row_times if times is None else times, n_rows)
+    groups = table.row_groups if groups is None else groups
+    rows = Rows.of(n_rows, groups, table.row_times if times is None else times)
+    codes, ranks = rows.groups, _time_ranks(rows)
     if ranks is None:
-        parts = _assign(_strata(table.Y), sizes, seed, codes)
+        parts = _assign(table.targets.strata(), sizes, seed, codes)
         return np.flatnonzero(parts == 0), np.flatnonzero(parts == 1)
     return _forward_folds(ranks, sizes, codes)[0]
 
 
 def stratified_folds(
-    Y: ArrayLike,
+    Y: ArrayLike | Targets,
     n_folds: int,
     seed: int,
     *,
@@ -103,8 +101,8 @@ def stratified_folds(
 
     Parameters
     ----------
-    Y : array-like or sparse matrix of shape (n_rows, n_labels) or (n_rows,)
-        Labels as 0/1, -1/+1 or booleans with NaN where unknown, or one class per row.
+    Y : Targets, array-like or sparse matrix of shape (n_rows, n_targets) or (n_rows,)
+        Labels, classes or numbers, with NaN where unknown. A number is shared out by its fifths.
     n_folds : int
     seed : int
     groups : array-like of shape (n_rows,), optional
@@ -124,11 +122,12 @@ def stratified_folds(
     >>> stratified_folds([0, 1, 0, 1, 0, 1], 2, seed=0, times=[5, 6, 3, 4, 1, 2])
     [(array([4, 5]), array([2, 3])), (array([2, 3, 4, 5]), array([0, 1]))]
     """
-    strata = _strata(Y)
+    strata = Targets.of(Y).strata()
     n_rows = len(strata)
     if not 2 <= n_folds <= n_rows:
         raise InputError(f"Cannot make {n_folds} folds: use from 2 to the {n_rows} rows there are.")
-    codes, ranks = _group_codes(groups, n_rows), _time_ranks(times, n_rows)
+    rows = Rows.of(n_rows, groups, times)
+    codes, ranks = rows.groups, _time_ranks(rows)
     n_parts = n_folds + (ranks is not None)
     sizes = [len(range(part, n_rows, n_parts)) for part in range(n_parts)]
     if ranks is not None:
@@ -137,12 +136,12 @@ def stratified_folds(
     return [(np.flatnonzero(parts != at), np.flatnonzero(parts == at)) for at in range(n_folds)]
 
 
-def hide_labels(Y: PartialLabels, share: float, seed: int) -> PartialLabels:
+def hide_labels(Y: PartialLabels | Targets, share: float, seed: int) -> PartialLabels:
     """Make a random share of the labels unknown.
 
     Parameters
     ----------
-    Y : array-like of shape (n_rows, n_labels)
+    Y : Targets, or array-like of shape (n_rows, n_labels)
     share : float
         Each cell's chance of being hidden. Under one seed, a larger share hides the same cells
         and more.
@@ -160,72 +159,13 @@ def hide_labels(Y: PartialLabels, share: float, seed: int) -> PartialLabels:
     """
     if not 0 <= share < 1:
         raise InputError(f"The share of labels to hide is {share}: set it to 0 or more, below 1.")
-    Y = binary_labels(Y)
-    shown = known_cells(Y) & (np.random.default_rng(seed).random(Y.shape) >= share)
-    return binary_labels(np.where(shown, Y, np.nan))
+    targets = Targets.of(Y)
+    shown = np.random.default_rng(seed).random((len(targets), len(targets.layout))) >= share
+    return narrowed(np.where(shown[:, targets.owners], targets.values, np.nan), targets.layout)
 
 
-def _strata(Y: Any) -> Labels:
-    """Return the sets of rows to share out: each label's 1s and, if some are unknown, its 0s."""
-    values = to_dense(Y)
-    if values.shape[1:] in ((), (1,)):
-        known = ~_is_missing(Y)
-        values = np.array(values.ravel()[known].tolist())
-        is_measured = values.dtype.kind == "f" and (values != np.round(values)).any()
-        classes, codes = np.unique(values, return_inverse=True)
-        is_binary = values.dtype.kind in "biuf" and set(classes.tolist()) <= {0, 1}
-        if not is_measured and set(classes.tolist()) != {-1, 1} and not is_binary:
-            indicators = np.zeros((len(known), len(classes)), dtype=np.int8)
-            indicators[known, codes] = 1
-            return indicators
-        Y = np.full((len(known), 1), np.nan)
-        Y[known, 0] = values
-    Y = binary_labels(Y)
-    if not has_unknown(Y):
-        return Y
-    return np.hstack([unknown_as_zero(Y), (Y == 0)[:, ~known_cells(Y).all(axis=0)]])
-
-
-def _is_missing(column: Any) -> Mask:
-    if hasattr(column, "isna"):
-        return np.ravel(column.isna())
-    values = to_dense(column).ravel()
-    return (values != values) | (values == None if values.dtype == object else False)  # noqa: E711
-
-
-def _one_per_row(values: ArrayLike, n_rows: int, name: str) -> np.ndarray:
-    column = np.asarray(values)
-    if column.shape not in ((n_rows,), (n_rows, 1)):
-        raise InputError(
-            f"`{name}` has the shape {column.shape}: give one value for each of {n_rows:,} rows."
-        )
-    if (missing := _is_missing(values)).any():
-        raise InputError(f"`{name}` has no value for row {missing.argmax()}: give each row one.")
-    return column.ravel()
-
-
-def _group_codes(groups: ArrayLike | None, n_rows: int) -> Integers | None:
-    if groups is None:
-        return None
-    column = _one_per_row(groups, n_rows, "groups")
-    column = column.astype(str) if column.dtype == object else column
-    # Numbered as they first appear, so that a split does not depend on how groups are spelled.
-    _, first_rows, codes = np.unique(column, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first_rows))[codes]
-
-
-def _time_ranks(times: ArrayLike | None, n_rows: int) -> Integers | None:
-    if times is None:
-        return None
-    column = _one_per_row(times, n_rows, "times")
-    try:
-        if isinstance(column[0], str):
-            column = column.astype("datetime64[us]")
-        return np.unique(column, return_inverse=True)[1]
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"`times` cannot be put in order ({error}): give numbers, dates or ISO 8601 text."
-        ) from None
+def _time_ranks(rows: Rows) -> Integers | None:
+    return None if rows.times is None else np.unique(rows.times, return_inverse=True)[1]
 
 
 def _forward_folds(ranks: Integers, sizes: list[int], groups: Integers | None) -> list[Fold]:

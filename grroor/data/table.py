@@ -14,8 +14,8 @@ from grroor._utils.cache import Arrays, content_key
 from grroor.data.encoding import ColumnEncoding
 from grroor.data.names import matches, nearest, quoted
 from grroor.data.rows import Rows
-from grroor.data.targets import Target, Targets
-from grroor.errors import InputError
+from grroor.data.targets import Target, Targets, layout_from_json
+from grroor.errors import InputError, note_from_json, note_to_json
 
 _BY_ROW = ("row_ids", "row_groups", "row_times", "row_weights")
 _DESCRIPTION = (
@@ -38,7 +38,8 @@ class Table:
     X : ndarray or csr_array of shape (n_rows, n_features)
         Float64 features. NaN marks a missing value.
     Y : ndarray of shape (n_rows, n_labels)
-        Int8 labels, 0 or 1. If any is unknown they are float32, with NaN there.
+        Int8 labels and classes, 0 or 1. If any is unknown they are float32, with NaN there. With
+        a numeric target they are float64.
     feature_names, label_names : list of str
     notes : list of str
         What the user should know about how the table was made, such as columns left out.
@@ -88,6 +89,8 @@ class Table:
         # dataclasses.replace may have changed the rows or columns that these describe.
         if len(self.feature_sources) != len(self.feature_names):
             self.feature_sources, self.named_groups = list(self.feature_names), {}
+        if sum(each.width for each in self.target_layout) != len(self.label_names):
+            self.target_layout = ()
         for name, values in self._by_row().items():
             if len(values) != len(self.Y):
                 setattr(self, name, None)
@@ -100,7 +103,9 @@ class Table:
     @property
     def targets(self) -> Targets:
         """``Y``, with the target and the kind behind each of its columns."""
-        layout = self.target_layout or [Target(name) for name in self.label_names]
+        is_named = len(self.label_names) == self.Y.shape[1]
+        names = self.label_names if is_named else [f"y{at}" for at in range(self.Y.shape[1])]
+        layout = self.target_layout or map(Target, names)
         return Targets(self.Y, tuple(layout))
 
     @property
@@ -190,6 +195,7 @@ class Table:
     def to_arrays(self, prefix: str = "") -> Arrays:
         """Return the table as plain arrays, which need no pickling."""
         described = {name: getattr(self, name) for name in _DESCRIPTION}
+        described["notes"] = note_to_json(self.notes)
         text = json.dumps(described | {"encoding": self.encoding and self.encoding.to_dict()})
         arrays = {"Y": self.Y, "text": np.frombuffer(text.encode(), dtype=np.uint8)}
         if sparse.issparse(self.X):
@@ -204,10 +210,8 @@ class Table:
         described = json.loads(arrays[f"{prefix}text"].tobytes())
         if isinstance(described, list):  # As version 0.1 wrote it.
             described = dict(zip(_DESCRIPTION, described, strict=False))
-        described["target_layout"] = [
-            Target(name, kind, tuple(classes))
-            for name, kind, classes in described.get("target_layout", ())
-        ]
+        described["target_layout"] = layout_from_json(described.get("target_layout", ()))
+        described["notes"] = note_from_json(described["notes"])
         if saved := described.get("encoding"):
             described["encoding"] = ColumnEncoding.from_dict(saved)
         X, Y = arrays.get(f"{prefix}X"), arrays[f"{prefix}Y"]

@@ -37,7 +37,7 @@ _PRINTED_OBJECT = re.compile(
     r"dtype[:=]|^<.*sparse matrix|^(chr|int|dbl|lgl|fct|list) \[\d+\]$|^object Object$"
     r"|^System\.\S+\]$|^range\(\d"
 )
-_AS_CLASSES = "dataset.tag_separator=pipe if each cell is one class"
+_AS_CLASSES = "dataset.label_kinds=classes if each cell is one class"
 _FEWEST_ROWS_TO_JUDGE = 10
 
 
@@ -65,7 +65,7 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
         row = int(np.argmax(look_up(is_other, codes) == 1))
         raise InputError(
             f"{source.place(row, column)}: {quoted(values[int(codes[row])])} is in a true/false "
-            "label: correct it, or set dataset.tag_separator=pipe if the column holds classes."
+            "label: correct it, or set dataset.label_kinds to classes or number if it is none."
         )
     return True
 
@@ -80,6 +80,7 @@ class Tags:
     allows_empty: bool = True  # Else a blank is unknown, as among classes or bracketed lists.
     exact: bool = False  # Else Drama and drama are one label.
     has_states: bool = False  # Each tag says whether it applies, as in rock=1;pop=0.
+    are_classes: bool = False  # Each row has one.
 
     @classmethod
     def fit(cls, source: Source, position: int, options: ReadOptions) -> "Tags":
@@ -105,7 +106,9 @@ class Tags:
         )
         cells = column.cells.values()
         writes_empty_lists = all(cell.is_enclosed for cell in cells) or [] in rows.values()
-        lists_tags = separator is not None or any(cell.is_enclosed for cell in cells)
+        is_cut = separator is not None and any(separator in text for text in column.texts)
+        lists_tags = is_cut or any(cell.is_enclosed for cell in cells)
+        tags.are_classes = not lists_tags and all(len(row) == 1 for row in rows.values())
         tags.allows_empty = lists_tags and not writes_empty_lists
         return tags
 

@@ -68,7 +68,7 @@ class Targets:
         else:
             layout = like.layout
         coded = [_coded(column, each) for column, each in zip(columns, layout, strict=True)]
-        return cls(_narrowed(np.hstack(coded), layout), layout)
+        return cls(narrowed(np.hstack(coded), layout), layout)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -149,7 +149,7 @@ class Targets:
 
     def take(self, rows: Integers | Mask | slice) -> Self:
         """Return these rows."""
-        return type(self)(_narrowed(self.values[rows], self.layout), self.layout)
+        return type(self)(narrowed(self.values[rows], self.layout), self.layout)
 
     def _known_mean(self, cells: np.ndarray, weights: Floats | None) -> Floats:
         weights = np.ones(len(self)) if weights is None else weights
@@ -157,7 +157,13 @@ class Targets:
         return weights @ np.where(self.known, cells, 0) / np.where(totals > 0, totals, 1)
 
 
-def _narrowed(values: np.ndarray, layout: Sequence[Target]) -> np.ndarray:
+def layout_from_json(saved: Sequence[Any]) -> Sequence[Target]:
+    """Return the targets that JSON has turned into lists."""
+    return [Target(name, kind, tuple(classes)) for name, kind, classes in saved] or ()
+
+
+def narrowed(values: np.ndarray, layout: Sequence[Target]) -> np.ndarray:
+    """Return the values in the smallest type that these targets allow."""
     if any(each.kind == NUMBER for each in layout):
         return np.ascontiguousarray(values, dtype=np.float64)
     is_whole = values.dtype.kind != "f" or not np.isnan(values).any()

@@ -39,14 +39,14 @@ def test_scaling_matches_scikit_learn_in_any_unit(method, layout, scaler, unit):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_gaps_are_filled_with_training_means_and_counted(layout):
+def test_gaps_stay_unless_they_are_filled_with_training_means(layout):
     gapped = np.array([[0, np.nan], [4, np.nan], [np.nan, np.nan], [np.nan, 9]])
     split = split_of(gapped, 3, layout)
-    result = preprocess(split, "none")
-    assert to_dense(result.stacked().X).tolist() == [[0, 0], [4, 0], [2, 0], [2, 9]]
-    assert "5 missing values with training means (4 in the training part, 1 in" in notes(
-        result.train
-    )
+    assert_array_equal(to_dense(preprocess(split, "none").stacked().X), gapped)
+    filled = Preprocessing.fit(split.train.X).transform(layout(gapped))
+    assert to_dense(filled).tolist() == [[0, 0], [4, 0], [2, 0], [2, 9]]
+    counted = notes(preprocess(split, "pca").train)
+    assert "5 missing values with training means (4 in the training part, 1 in" in counted
     assert split.train.notes == []
 
 
@@ -54,7 +54,8 @@ def test_gaps_are_filled_with_training_means_and_counted(layout):
 @pytest.mark.parametrize("method", ["none", "standardize", "minmax"])
 def test_a_constant_column_with_a_gap_stays_constant(method, layout):
     column = np.array([[0.1]] * 10 + [[np.nan], [0.1]])
-    assert np.ptp(to_dense(preprocess(split_of(column, 11, layout), method).stacked().X)) == 0
+    fitted = Preprocessing.fit(layout(column[:11]), method)
+    assert np.ptp(to_dense(fitted.transform(layout(column)))) == 0
 
 
 @pytest.mark.parametrize("unit", [1, 1e150, 1e200])
@@ -93,7 +94,7 @@ def test_a_saved_subset_gives_those_features_of_new_rows(method, layout):
     loaded = Preprocessing.from_dict(json.loads(json.dumps(fitted.to_dict(), allow_nan=False)))
     new = gapped[40:] if method == "pca" else gapped[40:, [7, 2]]
     for new_layout in LAYOUTS:
-        assert_allclose(to_dense(loaded.transform(new_layout(new))), expected, atol=1e-12)
+        assert_allclose(to_dense(loaded.transform(new_layout(new), fill=False)), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("change", [{"method": "pca"}, {"spread": [1]}, {"means": "x"}, {"z": 1}])
