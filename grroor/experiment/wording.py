@@ -134,15 +134,15 @@ def speaking_in(keys: Keys) -> Iterator[Wording]:
         warnings.filterwarnings("always", category=UserWarning, module="grroor")
         show_others = warnings.showwarning
 
-        def gather(warning: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            message = warning.args[0] if getattr(warning, "args", ()) else warning
-            if isinstance(message, Note):
-                wording.warned.append(message)
+        def gather(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            said = message.args[0] if getattr(message, "args", ()) else message
+            if isinstance(said, Note):
+                wording.warned.append(said)
             elif issubclass(category, ConvergenceWarning):
                 text = " ".join(str(message).split())
                 wording.warned.append(Note("not_converged", "{text}", text=text))
             else:
-                show_others(warning, category, *place, **more)
+                show_others(message, category, *place, **more)
 
         warnings.showwarning = gather
         try:
