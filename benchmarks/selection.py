@@ -25,7 +25,8 @@ from grroor import RankingCV
 from grroor._utils.files import write_text
 from grroor.data import Preprocessing, Table, stratified_folds
 from grroor.evaluation import RandomForest, get_metric, predict_scores
-from grroor.selection.folds import Settings, sample_rows
+from grroor.selection.folds import labelled_sample
+from grroor.selection.settings import SelectionSettings
 
 AUC = get_metric("macro_roc_auc")
 RFECV_STEP = 0.2
@@ -84,8 +85,8 @@ def ranking_cv(name: str) -> dict:
 def rfecv(name: str) -> dict:
     """Test the choice of RFECV, given the same sample of the rows and the same folds."""
     data = Holdout(name)
-    most = Settings().most_rows(Table(data.X, data.Y, [], []))
-    rows = data.train[sample_rows(data.Y[data.train], most, seed=0)]
+    most = SelectionSettings().most_rows(Table(data.X, data.Y, [], []))
+    rows = data.train[labelled_sample(data.Y[data.train], most, seed=0)]
     Y = data.Y[rows]
     start = time.process_time()
     forest, folds = CodedForest(random_state=0), stratified_folds(Y, 5, 0)

@@ -7,7 +7,7 @@ layers give only one or the other. BLAS's thread limit governs them, so
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -16,6 +16,7 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -66,9 +67,17 @@ def map_blocks(work: Callable[[int, int], Result], length: int, block: int) -> l
     The blocks do not depend on the number of threads, so neither does the result.
     """
     starts = range(0, length, block)
-    stops = [min(start + block, length) for start in starts]
+    return list(map_threads(lambda start: work(start, min(start + block, length)), starts))
+
+
+def map_threads(
+    work: Callable[[Item], Result], items: Sequence[Item], most_threads: int | None = None
+) -> Iterator[Result]:
+    """Yield ``work(item)`` for each item in turn, computed in parallel."""
     with serial_blas() as threads:
+        threads = min(threads, most_threads or threads)
         nested = threading.current_thread().name.startswith("grroor")
-        if threads == 1 or len(starts) == 1 or nested:
-            return list(map(work, starts, stops))
-        return list(_pool(os.getpid(), threads).map(work, starts, stops))
+        if threads == 1 or len(items) == 1 or nested:
+            yield from map(work, items)
+        else:
+            yield from _pool(os.getpid(), threads).map(work, items)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grroor._utils.arrays import Floats, Labels, PartialLabels, to_dense
+from grroor.data.targets import Targets
 from grroor.errors import InputError
 from grroor.evaluation.inputs import (
     as_labels,
@@ -40,13 +41,18 @@ def check_classifier(classifier: Any, n_neighbors: int = 10, smoothing: float = 
     """
     check_count("n_neighbors", n_neighbors, 1)
     if not 0 < smoothing < np.inf:
-        raise InputError(f"`smoothing` is {smoothing!r}: give a number above 0.")
+        raise InputError(
+            "bad_smoothing", "`smoothing` is {given}: give a number above 0.", given=smoothing
+        )
     if isinstance(classifier, type):
-        raise InputError(f"`classifier` is a class: give an instance, {classifier.__name__}().")
+        template = "`classifier` is a class: give an instance, {name}()."
+        raise InputError("classifier_class", template, name=classifier.__name__)
     if not (classifier in CLASSIFIERS if isinstance(classifier, str) else _classifies(classifier)):
         raise InputError(
-            f"`classifier` is {classifier!r}: choose {', '.join(CLASSIFIERS)} "
-            "or a scikit-learn classifier."
+            "unknown_classifier",
+            "`classifier` is {given}: choose {known} or a scikit-learn classifier.",
+            given=repr(classifier),
+            known=", ".join(CLASSIFIERS),
         )
 
 
@@ -97,9 +103,10 @@ def predict_scores(
     n_features = train.shape[1]
     features = np.arange(n_features) if columns is None else np.asarray(columns)
     if features.size == 0 or test.shape[0] == 0:
-        return np.tile(_frequencies(Y), (test.shape[0], 1))
+        return np.tile(Targets.of(Y).means(), (test.shape[0], 1))
     if features.dtype.kind not in "iu" or not 0 <= features.min() <= features.max() < n_features:
-        raise InputError(f"`columns` must list feature indices from 0 to {n_features - 1}.")
+        template = "`columns` must list feature indices from 0 to {last}."
+        raise InputError("bad_columns", template, last=n_features - 1)
     train, test = filled_columns(train[:, features], test[:, features], features)
     if classifier == "mlknn":
         from grroor.evaluation.mlknn import prefix_scores
@@ -131,13 +138,20 @@ def fit_and_score(
         scores = _on_known_rows(partial(_estimator_scores, model), X_train, Y, X_test)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"`classifier` {type(model).__name__} failed on {X_train.shape[1]} of the features; "
-            f"change its settings or choose another. It says: {error}"
+            "classifier_failed",
+            "`classifier` {name} failed on {count} of the features; change its settings or choose "
+            "another. It says: {cause}",
+            name=type(model).__name__,
+            count=X_train.shape[1],
+            cause=str(error),
         ) from error
     if not np.isfinite(scores).all():
         raise InputError(
-            f"`classifier` {type(model).__name__} gave scores that are not finite on "
-            f"{X_train.shape[1]} of the features: change its settings or choose another."
+            "classifier_not_finite",
+            "`classifier` {name} gave scores that are not finite on {count} of the features: "
+            "change its settings or choose another.",
+            name=type(model).__name__,
+            count=X_train.shape[1],
         )
     return scores
 
@@ -152,10 +166,6 @@ def _classifies(estimator: Any) -> bool:
     return hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
 
 
-def _frequencies(Y: PartialLabels) -> Floats:
-    return (Y == 1).sum(axis=0) / np.maximum((Y >= 0).sum(axis=0), 1)
-
-
 def _on_known_rows(
     scorer: Callable[[Floats, Labels, Floats], Floats],
     X_train: Floats,
@@ -163,7 +173,7 @@ def _on_known_rows(
     X_test: Floats,
 ) -> Floats:
     """Learn each label from the rows where it is known. One that never varies keeps its value."""
-    frequencies = _frequencies(Y)
+    frequencies = Targets.of(Y).means()
     scores = np.tile(frequencies, (len(X_test), 1))
     for rows, labels in labels_by_known_rows(Y):
         if varying := [label for label in labels if 0 < frequencies[label] < 1]:

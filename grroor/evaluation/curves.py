@@ -11,23 +11,25 @@ from grroor._utils.arrays import (
     Floats,
     Matrix,
     PartialLabels,
-    binary_labels,
     has_unknown,
     known_cells,
 )
 from grroor._utils.memory import require_memory
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import serial_blas
-from grroor.errors import InputError
+from grroor.data.rows import sample_rows
+from grroor.data.targets import Targets
+from grroor.errors import InputError, Note
 from grroor.evaluation.classifiers import check_classifier, fit_and_score
 from grroor.evaluation.inputs import (
+    as_labels,
     check_choice,
     check_count,
     check_rows,
     checked_order,
     filled_columns,
     matched_features,
-    matched_labels,
+    matched_targets,
 )
 from grroor.evaluation.metrics import CONVENTIONS, all_metrics, defined_mean, rankable_rows
 
@@ -164,14 +166,15 @@ def evaluate_ranking(
     check_count("max_features", max_features, 1)
     check_count("max_rows", 2 if max_rows is None else max_rows, 2)
     train, test = matched_features(X_train, X_test)
-    labels_train, labels_test = matched_labels(Y_train, Y_test)
+    targets_train, targets_test = matched_targets(Y_train, Y_test)
+    labels_train, labels_test = as_labels(targets_train), as_labels(targets_test)
     check_rows(train, labels_train, "training", 2)
     check_rows(test, labels_test, "test", 1)
     top = checked_order(order, train.shape[1])[:max_features]
     fitted = _fitted_sizes(sizes, len(top), classifier in ("mlknn", "binary_relevance"))
     notes: list[str] = []
-    train, labels_train = _sample(train[:, top], labels_train, max_rows, seed, "training", notes)
-    test, labels_test = _sample(test[:, top], labels_test, max_rows, seed, "test", notes)
+    train, labels_train = _sample(train[:, top], targets_train, max_rows, seed, "training", notes)
+    test, labels_test = _sample(test[:, top], targets_test, max_rows, seed, "test", notes)
     unknown = has_unknown(labels_train) or has_unknown(labels_test)
     n_rows, per_label = len(labels_train) + len(labels_test), 2000 + 2 * unknown * len(labels_test)
     require_memory(
@@ -204,9 +207,14 @@ def evaluate_ranking(
     if len(fitted) < len(top):
         measured = {name: _interpolated(each, fitted) for name, each in measured.items()}
         notes.append(
-            f"The classifier was fitted at {len(fitted)} of the {len(top)} subset sizes. The "
-            "curves are interpolated between those, so their means and ACR are estimates: "
-            '`sizes="all"` fits at each.'
+            Note(
+                "interpolated",
+                "The classifier was fitted at {fitted} of the {count} subset sizes. The curves are "
+                "interpolated between those, so their means and ACR are estimates: "
+                "`sizes='all'` fits at each.",
+                fitted=len(fitted),
+                count=len(top),
+            )
         )
     with serial_blas():
         measured["redundancy"] = _redundancy(train)
@@ -223,7 +231,8 @@ def _fitted_sizes(sizes: str | Sequence[int], largest: int, is_fast: bool) -> tu
     else:
         listed = np.asarray(sizes)
         if listed.ndim != 1 or listed.dtype.kind not in "iu" or (listed < 1).any():
-            raise InputError(f"`sizes` is {sizes!r}: give auto, all, ladder or a list of sizes.")
+            template = "`sizes` is {given}: give auto, all, ladder or a list of sizes."
+            raise InputError("bad_sizes", template, given=repr(sizes))
         wanted = listed.tolist()
     return tuple(sorted({1, largest, *(size for size in wanted if size < largest)}))
 
@@ -246,34 +255,40 @@ def _interpolated(values: Floats, sizes: tuple[int, ...]) -> Floats:
 
 def _neighbor_notes(Y: PartialLabels, n_neighbors: int) -> list[str]:
     if n_neighbors >= len(Y):
-        return [f"ML-kNN uses {len(Y) - 1} neighbours: there are no more rows."]
+        template = "ML-kNN uses {count} neighbours: there are no more rows."
+        return [Note("few_neighbors", template, count=len(Y) - 1)]
     if scarce := np.count_nonzero(known_cells(Y).sum(axis=0) <= n_neighbors):
-        return [
-            f"ML-kNN uses fewer than {n_neighbors} neighbours for {scarce} of the labels: "
+        template = (
+            "ML-kNN uses fewer than {wanted} neighbours for {count} of the labels: "
             "they are known in too few training rows."
-        ]
+        )
+        return [Note("few_known_neighbors", template, wanted=n_neighbors, count=scarce)]
     return []
 
 
 def _label_notes(Y: PartialLabels, convention: str) -> list[str]:
     """Say what the test labels do to the metrics."""
-    notes, true, false = [], Y == 1, Y == 0
+    notes: list[str] = []
+    true, false = Y == 1, Y == 0
     if not rankable_rows(Y).any():
-        notes.append(
+        template = (
             "No test row has both a true and a false label, so ranking loss (0) and average "
             "precision (1) say nothing: go by AUC, Hamming loss and F1."
         )
+        notes.append(Note("no_rankable_row", template))
     if convention == "paper" and (empty := np.count_nonzero(~true.any(axis=1))):
-        notes.append(
-            f"No label is true in {empty:,} of {len(Y):,} test rows. As in the paper's program, "
-            f"each has coverage -1, not 0: that takes {empty / len(Y):.2g} off the mean and can "
-            'make it negative, which `convention="sklearn"` avoids.'
+        template = (
+            "No label is true in {empty:,} of {count:,} test rows. As in the paper's program, "
+            "each has coverage -1, not 0: that takes {share:.2g} off the mean and can "
+            "make it negative, which `convention='sklearn'` avoids."
         )
+        notes.append(Note("empty_rows", template, empty=empty, count=len(Y), share=empty / len(Y)))
     if constant := np.count_nonzero(~(true.any(axis=0) & false.any(axis=0))):
-        notes.append(
-            f"The macro AUCs leave out {constant} of {Y.shape[1]} labels, "
+        template = (
+            "The macro AUCs leave out {constant} of {count} labels, "
             "for want of a true or a false test row."
         )
+        notes.append(Note("undefined_auc", template, constant=constant, count=Y.shape[1]))
     return notes
 
 
@@ -288,17 +303,22 @@ def _redundancy(X: Floats) -> Floats:
 
 
 def _sample(
-    X: Matrix, Y: PartialLabels, max_rows: int | None, seed: int, part: str, notes: list[str]
+    X: Matrix, targets: Targets, max_rows: int | None, seed: int, part: str, notes: list[str]
 ) -> tuple[Matrix, PartialLabels]:
     """Keep at most ``max_rows`` of the rows that have a known label."""
-    known = known_cells(Y)
+    known = targets.known
     rows = np.flatnonzero(known.any(axis=1))
     if not known.all():
-        notes.append(
-            f"The evaluation leaves out the {known.size - known.sum():,} of {known.size:,} "
-            f"{part} label cells that are unknown."
+        template = (
+            "The evaluation leaves out the {unknown:,} of {count:,} {part} label cells that are "
+            "unknown."
         )
+        counts = {"unknown": known.size - known.sum(), "count": known.size}
+        notes.append(Note(f"unknown_{part}_cells", template, part=part, **counts))
     if max_rows is not None and len(rows) > max_rows:
-        notes.append(f"Evaluated on a seeded sample of {max_rows:,} of {len(rows):,} {part} rows.")
-        rows = rows[np.sort(np.random.default_rng(seed).choice(len(rows), max_rows, replace=False))]
-    return (X, Y) if len(rows) == len(Y) else (X[rows], binary_labels(Y[rows]))
+        template = "Evaluated on a seeded sample of {most:,} of {count:,} {part} rows."
+        notes.append(
+            Note(f"sampled_{part}_rows", template, most=max_rows, count=len(rows), part=part)
+        )
+    rows = rows[sample_rows(len(rows), max_rows, seed)]
+    return (X if len(rows) == len(targets) else X[rows]), targets.take(rows).values

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from grroor._utils.arrays import Floats, Labels, Matrix, known_cells
 from grroor._utils.threads import map_blocks
+from grroor.data.targets import Targets
 from grroor.evaluation.inputs import as_labels, check_count, check_rows
 from grroor.evaluation.metrics import THRESHOLD
 
@@ -74,7 +75,7 @@ class RandomForest(BaseEstimator):
         labelled = known_cells(Y).any(axis=1)
         values, known, true = values[labelled], known_cells(Y)[labelled], Y[labelled] == 1
         self.sorted_columns_ = np.sort(values.T)
-        self.frequencies_ = true.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        self.frequencies_ = Targets.of(Y).means()
         targets = known * (true - self.frequencies_)
         targets /= np.sqrt((targets**2).sum(axis=0) + _DAMPING)
         ranks = self._ranks(values)

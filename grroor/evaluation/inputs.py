@@ -14,24 +14,25 @@ from grroor._utils.arrays import (
     Mask,
     Matrix,
     PartialLabels,
-    binary_labels,
     fill_missing,
     known_cells,
-    label_matrix,
     to_dense,
 )
+from grroor.data.targets import Kinds, Targets
 from grroor.errors import InputError
 
 
 def check_choice(name: str, word: object, options: Collection[str]) -> None:
     if not isinstance(word, str) or word not in options:
         *others, last = options
-        raise InputError(f"`{name}` is {word!r}: choose {', '.join(others)} or {last}.")
+        template = f"`{name}` is {{given}}: choose {', '.join(others)} or {last}."
+        raise InputError("unknown_choice", template, given=repr(word))
 
 
 def check_count(name: str, count: Any, least: int) -> None:
     if not isinstance(count, Integral) or count < least:
-        raise InputError(f"`{name}` is {count!r}: give a whole number of at least {least}.")
+        template = f"`{name}` is {{given}}: give a whole number of at least {least}."
+        raise InputError("bad_count", template, given=repr(count))
 
 
 def checked_order(order: ArrayLike, n_features: int) -> Integers:
@@ -43,8 +44,10 @@ def checked_order(order: ArrayLike, n_features: int) -> Integers:
         or not 0 <= indices.min() <= indices.max() < n_features
     ):
         raise InputError(
-            f"`order` must list different feature indices from 0 to {n_features - 1}, best first: "
-            "pass a selector's order_, not its ranking_, scores or mask."
+            "bad_order",
+            "`order` must list different feature indices from 0 to {last}, best first: "
+            "pass a selector's order_, not its ranking_, scores or mask.",
+            last=n_features - 1,
         )
     return indices
 
@@ -72,26 +75,30 @@ def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix]:
     return train, _in_training_order(test, X_test, X_train, train.shape[1], "features")
 
 
-def matched_labels(Y_train: Any, Y_test: Any) -> tuple[PartialLabels, PartialLabels]:
-    """Code both parts' labels alike, given anything that a selector's ``fit`` takes as ``y``."""
+def matched_targets(Y_train: Any, Y_test: Any, kinds: Kinds = None) -> tuple[Targets, Targets]:
+    """Code both parts' targets alike, given anything that a selector's ``fit`` takes as ``y``."""
+    if isinstance(Y_train, Targets):
+        return Y_train, Targets.of(Y_test, like=Y_train)
     train, test = _values(Y_train), _values(Y_test)
-    if all(part.ndim == 1 or part.shape[1:] == (1,) for part in (train, test)):
-        # A class that one part lacks must still have its column there.
-        both = as_labels(np.concatenate([train.ravel(), test.ravel()]))
-        return binary_labels(both[: len(train)]), binary_labels(both[len(train) :])
-    train, test = as_labels(train), as_labels(test)
-    return train, _in_training_order(test, Y_test, Y_train, train.shape[1], "labels")
+    train, test = (part[:, None] if part.ndim == 1 else part for part in (train, test))
+    test = _in_training_order(test, Y_test, Y_train, train.shape[1], "labels")
+    coded = Targets.of(Y_train, kinds)
+    if any(each.classes for each in coded.layout):
+        # A class that only the test part has must still have its column.
+        stated = [None if each.classes and each.width == 1 else each.kind for each in coded.layout]
+        both = Targets.of(np.vstack([train.astype(object), test.astype(object)]), stated)
+        named = zip(both.layout, coded.names, strict=True)
+        both = Targets(both.values, tuple(each._replace(name=name) for each, name in named))
+        return both.take(slice(len(train))), both.take(slice(len(train), None))
+    return coded, Targets.of(test, like=coded)
 
 
 def as_labels(y: Any) -> PartialLabels:
-    """Return rows x labels. One column of 0/1 is that label, even if it never varies."""
-    values = _values(y)
-    if values.ndim != 1 and values.shape[1:] != (1,):
-        return binary_labels(values)
-    try:
-        return binary_labels(values.reshape(-1, 1))
-    except InputError:
-        return label_matrix(values)
+    """Return rows x labels, for a method that cannot take numbers."""
+    targets = Targets.of(y)
+    if targets.has_numbers:
+        raise InputError("The labels look like measurements: compare each with a threshold.")
+    return targets.values
 
 
 def filled_columns(X_train: Matrix, X_test: Matrix, features: Integers) -> tuple[Floats, Floats]:

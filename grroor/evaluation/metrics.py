@@ -92,12 +92,16 @@ class Metric:
         values = values[:, None] if values.ndim == 1 else values
         if values.shape != labels.shape or not np.isfinite(values).all():
             raise InputError(
-                f"`scores` has shape {values.shape}: give a finite number for each label of "
-                f"each row, {labels.shape} in all."
+                "bad_scores",
+                "`scores` has shape {shape}: give a finite number for each label of each row, "
+                "{wanted} in all.",
+                shape=str(values.shape),
+                wanted=str(labels.shape),
             )
         counts = np.ones(len(labels)) if weights is None else np.asarray(weights, dtype=np.float64)
         if counts.ndim > 2 or counts.shape[-1:] != (len(labels),) or not (counts >= 0).all():
-            raise InputError(f"`weights` must give each of the {len(labels)} rows 0 or more.")
+            template = "`weights` must give each of the {count} rows 0 or more."
+            raise InputError("bad_weights", template, count=len(labels))
         if self.name in ("macro_roc_auc", "macro_pr_auc"):
             per_label = label_areas(labels, values, counts)[self.name.removeprefix("macro_")]
             overall = defined_mean(per_label)

@@ -18,11 +18,11 @@ from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
 from grroor.experiment.wording import speaking_in
 from grroor.selection.choosing import select_columns
-from grroor.selection.folds import Settings
 from grroor.selection.importance import compare_on_test
 from grroor.selection.page import render
 from grroor.selection.result import Selection, in_words, interval, number
 from grroor.selection.saved import write_selection
+from grroor.selection.settings import SelectionSettings
 from grroor.tracking import tags
 
 _MOST_SHOWN = 15
@@ -31,7 +31,7 @@ _MOST_SHOWN = 15
 def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
     """Choose on the training part alone, and only then score the choice on any test part."""
     part, chosen = dataset.main, config.selection
-    settings = Settings(
+    settings = SelectionSettings(
         **chosen.model_dump(exclude={"always", "classifier", "folds", "size"}),
         size="auto" if chosen.size in ("default", None) else chosen.size,
         classifier=methods.build_classifier(chosen.classifier, "selection.classifier"),

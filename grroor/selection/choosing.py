@@ -7,10 +7,12 @@ import numpy as np
 
 from grroor._utils.arrays import Integers, PartialLabels
 from grroor.data import Preprocessing, Split, Table
+from grroor.errors import Note
 from grroor.evaluation.metrics import defined_mean
-from grroor.selection.folds import ColumnOrder, CrossValidation, Rows, Settings
+from grroor.selection.folds import ColumnOrder, CrossValidation, Cut
 from grroor.selection.importance import compare_on_folds, mean_and_error, permutation_losses
 from grroor.selection.result import Selection
+from grroor.selection.settings import SelectionSettings
 from grroor.selection.size import Curve, ladder
 from grroor.selection.stability import measure_stability, resampled_rankings
 from grroor.selectors.base import count_of_share
@@ -21,11 +23,11 @@ def select_columns(
     selector: Any,
     order: Integers,
     n_signal: int | None,
-    settings: Settings,
+    settings: SelectionSettings,
     *,
     always: Sequence[int] = (),
     selector_labels: PartialLabels | None = None,
-    folds: Iterable[Rows] | None = None,
+    folds: Iterable[Cut] | None = None,
 ) -> Selection:
     """Choose among the columns of a training part, as it is before preprocessing.
 
@@ -49,7 +51,8 @@ def select_columns(
         size = min(max(wanted, least), n_columns)
         if size != wanted:
             reason = "must be kept" if size > wanted else "are all there are"
-            notes.append(f"`size` asks for {wanted:,} columns, but {size:,} {reason}.")
+            template = f"`size` asks for {{wanted:,}} columns, but {{size:,}} {reason}."
+            notes.append(Note("size_changed", template, wanted=wanted, size=size))
     elif predicts:
         choice = curve.search()
         size = choice.size
@@ -66,10 +69,11 @@ def select_columns(
     losses = permutation_losses(validation, prepared.X[:, features], places)
     sizes = [each for each in curve.sizes if each]
     if fitted.method == "pca":
-        notes.append(
+        template = (
             "The selection is of principal components, matched across folds by their number. "
             "Each needs every column of the file."
         )
+        notes.append(Note("components", template))
     return Selection(
         settings=settings,
         column_names=prepared.group_names,

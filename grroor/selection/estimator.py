@@ -15,15 +15,19 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import HasMethods, Interval
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from grroor._utils.arrays import Integers, Mask, Matrix, label_matrix
+from grroor._utils.arrays import Integers, Mask, Matrix
 from grroor._utils.files import write_text
 from grroor.data import Preprocessing, Table
+from grroor.data.rows import Rows
+from grroor.data.targets import Targets
 from grroor.errors import InputError
 from grroor.evaluation import METRICS, check_classifier
+from grroor.evaluation.inputs import as_labels
 from grroor.selection.choosing import select_columns
-from grroor.selection.folds import Rows, Settings
+from grroor.selection.folds import Cut
 from grroor.selection.importance import mean_and_error
 from grroor.selection.result import Selection
+from grroor.selection.settings import SelectionSettings
 from grroor.selectors import GRROOR, RankingSelector
 from grroor.selectors.base import COUNT, NON_NEGATIVE, SHARE, constrained, one_of
 from grroor.selectors.columns import read_columns
@@ -198,23 +202,26 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         if y is None:
             validate_data(self, X, y)  # Raises scikit-learn's own message.
         values, sources = self._read_features(X)
-        Y = label_matrix(y)
+        targets = Targets.of(y)
+        Y = as_labels(targets)
         check_consistent_length(values, Y)
+        rows = Rows.of(len(Y), groups, times)
         selector, codes, forced, names = self._read_columns()
         always = [at for code in forced for at in np.flatnonzero(codes[sources] == code).tolist()]
         table = Table(
             values,
             Y,
             [f"x{at}" for at in range(len(sources))],
-            _label_names(y, Y.shape[1]),
+            _distinct(targets.column_names),
             feature_sources=[names[code] for code in codes[sources]],
-            row_groups=_by_row(groups, "groups", len(Y)),
-            row_times=_by_row(times, "times", len(Y)),
+            row_groups=rows.groups,
+            row_times=rows.times,
+            target_layout=targets.layout,
         )
         if always or len(names) < len(sources):
             selector = constrained(selector, codes[sources], always)
         prepared = Preprocessing.fit(values, self.preprocess).transform(values)
-        self.selector_ = clone(selector).fit(prepared, Y)
+        self.selector_ = clone(selector).fit(prepared, targets, **rows.fit_arguments())
         found = select_columns(
             table,
             selector,
@@ -314,9 +321,9 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 names[code] = name
         return selector, codes, forced, _distinct(names)
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> SelectionSettings:
         seed = self.random_state
-        return Settings(
+        return SelectionSettings(
             size=self.size,
             classifier=self.classifier,
             metric=self.metric,
@@ -333,13 +340,19 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             ),
         )
 
-    def _given_folds(self, X: Any, y: Any, groups: Any, times: Any) -> list[Rows] | None:
+    def _given_folds(self, X: Any, y: Any, groups: Any, times: Any) -> list[Cut] | None:
         if isinstance(self.cv, Integral):
             return None
         if times is not None:
-            raise InputError("`times` has no effect on the folds of `cv`: give `cv` as a number.")
+            raise InputError(
+                "times_unused", "`times` has no effect on the folds of `cv`: give `cv` as a number."
+            )
         if isinstance(self.cv, str):
-            raise InputError(f"`cv` is {self.cv!r}: give a number of folds, or a splitter.")
+            raise InputError(
+                "bad_folds",
+                "`cv` is {given}: give a number of folds, or a splitter.",
+                given=repr(self.cv),
+            )
         return list(self.cv.split(X, y, groups) if hasattr(self.cv, "split") else self.cv)
 
     def _keep(self, found: Selection, codes: Integers) -> None:
@@ -391,32 +404,6 @@ def _as_numbers(column: Any) -> Matrix:
         )
     indicated = np.arange(len(categories) == 2, max(len(categories), 1))
     return np.where(codes[:, None] < 0, np.nan, codes[:, None] == indicated)
-
-
-def _by_row(given: Any, name: str, n_rows: int) -> Any:
-    if given is None:
-        return None
-    values = np.asarray(given)
-    if values.shape not in ((n_rows,), (n_rows, 1)):
-        raise InputError(f"`{name}` has the shape {values.shape}: give one value for each row.")
-    values = values.ravel()
-    missing = given.isna() if hasattr(given, "isna") else [x is None or x != x for x in values]
-    if np.any(missing):
-        raise InputError(f"`{name}` has no value for row {np.argmax(missing)}: give each row one.")
-    return values.astype(str) if values.dtype == object and name == "groups" else values
-
-
-def _label_names(y: Any, count: int) -> list[str]:
-    names = list(getattr(y, "columns", ()))
-    if getattr(y, "name", None) is not None and not names:
-        names = [y.name]
-    if len(names) != count and not sparse.issparse(y) and np.asarray(y).shape[1:] in ((), (1,)):
-        values = np.asarray(y.dropna() if hasattr(y, "dropna") else y).ravel().tolist()
-        classes = sorted({each for each in values if each is not None and each == each})
-        names = classes[1:] if len(classes) == 2 else classes
-    return _distinct(
-        list(map(str, names)) if len(names) == count else [f"y{at}" for at in range(count)]
-    )
 
 
 def _or_empty(groups: Any) -> Iterable[Any]:

@@ -1,76 +1,22 @@
 """Refit the preprocessing and the ranking in each fold, and score subsets on its held-out rows."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.base import clone
 
-from grroor._utils.arrays import Floats, Integers, Matrix, PartialLabels, known_cells
-from grroor._utils.progress import listen_to_progress, report_progress
+from grroor._utils.arrays import Floats, Integers, PartialLabels, known_cells
 from grroor.data import Preprocessing, Table, stratified_folds
-from grroor.errors import InputError
-from grroor.evaluation import predict_scores
+from grroor.data.rows import sample_rows
+from grroor.data.targets import Targets
+from grroor.errors import InputError, Note
+from grroor.selection.settings import SelectionSettings
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-Rows = tuple[Integers, Integers]
+Cut = tuple[Integers, Integers]
 
-# A forest's time follows the cells, so a narrow table may keep more rows than a wide one.
-_SAMPLE_CELLS, _SAMPLE_ROWS = 1_000_000, (2_000, 20_000)
 _SAMPLED_POSITIVES = 30
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to choose. :class:`RankingCV` describes each field; ``keep`` is that of PCA."""
-
-    size: int | float | str = "auto"
-    classifier: Any = "random_forest"
-    metric: str = "macro_roc_auc"
-    tolerance: float | None = None
-    label_tolerance: float = 0.05
-    n_folds: int = 5
-    n_resamples: int = 20
-    max_rows: int | str | None = "auto"
-    least_size: int = 0
-    preprocess: str = "none"
-    keep: float = 0.95
-    n_jobs: int | None = None
-    seed: int = 0
-
-    def most_rows(self, table: Table) -> int:
-        """Return the size beyond which a table like this one is sampled."""
-        if isinstance(self.max_rows, str):
-            width = table.X.shape[1] + table.Y.shape[1]
-            return int(np.clip(_SAMPLE_CELLS // width, *_SAMPLE_ROWS))
-        return self.max_rows or np.iinfo(np.int32).max
-
-    def predict(self, X_train: Matrix, Y: PartialLabels, X_test: Matrix) -> Floats:
-        """Return the classifier's scores; with no column, each label's frequency."""
-        if X_train.shape[1] == 0:
-            X_train, X_test = np.zeros((len(Y), 1)), np.zeros((X_test.shape[0], 1))
-            return predict_scores(self.classifier, X_train, Y, X_test, columns=[])
-        return predict_scores(self.classifier, X_train, Y, X_test, seed=self.seed)
-
-    def map(
-        self, stage: str, work: Callable[[Item], Result], items: Sequence[Item]
-    ) -> list[Result]:
-        """Call ``work`` on each item, on ``n_jobs`` threads, and report the progress."""
-
-        def quietly(item: Item) -> Result:
-            with listen_to_progress(None):
-                return work(item)
-
-        results = []
-        report_progress(stage, 0, len(items))
-        pool = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        for result in pool(map(delayed(quietly), items)):
-            results.append(result)
-            report_progress(stage, len(results), len(items))
-        return results
+Settings = SelectionSettings  # As pickles of version 0.2 name it.
 
 
 class ColumnOrder(NamedTuple):
@@ -116,24 +62,31 @@ class CrossValidation:
         table: Table,
         selector: Any,
         always: Sequence[int],
-        settings: Settings,
+        settings: SelectionSettings,
         *,
         selector_labels: PartialLabels | None = None,
-        folds: Iterable[Rows] | None = None,
+        folds: Iterable[Cut] | None = None,
     ) -> None:
         self.settings, self._selector, self._always = settings, selector, always
-        rows = sample_rows(table.Y, settings.most_rows(table), settings.seed)
+        rows = labelled_sample(table.Y, settings.most_rows(table), settings.seed)
         self.table = table if len(rows) == len(table.Y) else table.take(rows)
-        self._selector_labels = (table.Y if selector_labels is None else selector_labels)[rows]
+        shown = table.Y if selector_labels is None else selector_labels
+        self._selector_targets = Targets(shown[rows], table.targets.layout)
+        self._rows = self.table.rows
         self._codes = table.feature_groups
-        self.clusters = row_clusters(self.table)
+        self.clusters = self.table.rows.clusters
         self.notes: list[str] = []
         if len(rows) < (n_labelled := known_cells(table.Y).any(axis=1).sum()):
             self.notes.append(
-                f"The selection was cross-validated on a seeded sample of {len(rows):,} of the "
-                f"{n_labelled:,} training rows, with rare labels topped up to "
-                f"{_SAMPLED_POSITIVES} true rows. Columns look less stable on fewer rows: "
-                "`max_rows=None` uses all."
+                Note(
+                    "selection_sampled",
+                    "The selection was cross-validated on a seeded sample of {used:,} of the "
+                    "{count:,} training rows, with rare labels topped up to {least} true rows. "
+                    "Columns look less stable on fewer rows: `max_rows=None` uses all.",
+                    used=len(rows),
+                    count=n_labelled,
+                    least=_SAMPLED_POSITIVES,
+                )
             )
         cuts = self._cut() if folds is None else _within(folds, rows, len(table.Y))
         self.folds = [
@@ -161,11 +114,12 @@ class CrossValidation:
         fitted = Preprocessing.fit(X, settings.preprocess, keep=settings.keep)
         X = fitted.transform(X)
         codes = np.arange(X.shape[1]) if fitted.method == "pca" else self._codes
-        selector = clone(self._selector).fit(X, self._selector_labels[rows])
+        by_row = self._rows.take(rows).fit_arguments()
+        selector = clone(self._selector).fit(X, self._selector_targets.take(rows), **by_row)
         n_signal = getattr(selector, "n_signal_", None)
         return fitted, ColumnOrder.of_features(selector.order_, n_signal, codes, self._always)
 
-    def _cut(self) -> list[Rows]:
+    def _cut(self) -> list[Cut]:
         table, wanted = self.table, self.settings.n_folds
         limits = {"rows": len(table.Y) // 2, "groups": len(np.unique(self.clusters))}
         if table.row_times is not None:
@@ -173,7 +127,7 @@ class CrossValidation:
         scarce = min(limits, key=limits.__getitem__)
         n_folds = min(wanted, limits[scarce])
         too_few = f"The training part has too few {scarce}"
-        cuts: list[Rows] = []
+        cuts: list[Cut] = []
         if n_folds > 1:
             by_row = {"groups": table.row_groups, "times": table.row_times}
             folds = stratified_folds(table.Y, n_folds, self.settings.seed, **by_row)
@@ -181,33 +135,27 @@ class CrossValidation:
         if len(cuts) < 2:
             raise InputError(f"{too_few} to cross-validate how many columns to keep: give it more.")
         if len(cuts) < wanted:
-            self.notes.append(f"{too_few} for {wanted} folds, so the selection used {len(cuts)}.")
+            template = f"{too_few} for {{wanted}} folds, so the selection used {{used}}."
+            self.notes.append(Note("fewer_folds", template, wanted=wanted, used=len(cuts)))
         return cuts
 
 
-def row_clusters(table: Table) -> Integers:
-    """Number the sets of rows that are independent: the groups, or else each row."""
-    if table.row_groups is None:
-        return np.arange(len(table.Y))
-    return np.unique(table.row_groups, return_inverse=True)[1]
-
-
-def sample_rows(Y: PartialLabels, most: int, seed: int) -> Integers:
+def labelled_sample(Y: PartialLabels, most: int, seed: int) -> Integers:
     """Return at most this many rows with a known label; up to half are there for rare labels."""
     rows = np.flatnonzero(known_cells(Y).any(axis=1))
     if len(rows) <= most:
         return rows
-    rows = np.random.default_rng(seed).permutation(rows)
     true = Y[rows] == 1
-    needed = np.zeros(len(rows), dtype=bool)
+    first = np.zeros(len(rows), dtype=bool)
     for label in np.argsort(true.sum(axis=0), kind="stable"):
-        first = np.flatnonzero(true[:, label])[:_SAMPLED_POSITIVES]
-        if needed.sum() + len(first) <= most // 2:
-            needed[first] = True
-    return np.sort(rows[np.argsort(~needed, kind="stable")[:most]])
+        own = np.flatnonzero(true[:, label])
+        own = own[sample_rows(len(own), _SAMPLED_POSITIVES, seed)]
+        if first.sum() + len(own) <= most // 2:
+            first[own] = True
+    return rows[sample_rows(len(rows), most, seed, first)]
 
 
-def _within(folds: Iterable[Rows], rows: Integers, n_rows: int) -> list[Rows]:
+def _within(folds: Iterable[Cut], rows: Integers, n_rows: int) -> list[Cut]:
     """Renumber given folds for a sample of the rows."""
     places = np.full(n_rows, -1)
     places[rows] = np.arange(len(rows))
@@ -215,13 +163,19 @@ def _within(folds: Iterable[Rows], rows: Integers, n_rows: int) -> list[Rows]:
         renumbered = [(places[train], places[held_out]) for train, held_out in folds]
     except (IndexError, TypeError, ValueError):
         raise InputError(
-            f"`cv` must give pairs of training and held-out row numbers below {n_rows:,}."
+            "bad_folds",
+            "`cv` must give pairs of training and held-out row numbers below {count:,}.",
+            count=n_rows,
         ) from None
     cuts = [(train[train >= 0], held_out[held_out >= 0]) for train, held_out in renumbered]
     if not cuts or any(len(train) < 2 or len(held_out) < 2 for train, held_out in cuts):
         raise InputError(
-            "`cv` gives no fold, or one with fewer than 2 labelled rows on a side: use fewer folds."
+            "small_folds",
+            "`cv` gives no fold, or one with under 2 labelled rows on a side: use fewer folds.",
         )
     if any(np.intersect1d(*cut).size for cut in cuts):
-        raise InputError("A fold of `cv` trains on rows that it holds out: keep the two apart.")
+        raise InputError(
+            "overlapping_fold",
+            "A fold of `cv` trains on rows that it holds out: keep the two apart.",
+        )
     return cuts

@@ -7,9 +7,11 @@ from scipy.stats import t as student
 
 from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
 from grroor.data import Table
+from grroor.errors import Note
 from grroor.evaluation import get_metric
 from grroor.evaluation.metrics import defined_mean
-from grroor.selection.folds import CrossValidation, Fold, Settings, row_clusters, sample_rows
+from grroor.selection.folds import CrossValidation, Fold, labelled_sample
+from grroor.selection.settings import SelectionSettings
 from grroor.selection.size import Point
 
 _SHUFFLED_CELLS = 10_000_000  # The most that one fit scores.
@@ -75,7 +77,7 @@ def permutation_losses(validation: CrossValidation, X: Matrix, codes: Integers) 
     most_rows = max(_SHUFFLED_CELLS // (n_columns * width), _FEWEST_SHUFFLED_ROWS)
 
     def losses(fold: Fold) -> Floats:
-        rows = fold.held_out[sample_rows(Y[fold.held_out], most_rows, settings.seed)]
+        rows = fold.held_out[labelled_sample(Y[fold.held_out], most_rows, settings.seed)]
         rows = np.tile(rows, np.clip(most_rows // len(rows), 1, _MOST_SHUFFLES))
         intact, found = values[rows], []
         shuffled = np.random.default_rng(settings.seed).permutation(intact)
@@ -101,19 +103,26 @@ def compare_on_folds(validation: CrossValidation, kept: Point, everything: Point
 
 
 def compare_on_test(
-    train: Table, test: Table, features: Integers, settings: Settings
+    train: Table, test: Table, features: Integers, settings: SelectionSettings
 ) -> tuple[Comparison, list[str]]:
     """Score the kept features and all on the test part, both preprocessed; bootstrap its groups."""
-    most, notes, parts = _TEST_ROWS_FACTOR * settings.most_rows(train), [], []
+    most, parts = _TEST_ROWS_FACTOR * settings.most_rows(train), []
+    notes: list[str] = []
     for name, table in (("training", train), ("test", test)):
-        parts.append(table.take(sample_rows(table.Y, most, settings.seed)))
+        parts.append(table.take(labelled_sample(table.Y, most, settings.seed)))
         if len(parts[-1].Y) == most < len(table.Y):
             notes.append(
-                f"The selection's test score used a seeded sample of {most:,} of the "
-                f"{len(table.Y):,} {name} rows: `max_rows=None` uses all."
+                Note(
+                    f"test_score_sampled_{name}",
+                    "The selection's test score used a seeded sample of {most:,} of the "
+                    "{count:,} {part} rows: `max_rows=None` uses all.",
+                    most=most,
+                    count=len(table.Y),
+                    part=name,
+                )
             )
     train, test = parts
-    metric, clusters = get_metric(settings.metric), row_clusters(test)
+    metric, clusters = get_metric(settings.metric), test.rows.clusters
     n_clusters = int(clusters.max()) + 1
 
     def bootstrap(columns: Integers) -> Floats:

@@ -8,8 +8,9 @@ import numpy as np
 from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.text import shortened
 from grroor.evaluation import Metric, get_metric
-from grroor.selection.folds import ColumnOrder, Settings
+from grroor.selection.folds import ColumnOrder
 from grroor.selection.importance import Comparison, Estimate
+from grroor.selection.settings import SelectionSettings
 from grroor.selection.size import Choice
 from grroor.selection.stability import Stability
 
@@ -44,7 +45,7 @@ class Selection:
     kept columns x labels.
     """
 
-    settings: Settings
+    settings: SelectionSettings
     column_names: list[str]
     label_names: list[str]
     named_groups: dict[str, list[str]]

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import norm, rankdata
 
-from grroor._utils.arrays import Floats, Integers, Mask, PartialLabels, known_cells
+from grroor._utils.arrays import Floats, Integers, Mask, PartialLabels
+from grroor.data.targets import Targets
 from grroor.evaluation import get_metric
 from grroor.evaluation.metrics import defined_mean
 from grroor.selection.folds import ColumnOrder, CrossValidation, Fold
@@ -193,8 +194,7 @@ def auc_change(labels: Floats, rank_change: Floats) -> tuple[Floats, Floats]:
 
 
 def _centred(Y: PartialLabels) -> Floats:
-    known, true = known_cells(Y), Y == 1
-    return known * (true - true.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    return np.nan_to_num(Y - Targets.of(Y).means())
 
 
 def _a_few_more(size: int) -> int:

@@ -9,7 +9,7 @@ from grroor import apply, read_dataset
 from grroor.data import Preprocessing
 from grroor.selection import saved as module
 from grroor.selection.choosing import select_columns
-from grroor.selection.folds import Settings
+from grroor.selection.settings import SelectionSettings
 from grroor.selectors import ForwardLS
 
 TRAINING = pd.DataFrame(
@@ -29,7 +29,7 @@ def selection_text(tmp_path_factory):
     folder = tmp_path_factory.mktemp("selection")
     TRAINING.to_csv(folder / "train.csv", index=False)
     table = read_dataset(folder / "train.csv", "y")
-    settings = Settings(size=2, classifier="binary_relevance", n_folds=2, n_resamples=0)
+    settings = SelectionSettings(size=2, classifier="binary_relevance", n_folds=2, n_resamples=0)
     found = select_columns(table, ForwardLS(), np.array([3, 0, 1, 2, 4]), None, settings)
     fitted = Preprocessing.fit(table.X, "standardize")
     module.write_selection(folder / "selection.json", found, table.encoding, fitted)

@@ -168,7 +168,7 @@ def test_a_tall_table_is_sampled_with_a_note_and_progress():
 @pytest.mark.parametrize(
     ("settings", "arguments", "message"),
     [
-        ({}, {"groups": [1, 2]}, "one value for each row"),
+        ({}, {"groups": [1, 2]}, "one value for each of 120"),
         ({}, {"groups": [None] * 120}, "no value for row 0"),
         ({}, {"groups": [1] * 120}, "too few groups"),
         ({"cv": [(range(120), range(5))]}, {}, "keep the two apart"),

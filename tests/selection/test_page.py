@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 
 from grroor import RankingCV
 from grroor.data import Table
-from grroor.selection.folds import Settings
 from grroor.selection.importance import compare_on_test
 from grroor.selection.page import render
+from grroor.selection.settings import SelectionSettings
 from tests.selection.conftest import HOSTILE
 
 
@@ -53,7 +53,10 @@ def test_a_label_that_needs_a_dropped_column_suffers_and_groups_widen_the_interv
     X = random.normal(size=(400, 5))
     Y = (X + random.normal(size=X.shape) > 0).astype(np.int8)
     Y[200:, 0] = 0  # Its test AUC is undefined.
-    table, settings = Table(X, Y, [], []), Settings(classifier="binary_relevance")
+    table, settings = (
+        Table(X, Y, list("abcde"), list("vwxyz")),
+        SelectionSettings(classifier="binary_relevance"),
+    )
     train, test = table.take(np.arange(200)), table.take(np.arange(200, 400))
     found, _ = compare_on_test(train, test, np.arange(4), settings)
     assert found.kept.value[2] == pytest.approx(roc_auc_score(test.Y[:, 1], test.X[:, 1]), abs=0.02)

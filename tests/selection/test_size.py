@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import mannwhitneyu, norm, rankdata
 from sklearn.metrics import roc_auc_score
 
-from grroor.selection.folds import ColumnOrder, Fold, Settings, sample_rows
+from grroor.selection.folds import ColumnOrder, Fold, labelled_sample
+from grroor.selection.settings import SelectionSettings
 from grroor.selection.size import Curve, auc_change, ladder, z_scores
 
 
@@ -24,7 +25,7 @@ def searched(strength, *, n_labels=4, orders=None, signals=(0, 0, 0, 0), **setti
     pairs = zip(orders or [codes] * 4, signals, strict=True)
     final, *others = (ColumnOrder(codes, np.array(order), n) for order, n in pairs)
     validation = SimpleNamespace(
-        settings=Settings(**settings),
+        settings=SelectionSettings(**settings),
         table=SimpleNamespace(Y=Y),
         clusters=rows,
         folds=[Fold(None, rows[at::3], None, order) for at, order in enumerate(others)],
@@ -127,6 +128,8 @@ def test_the_change_in_auc_and_its_error_match_repeated_draws():
 def test_a_sample_is_seeded_keeps_a_rare_label_and_skips_unlabelled_rows():
     Y = np.column_stack([np.arange(5000) % 2, np.arange(5000) % 500 == 1]).astype(np.float32)
     Y[::10] = np.nan
-    rows = sample_rows(Y, 200, seed=1)
+    rows = labelled_sample(Y, 200, seed=1)
     assert len(set(rows)) == 200 and Y[rows, 1].sum() == 10
-    assert rows.tolist() == sample_rows(Y, 200, 1).tolist() != sample_rows(Y, 200, 2).tolist()
+    assert (
+        rows.tolist() == labelled_sample(Y, 200, 1).tolist() != labelled_sample(Y, 200, 2).tolist()
+    )
