@@ -144,7 +144,7 @@ class Dataset:
         table = self._split.train
         groups, times = table.row_groups, table.row_times
         with speaking_in(data_keys(key)) as said:
-            folds = data.stratified_folds(table.Y, n_folds, seed, groups=groups, times=times)
+            folds = data.stratified_folds(table.targets, n_folds, seed, groups=groups, times=times)
         for train_rows, test_rows in folds:
             hidden = None if self._hidden is None else self._hidden.take(train_rows)
             part = self._prepare(Split(table.take(train_rows), table.take(test_rows)), hidden)
@@ -157,9 +157,7 @@ class Dataset:
         if not (share := self._config.dataset.hide_labels):
             return None
         targets = self._split.train.targets
-        return replace(
-            targets, values=data.hide_labels(targets.values, share, self._config.split.seed)
-        )
+        return replace(targets, values=data.hide_labels(targets, share, self._config.split.seed))
 
     def _prepare(self, split: Split, hidden: Targets | None = None) -> Part:
         settings = self._config.preprocess

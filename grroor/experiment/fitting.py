@@ -60,8 +60,9 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
     def fit() -> Arrays:
         report_progress("ranking", 0, 0)
         start = time.perf_counter()
+        targets: Any = part.selector_targets
         with speaking_in(keys) as said:
-            selector.fit(part.train.X, part.selector_targets, **part.train.rows.fit_arguments())
+            selector.fit(part.train.X, targets, **part.train.rows.fit_arguments())
         seconds = time.perf_counter() - start
         notes = with_warnings(selector.notes_, said.warned) + _notes(config, selector, always)
         return {
