@@ -10,10 +10,11 @@ beta: 10.0 # label relevance
 n_components: null # c: a count, a fraction of the labels, or null for half of them within 2..40
 scale: 2.0 # term length in units of |HY|; null keeps the columns' lengths
 label_relevance: floored # floored | clipped | indefinite | similarity
-degree: 3 # of each feature's polynomials of its ranks; null is the column itself
+degree: auto # of each feature's polynomials of its ranks; null is the column itself
 max_pairs: 32 # products of two features that may join; 0 seeks none
 label_weight: 0.25 # 0 counts a label by its variance, 1 counts all labels alike
 unknown_labels: recover # recover | zero
+whiten: true # allow for rows that share a group or are close in time
 
 # The graph and the rounds
 n_neighbors: 5
@@ -29,7 +30,7 @@ tol: 1.0e-2
 score_by: forward # forward | coefficients | theta
 forward_target: labels # labels | latent
 row_weight: 0.5 # divides a row's labels by their number to this power
-ridge: 0.3 # the penalty of the forward steps
+ridge: auto # the penalty of the forward steps
 significance: 0.01 # the chance that any noise passes as signal; null tests nothing
 copy_threshold: 0.9 # the squared correlation from which a feature is a copy; null for none
 density_weight: 0.0 # discounts features that are mostly one value

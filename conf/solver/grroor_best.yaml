@@ -10,10 +10,11 @@ selector: # the keys of grroor.yaml
   n_components: null
   scale: 2.0
   label_relevance: floored
-  degree: 3
+  degree: auto
   max_pairs: 32
   label_weight: 0.25
   unknown_labels: recover
+  whiten: true
   n_neighbors: 5
   sigma2: null
   graph: auto
@@ -25,7 +26,7 @@ selector: # the keys of grroor.yaml
   score_by: forward
   forward_target: labels
   row_weight: 0.5
-  ridge: 0.3
+  ridge: auto
   significance: 0.01
   copy_threshold: 0.9
   density_weight: 0.0

@@ -22,6 +22,7 @@ label_weight: 0.0
 unknown_labels: recover
 max_rows: null
 reorient: false
+whiten: false
 forward_target: latent
 row_weight: 0.0
 significance: null

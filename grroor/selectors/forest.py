@@ -6,6 +6,7 @@ import numpy as np
 
 from grroor._utils.arrays import Matrix, PartialLabels, column_range, compact
 from grroor._utils.threads import serial_blas
+from grroor.data.targets import Targets
 from grroor.selectors.base import COUNT, Ranking, RankingSelector
 from grroor.selectors.ridge import scale_columns
 
@@ -73,7 +74,7 @@ class ForestImportances(RankingSelector):
         if not isinstance(values, np.ndarray):
             values = values.tocsc()
             values.indices, values.indptr = values.indices.astype("i4"), values.indptr.astype("i4")
-        labels = KnownLabels(Y)
+        labels = KnownLabels(Targets.of(Y))
         targets = labels.centred / np.sqrt(labels.squares + _DAMPING)
         with serial_blas() as threads:
             forest = RandomForestRegressor(

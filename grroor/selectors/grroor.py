@@ -1,6 +1,6 @@
 """GRROOR: orthogonal regression with global redundancy and relevance optimisation."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from math import ceil
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -17,12 +17,12 @@ from grroor._utils.arrays import (
     Matrix,
     PartialLabels,
     compact,
-    constant_columns,
-    has_unknown,
-    unknown_as_zero,
 )
 from grroor._utils.memory import require_memory
 from grroor._utils.threads import serial_blas
+from grroor.data.rows import Rows
+from grroor.data.targets import NUMBER, Kinds, Targets
+from grroor.errors import Note
 from grroor.selectors.base import (
     COUNT,
     NON_NEGATIVE,
@@ -51,6 +51,7 @@ WITHOUT_ADDITIONS = {
     "density_weight": 0.0,
     "reorient": False,
     "max_rows": None,
+    "whiten": False,
 }
 
 
@@ -183,7 +184,7 @@ class GRROOR(RankingSelector):
 
     W_: Floats
     theta_: Floats
-    takes_unknown_labels = True
+    takes_unknown_labels = takes_missing_values = takes_numbers = True
     _dtypes = (np.float64, np.float32)
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **RankingSelector._parameter_constraints,
@@ -195,7 +196,7 @@ class GRROOR(RankingSelector):
         "scale": [POSITIVE, None],
         "label_relevance": [one_of("floored", "clipped", "indefinite", "similarity")],
         "score_by": [one_of("coefficients", "theta", "forward")],
-        "ridge": [NON_NEGATIVE],
+        "ridge": [NON_NEGATIVE, one_of("auto")],
         "init": [one_of("spectral", "random")],
         "n_neighbors": [COUNT],
         "sigma2": [POSITIVE, None],
@@ -203,7 +204,7 @@ class GRROOR(RankingSelector):
         "max_iter": [COUNT],
         "tol": [NON_NEGATIVE],
         "random_state": ["random_state"],
-        "degree": [Interval(Integral, 1, 5, closed="both"), None],
+        "degree": [Interval(Integral, 1, 5, closed="both"), one_of("auto"), None],
         "max_pairs": [Interval(Integral, 0, None, closed="left")],
         "label_weight": [Interval(Real, 0, 1, closed="both")],
         "row_weight": [Interval(Real, 0, 1, closed="both")],
@@ -216,6 +217,8 @@ class GRROOR(RankingSelector):
         "unknown_labels": [one_of("recover", "zero")],
         "feature_groups": ["array-like", dict, None],
         "always": ["array-like", str, None],
+        "label_kinds": ["array-like", dict, str, None],
+        "whiten": ["boolean"],
     }
 
     def __init__(
@@ -230,7 +233,7 @@ class GRROOR(RankingSelector):
         scale: float | None = 2.0,
         label_relevance: str = "floored",
         score_by: str = "forward",
-        ridge: float = 0.3,
+        ridge: float | str = "auto",
         init: str = "spectral",
         n_neighbors: int = 5,
         sigma2: float | None = None,
@@ -238,7 +241,7 @@ class GRROOR(RankingSelector):
         max_iter: int = 30,
         tol: float = 1e-2,
         random_state: int | np.random.RandomState | None = 0,
-        degree: int | None = 3,
+        degree: int | str | None = "auto",
         max_pairs: int = 32,
         label_weight: float = 0.25,
         row_weight: float = 0.5,
@@ -251,6 +254,8 @@ class GRROOR(RankingSelector):
         unknown_labels: str = "recover",
         feature_groups: ArrayLike | dict[str, Any] | None = None,
         always: ArrayLike | None = None,
+        label_kinds: Kinds = None,
+        whiten: bool = True,
     ) -> None:
         self.n_features_to_select = n_features_to_select
         self.alpha = alpha
@@ -282,10 +287,13 @@ class GRROOR(RankingSelector):
         self.unknown_labels = unknown_labels
         self.feature_groups = feature_groups
         self.always = always
+        self.label_kinds = label_kinds
+        self.whiten = whiten
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of version 0.1 lacks the later parameters. With these it refits as it did.
         unset = {"unknown_labels": "recover", "feature_groups": None, "always": None}
+        unset |= {"label_kinds": None, "whiten": "degree" in state}
         super().__setstate__(WITHOUT_ADDITIONS | unset | state)
 
     @property
@@ -293,18 +301,29 @@ class GRROOR(RankingSelector):
         return self.init == "random"
 
     def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
+        return self._rank_table(X, Targets.of(Y), Rows(len(Y)))
+
+    def _rank_table(self, X: Matrix, targets: Targets, rows: Rows) -> Ranking:
         from grroor.solver.design import estimate_bytes
+        from grroor.solver.labels import KnownLabels
+        from grroor.solver.terms import rankable
+        from grroor.solver.whitening import Whitening
 
         columns = self._read_columns(X.shape[1])
-        if has_unknown(Y) and self.unknown_labels == "zero":
-            self.notes_.append(f"The {np.isnan(Y).sum():,} unknown labels count as 0.")
-            Y = unknown_as_zero(Y)
-        X = compact(X)
-        varying = ~constant_columns(X)
-        n_components = self._count_components(Y.shape[1], int(varying.sum()))
-        n_sampled = min(len(Y), self.max_rows or len(Y))
+        if targets.has_unknown and self.unknown_labels == "zero":
+            zeroed = ~targets.known & ~targets.columns_of(NUMBER)
+            template = "The {count:,} unknown labels count as 0."
+            self.notes_.append(Note("unknown_as_zero", template, count=int(zeroed.sum())))
+            targets = replace(targets, values=np.where(zeroed, 0, targets.values))
+        X, varying = rankable(compact(X), blanks_count=self.degree is not None)
+        if not varying.any():
+            return self._rank_constants(len(varying))
+        n_columns = targets.values.shape[1]
+        n_components = self._count_components(n_columns, int(varying.sum()))
+        degree = 3 if isinstance(self.degree, str) else self.degree
+        n_sampled = min(rows.count, self.max_rows or rows.count)
         require_memory(
-            estimate_bytes(X, Y.shape[1], n_components, self.degree, n_sampled),
+            estimate_bytes(X, n_columns, n_components, degree, n_sampled),
             "Fitting GRROOR",
             "lower `degree`, `max_rows` or `n_components`, or store a mostly zero table as sparse",
         )
@@ -312,54 +331,92 @@ class GRROOR(RankingSelector):
         forced = [int(groups.searchsorted(group)) for group in columns.forced if group in groups]
         with serial_blas():
             X = X if varying.all() else X[:, varying]
-            steps, pairs = self._rank_blocks(X, Y, block_codes, forced, n_components)
+            labels = KnownLabels(targets, self.label_weight, rows.weights)
+            rows = rows if self.whiten else Rows(rows.count, weights=rows.weights)
+            whitening = Whitening(rows, labels.centred)
+            steps, design = self._rank_blocks(
+                X, labels, whitening, block_codes, forced, n_components
+            )
 
         self.W_, self.theta_ = _spread(self.W_, varying), _spread(self.theta_, varying)
-        self.pairs_ = [(first, second) for first, second in np.flatnonzero(varying)[pairs].tolist()]
+        signal, first_shape = design.signal, design.blocks.n_columns
+
+        def features_of(blocks: Any) -> list[int]:
+            own = groups[[block for block in blocks if block < first_shape]]
+            return np.flatnonzero(np.isin(columns.codes, own)).tolist()
+
+        proven = [block - first_shape for block in signal.proven if block >= first_shape]
+        parents = np.flatnonzero(varying)[design.terms.parents[proven]].tolist()
+        self.pairs_ = list(
+            dict.fromkeys((a, b) for a, b in parents if columns.codes[a] != columns.codes[b])
+        )
+        self.related_[features_of(signal.related)] = True
+        self.by_blanks_ = features_of(steps.by_blanks)
+        self.proxies_ = {
+            feature: features_of(behind)
+            for proxy, behind in signal.proxies.items()
+            for feature in features_of([proxy])
+        }
         ranked = groups[steps.order]
         if self.score_by == "forward" and self.significance is not None:
-            signal = np.isin(columns.codes, [*columns.forced, *ranked[: steps.n_signal]])
-            self.n_signal_: int | None = int(signal.sum())
+            passed = np.isin(columns.codes, [*columns.forced, *ranked[: steps.n_signal]])
+            self.n_signal_: int | None = int(passed.sum())
         else:
             self.n_signal_ = None
         return columns.ranking(ranked, steps.scores)
 
     def _rank_blocks(
-        self, X: Matrix, Y: PartialLabels, codes: Integers, forced: list[int], n_components: int
-    ) -> tuple["Steps", Integers]:
-        """Fit to features that all vary. Return the ranking of their groups, and the pairs."""
+        self,
+        X: Matrix,
+        labels: Any,
+        whitening: Any,
+        codes: Integers,
+        forced: list[int],
+        n_components: int,
+    ) -> tuple["Steps", Any]:
+        """Fit to features that all vary. Return the ranking of their groups, and the design."""
         from grroor.solver.design import Design
         from grroor.solver.forward import Criterion, Steps, forward_steps
-        from grroor.solver.labels import KnownLabels
-        from grroor.solver.latent import LatentFit, Settings
+        from grroor.solver.latent import LatentFit, Objective
+        from grroor.solver.terms import expand
+        from grroor.solver.tuning import choose
 
+        choice = choose(X, labels, whitening, self.degree, self.ridge)
+        self.choice_ = choice
         random = check_random_state(self.random_state) if self.is_random else None
-        given: dict[str, Any] = vars(self) | {
-            "n_components": n_components,
-            "random": random,
-            "forced": forced,
-        }
+        given: dict[str, Any] = vars(self) | {"n_components": n_components, "random": random}
+        given |= {"ridge": choice.ridge, "curves": choice.curves}
+        if choice.ridge < 0.1 and self.ridge == "auto":
+            given["copy_threshold"] = None
         criterion = Criterion(**{each.name: given[each.name] for each in fields(Criterion)})
-        settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
-        labels = KnownLabels(Y, self.label_weight)
-        design = Design(X, codes, labels, criterion, self.degree, self.max_pairs)
-        fit = LatentFit(X, design, labels, forced, settings)
+        objective = Objective(**{each.name: given[each.name] for each in fields(Objective)})
+        terms = expand(X, choice.degree, codes, of_values=choice.of_values)
+        design = Design(terms, codes, labels, whitening, forced)
+        signal = design.find_signal(self.significance, self.max_pairs)
+        fit = LatentFit(design, objective, X)
 
         self.notes_ += design.notes + fit.notes
         self.W_, self.theta_, self.n_components_ = fit.W, fit.theta, fit.W.shape[1]
         self.objective_, self.stop_reason_ = fit.solution.objective, fit.solution.stop_reason
         self.n_iter_ = len(self.objective_)
         if self.stop_reason_ == "max_iter" and self.tol > 0:
-            message = f"Stopped at `max_iter={self.max_iter}`, before convergence."
-            warn_unconverged(message, self.notes_)
+            template = "Stopped at `max_iter={max_iter}`, before convergence."
+            warn_unconverged(Note("unconverged", template, max_iter=self.max_iter), self.notes_)
         if labels.unknown is not None:
             self.label_probabilities_: Floats | None = fit.probabilities()
         if self.score_by != "forward":
-            return Steps(*fit.rank_blocks(self.score_by)), design.terms.pairs
+            return Steps(*fit.rank_blocks(self.score_by)), design
+        if len(signal.others):
+            template = (
+                "The forward steps chose among {most:,} of {count:,} columns. The others follow in "
+                "order of what each explains by itself."
+            )
+            count = design.blocks.n_columns
+            self.notes_.append(
+                Note("steps_screened", template, most=count - len(signal.others), count=count)
+            )
         targets = fit.targets(self.forward_target, self.row_weight)
-        steps = forward_steps(design.features, design.blocks, labels, criterion, targets)
-        self.notes_ += steps.notes
-        return steps, design.terms.pairs[list(steps.pairs)]
+        return forward_steps(design, signal, criterion, targets), design
 
     def _rank_constants(self, n_features: int) -> Ranking:
         columns = self._read_columns(n_features)
@@ -372,6 +429,7 @@ class GRROOR(RankingSelector):
         self.group_codes_ = columns.codes
         self.n_always_ = self.n_signal_ = int(np.isin(columns.codes, columns.forced).sum())
         self.pairs_, self.label_probabilities_ = [], None
+        self.related_, self.by_blanks_, self.proxies_ = np.zeros(n_features, dtype=bool), [], {}
         return columns
 
     def _count_components(self, n_labels: int, n_features: int) -> int:

@@ -1,71 +1,101 @@
-"""What the objective sees of a table: its terms, its pairs, and a guess at unknown labels."""
+"""What the solver sees of a table: whitened terms and labels, and the blocks that beat chance."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns, to_dense
+from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
+from grroor.data.rows import sample_rows
+from grroor.errors import Note
 from grroor.solver.features import FULL_GRAM_FEATURES, Features, StreamedFeatures, least_squares_fit
-from grroor.solver.forward import Criterion, forward_steps
 from grroor.solver.labels import KnownLabels
-from grroor.solver.pairs import find_pairs, screened_features
+from grroor.solver.least_squares import GrowingFit
 from grroor.solver.recovery import guess_labels
-from grroor.solver.significance import marginal_evidence
+from grroor.solver.shapes import propose_bands, propose_pairs, screened_features
+from grroor.solver.signal import SHAPE_SHARE, Signal, find_signal, take_in_turn
+from grroor.solver.significance import BlockTest, marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
-from grroor.solver.terms import Terms, expand
+from grroor.solver.terms import BAND, Shape, Terms
+from grroor.solver.whitening import Whitening
 
 MAX_CURVED = 2048
 STREAMED_ROWS = 20_000
-_PAIR_ROWS = 10_000
+_SHAPE_ROWS = 10_000
+_MAX_BANDS = 32
 
 
 class Design:
-    """The terms of X's columns, none constant, in blocks by ``groups``.
+    """The ``terms`` of features that all vary, in blocks by ``groups``.
 
     Attributes
     ----------
-    terms : Terms
     features : Features
-        The terms, centred and of unit length.
+        The terms, whitened, centred and of unit length.
+    centred : ndarray of shape (n, k)
+        The labels, whitened.
     blocks : Blocks
-    notes : list of str
+    signal : Signal
+    n_unseen : float
+        How many columns the table has for each that is here.
     """
 
     def __init__(
         self,
-        X: Matrix,
+        terms: Terms,
         groups: Integers,
         labels: KnownLabels,
-        criterion: Criterion,
-        degree: int | None,
-        max_pairs: int,
+        whitening: Whitening,
+        forced: Sequence[int] = (),
+        n_unseen: float = 1.0,
     ) -> None:
         self.notes: list[str] = []
-        self._groups, self._labels, self._criterion = groups, labels, criterion
-        terms = self._bound_curves(expand(X, degree))
-        level = criterion.significance if max_pairs else None
-        if level and X.shape[0] > _PAIR_ROWS:
-            terms, level = terms.with_pairs(self._pairs_of_sample(X, degree, max_pairs)), None
-        self._adopt(terms)
-        if level and len(found := self._find_pairs(level, max_pairs)):
+        self.labels, self.whitening, self.forced = labels, whitening, forced
+        self._groups, self.n_unseen = groups, n_unseen
+        self.centred = whitening.apply(labels.centred)
+        self.terms = self._bound_curves(terms)
+        self.blocks, self.features = self.terms.blocks(groups), self._as_features(self.terms)
+
+    def find_signal(self, level: float | None, max_pairs: int) -> Signal:
+        """Test the blocks. Any shapes that their residual shows join them, and all are retested."""
+        self.signal = find_signal(self, level)
+        if level is not None and (shapes := self._find_shapes(level, max_pairs)):
+            corner, self.terms = self.features.gram_so_far(), self.terms.with_shapes(shapes)
             del self.features  # Before its successor takes as much memory again.
-            self._adopt(terms.with_pairs(found))
+            self.features = self._as_features(self.terms, corner)
+            self.blocks = self.terms.blocks(self._groups)
+            self.signal = find_signal(self, level)
+        return self.signal
+
+    def test(self, terms: Integers, residual: Floats) -> BlockTest:
+        """Return the test of these terms."""
+        linear = terms < self.blocks.n_linear
+        return BlockTest(
+            self.features, terms, linear, residual, self.labels.unknown, self.whitening
+        )
+
+    def residual(self, blocks: Sequence[int]) -> Floats:
+        """Return what these blocks leave of the labels, with 0 where one is unknown."""
+        terms, labels = self.blocks.members(np.array(blocks, dtype=np.intp))[0], self.labels
+        fitted = least_squares_fit(self.features, terms, self.centred)
+        if labels.unknown is not None:
+            fitted *= ~labels.unknown / labels.known_shares
+        return self.centred - (fitted - fitted.mean(axis=0))
 
     @cached_property
     def guesses(self) -> Floats:
-        """The centred labels, with a prediction wherever one is unknown."""
-        if self._labels.unknown is None:
-            return self._labels.centred
-        return guess_labels(self.features, self.blocks.n_linear, self._signal(), self._labels)
+        """The centred labels, not whitened, with a prediction wherever one is unknown."""
+        if self.labels.unknown is None:
+            return self.labels.centred
+        terms = self.blocks.members(np.array(self.signal.proven, dtype=np.intp))[0]
+        plain = Features(self.terms.rows()) if self.whitening.is_needed else self.features
+        return guess_labels(plain, self.blocks.n_linear, terms, self.labels)
 
-    def _adopt(self, terms: Terms) -> None:
-        self.terms, self.blocks = terms, terms.blocks(self._groups)
-        self.features = _as_features(terms)
-
-    def _signal(self) -> Integers:
-        return forward_steps(self.features, self.blocks, self._labels, self._criterion).terms
+    def _as_features(self, terms: Terms, corner: Floats | None = None) -> Features:
+        if is_streamed(terms.source, terms.shape[1]) and not self.whitening.is_needed:
+            return StreamedFeatures(terms.rows, terms.shape, corner)
+        return Features(self.whitening.apply(terms.rows()), overwrite=True, corner=corner)
 
     def _bound_curves(self, terms: Terms) -> Terms:
         """Keep the curves of at most ``MAX_CURVED`` features, those that alone explain most."""
@@ -75,56 +105,80 @@ class Design:
             return terms
         evidence = np.zeros(terms.source.shape[1])
         for chunk in np.array_split(curved, len(curved) // (4 * MAX_CURVED) + 1):
-            found = marginal_evidence(_as_features(terms.select(chunk)), self._labels.centred)
+            found = marginal_evidence(self._as_features(terms.select(chunk)), self.centred)
             np.maximum.at(evidence, terms.features[chunk], found)
         strongest = np.argsort(-evidence, kind="stable")[:MAX_CURVED]
-        self.notes.append(
-            f"Of {n_curved:,} features that could follow a curve, the {MAX_CURVED:,} with most "
-            "sign of one were allowed to."
+        template = (
+            "Of {count:,} features that could follow a curve, the {most:,} with most sign of one "
+            "were allowed to."
         )
-        return terms.select((terms.degrees == 1) | np.isin(terms.features, strongest))
+        self.notes.append(Note("curves_screened", template, count=n_curved, most=MAX_CURVED))
+        return terms.select((terms.degrees <= 1) | np.isin(terms.features, strongest))
 
-    def _find_pairs(self, level: float, max_pairs: int) -> Integers:
-        features, labels = self.features, self._labels
-        screened, n_eligible = screened_features(features, self.blocks.n_linear, labels.centred)
-        if len(screened) < 2:
-            return np.empty((0, 2), dtype=np.intp)
+    def _find_shapes(self, level: float, max_pairs: int) -> list[Shape]:
+        """Propose shapes, on a sample of a tall table, and keep those that pass in turn."""
+        screened, n_eligible = screened_features(self.features, self.blocks.n_linear, self.centred)
+        residual = self.residual(self.signal.proven)
+        varying = residual.std(axis=0) > 1e-3
+        if len(screened) == 0 or not varying.any():
+            return []
         if len(screened) < n_eligible:
-            self.notes.append(
-                f"Pairs were sought among {len(screened):,} of {n_eligible:,} features, those most "
-                "related to the labels by themselves: a pair outside them is missed."
+            template = (
+                "Pairs and bands were sought among {most:,} of {count:,} features, those most "
+                "related to the targets by themselves: one outside them is missed."
             )
-        fitted = least_squares_fit(features, self._signal(), labels.centred)
-        residual = labels.centred - fitted / labels.known_shares
-        if labels.unknown is not None:
-            residual[labels.unknown] = 0
-        return find_pairs(features, screened, residual, level, max_pairs)
+            self.notes.append(
+                Note("shapes_screened", template, most=len(screened), count=n_eligible)
+            )
+        rows = sample_rows(len(residual), _SHAPE_ROWS)
+        if len(rows) < len(residual):
+            template = "Pairs and bands were sought in a seeded sample of {count:,} rows."
+            self.notes.append(Note("shapes_sampled", template, count=len(rows)))
+        residual = residual[:, varying]
+        unknown = None if self.labels.unknown is None else self.labels.unknown[:, varying]
+        sample, pulled = self.terms.take(rows), self.whitening.pull_back(residual)[rows]
+        pulled -= pulled.mean(axis=0)
+        terms, whitening = self.terms, self.whitening
+        if len(rows) < len(residual) and not whitening.is_needed:
+            terms, residual, whitening = (
+                sample,
+                pulled,
+                Whitening(whitening.rows.take(rows), pulled),
+            )
+            unknown = None if unknown is None else unknown[rows]
 
-    def _pairs_of_sample(self, X: Matrix, degree: int | None, max_pairs: int) -> Integers:
-        rows = sample_rows(X, _PAIR_ROWS)
-        varying = np.flatnonzero(~constant_columns(X[rows]))
-        groups = np.unique(self._groups[varying], return_inverse=True)[1]
-        labels, criterion = (
-            KnownLabels(self._labels.given[rows]),
-            replace(self._criterion, forced=()),
-        )
-        sample = Design(X[rows][:, varying], groups, labels, criterion, degree, max_pairs)
-        self.notes += [note for note in sample.notes if note.startswith("Pairs")]
-        self.notes.append(f"Pairs were sought in a seeded sample of {_PAIR_ROWS:,} rows.")
-        return varying[sample.terms.pairs]
+        def passing(shapes: list[Shape], most: int) -> list[Shape]:
+            if not shapes:
+                return []
+            values = terms.with_shapes(shapes).shape_values
+            assert values is not None
+            varies = np.ptp(values, axis=0) > 1e-4
+            shapes = [shape for shape, each in zip(shapes, varies, strict=True) if each]
+            if not shapes:
+                return []
+            features = Features(whitening.apply(values[:, varies].astype(np.float64)))
+            own, starts = np.arange(len(shapes)), np.arange(len(shapes) + 1)
+            fit = GrowingFit(features, own, starts, features.transposed_times(residual), 0.0 * own)
+            # A product with a driver is large where a label is most in doubt, or least.
+            sandwich = shapes[0].kind != BAND
+            test = BlockTest(
+                features, own, own < 0, residual, unknown, whitening, sandwich=sandwich
+            )
+            n_tests = np.array([shape.n_tried for shape in shapes]) / SHAPE_SHARE
+            weights = 1 / np.maximum(residual.std(axis=0), 1e-3)
+            found = take_in_turn(fit, test, starts, residual, weights, n_tests, level, most=most)
+            return [shapes[at] for at in found.taken[: min(found.n_passed, most)]]
+
+        pairs = passing(propose_pairs(sample, screened, pulled), max_pairs) if max_pairs else []
+        bands = passing(propose_bands(sample, screened, pulled), _MAX_BANDS)
+        is_new = any(self._groups[band.first] not in self.signal.proven for band in bands)
+        return pairs + bands if pairs or is_new else []
 
 
-def sample_rows(X: Matrix, count: int) -> Integers:
+def varied_sample(X: Matrix, count: int) -> Integers:
     """Draw rows with a fixed seed. The first feature varies in them, if it does in X."""
-    priorities, first = np.random.default_rng(0).random(X.shape[0]), to_dense(X[:, [0]]).ravel()
-    priorities[[first.argmin(), first.argmax()]] = -1
-    return np.sort(np.argpartition(priorities, count)[:count])
-
-
-def _as_features(terms: Terms) -> Features:
-    if is_streamed(terms.source, terms.shape[1]):
-        return StreamedFeatures(terms.rows, terms.shape)
-    return Features(terms.rows(), overwrite=True)
+    first = to_dense(X[:, [0]]).ravel()
+    return sample_rows(len(first), count, first=[np.nanargmin(first), np.nanargmax(first)])
 
 
 def is_streamed(X: Matrix, n_terms: int) -> bool:

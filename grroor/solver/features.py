@@ -25,7 +25,7 @@ _SLAB = 2048
 class Features:
     """Z = ``values`` - 1 ``offsets``', from an X that has no constant column.
 
-    With ``overwrite``, a dense X becomes ``values``.
+    With ``overwrite``, a dense X becomes ``values``. ``corner`` is Z'Z of the first columns.
 
     Attributes
     ----------
@@ -33,7 +33,8 @@ class Features:
         The lengths of X's centred columns.
     """
 
-    def __init__(self, X: Matrix, *, overwrite: bool = False) -> None:
+    def __init__(self, X: Matrix, *, overwrite: bool = False, corner: Floats | None = None) -> None:
+        self._corner = corner
         self.n_rows, self.n_features = X.shape
         self.is_sparse = sparse.issparse(X)
         lowest, highest = column_range(X)
@@ -59,6 +60,9 @@ class Features:
     @cached_property
     def _gram(self) -> Floats:
         everything = np.arange(self.n_features)
+        if (corner := self._corner) is not None:
+            border, self._corner = self._correlate(everything[len(corner) :], everything), None
+            return _bordered(corner, border)
         return cached(
             "correlations",
             (self.values,),
@@ -101,14 +105,31 @@ class Features:
         sums = self._sum_rows(lambda block, rows: (V[rows] ** 2).T @ block**2)
         return np.ascontiguousarray(sums.T[columns])
 
-    @cached_property
+    @property
+    def skewness(self) -> Floats:
+        return np.sqrt(self.n_rows) * self._power_sums[0]
+
+    @property
     def kurtosis(self) -> Floats:
         """n times the sum of z^4: about 1 / p for a column that is zero but in a share p."""
+        return self.n_rows * self._power_sums[1]
+
+    @cached_property
+    def _power_sums(self) -> Floats:
+        """The sums of z^3 and of z^4."""
         if self.is_sparse:
-            changes, zeros = self._power_changes(np.arange(self.n_features), 4)
-            return self.n_rows * (changes.sum(axis=1) + self.n_rows * zeros)
-        sums = self._sum_rows(lambda block, _: np.square(np.square(block)).sum(axis=0))
-        return self.n_rows * sums
+            found = (self._power_changes(np.arange(self.n_features), power) for power in (3, 4))
+            return np.array([change.sum(axis=1) + self.n_rows * zeros for change, zeros in found])
+
+        def add_up(block: Floats, _: slice) -> Floats:
+            squares = block * block
+            return np.array([np.einsum("ij,ij->j", squares, each) for each in (block, squares)])
+
+        return self._sum_rows(add_up)
+
+    def gram_so_far(self) -> Floats | None:
+        """Return Z'Z if it has been computed, for a table that has more columns to start from."""
+        return vars(self).get("_gram")
 
     def take(self, rows: slice | Integers, columns: slice | Integers) -> Floats:
         """Return Z[rows][:, columns], dense. It may be a view."""
@@ -165,13 +186,12 @@ class Features:
         )
 
     def _power_changes(self, columns: Integers, power: int) -> tuple[Matrix, Floats]:
-        """Return an even power of sparse columns of Z, transposed, less a zero's; and a zero's."""
-        changes, offsets = self._columns[columns], self.offsets[columns]
-        by_entry = np.repeat(offsets, np.diff(changes.indptr))
-        changes.data = ((changes.data - by_entry) ** 2) ** (power // 2) - (by_entry**2) ** (
-            power // 2
-        )
-        return changes, offsets**power
+        """Return a power of sparse columns of Z, transposed, less a zero's; and a zero's."""
+        changes, zeros = self._columns[columns], -self.offsets[columns]
+        counts = np.diff(changes.indptr)
+        centred = changes.data + np.repeat(zeros, counts)
+        changes.data = reduce(np.multiply, [centred] * power) - np.repeat(zeros**power, counts)
+        return changes, zeros**power
 
     def _correlate(self, rows: Integers, columns: Integers) -> Floats:
         every = np.array_equal(columns, np.arange(self.n_features))
@@ -221,7 +241,10 @@ class StreamedFeatures(Features):
     """
 
     def __init__(
-        self, make_rows: Callable[[slice | Integers], Floats], shape: tuple[int, int]
+        self,
+        make_rows: Callable[[slice | Integers], Floats],
+        shape: tuple[int, int],
+        corner: Floats | None = None,
     ) -> None:
         (self.n_rows, self.n_features), self._make_rows = shape, make_rows
         self.is_sparse, self.has_gram = False, True
@@ -229,14 +252,17 @@ class StreamedFeatures(Features):
         sample = make_rows(np.arange(0, self.n_rows, max(1, self.n_rows // 1000)))
         self._centres, sizes = sample.mean(axis=0), np.abs(sample).max(axis=0)
         self._factors = 1 / np.where(sizes > 0, sizes, 1.0)
+        done = 0 if corner is None else len(corner)
         sums = self._sum_rows(
-            lambda block, _: np.vstack([block.T @ block, block.sum(axis=0)]),
+            lambda block, _: np.vstack(
+                [block[:, done:].T @ block, block.sum(axis=0), np.einsum("ij,ij->j", block, block)]
+            ),
             n_sums=int(np.clip(2e7 // self.n_features**2, 2, 32)),
         )
-        means = sums[-1] / self.n_rows
-        gram = sums[:-1] - self.n_rows * np.outer(means, means)
-        lengths = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
-        self._gram = gram / np.outer(lengths, lengths)
+        means = sums[-2] / self.n_rows
+        lengths = np.sqrt(np.maximum(sums[-1] - self.n_rows * means**2, np.finfo(float).tiny))
+        border = sums[:-2] - self.n_rows * np.outer(means[done:], means)
+        self._gram = _bordered(corner, border / np.outer(lengths[done:], lengths))
         self._centres += means / self._factors
         self.lengths = lengths / self._factors
         self._factors /= lengths
@@ -246,6 +272,11 @@ class StreamedFeatures(Features):
         block -= self._centres[columns]
         block *= self._factors[columns]
         return block
+
+
+def _bordered(corner: Floats | None, border: Floats) -> Floats:
+    """Complete a symmetric matrix, given its first rows and columns, and its other rows."""
+    return border if corner is None else np.block([[corner, border[:, : len(corner)].T], [border]])
 
 
 def least_squares_fit(features: Features, terms: Integers, targets: Floats) -> Floats:

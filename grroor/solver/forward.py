@@ -1,7 +1,8 @@
 """Order the blocks by forward steps, and score each by what it adds.
 
-Two regressions grow side by side. Plain least squares on the known labels says which blocks beat
-chance, and by how much. A ridge regression on the targets says which of those comes next.
+The proven blocks come first, then the likely ones, then the rest. Within the first and the last, a
+ridge regression on the fitted labels says which is next. Plain least squares on the known labels
+says how much each adds.
 """
 
 from collections.abc import Sequence
@@ -13,124 +14,79 @@ from scipy.optimize import isotonic_regression
 
 from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.progress import report_progress
-from grroor.solver.features import Features, least_squares_fit
-from grroor.solver.labels import KnownLabels
+from grroor.solver.design import Design
 from grroor.solver.least_squares import GrowingFit
-from grroor.solver.significance import (
-    BlockTest,
-    marginal_evidence,
-    variance_inflation,
-)
-from grroor.solver.terms import Blocks
+from grroor.solver.signal import Signal
+from grroor.solver.significance import variance_inflation
+from grroor.solver.terms import BLANK
 
-MAX_CANDIDATES = 2048
 _USUAL_STEPS = 100
 _MAX_STEPS = 500
-_SCREENINGS = 3
 _TIE_BREAK = 1e-12  # Per place, so that sorting by score gives the order.
 _UNIFORM_KURTOSIS = 1.8
-_PAIR_MARGIN = 1.5  # A pair was picked from many, so it has to pass by more.
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """GRROOR's parameters of the same names, and the blocks that must come first."""
+    """GRROOR's parameters of the same names. Without ``curves``, only linear terms have merit."""
 
     ridge: float
     lam: float
     significance: float | None
     copy_threshold: float | None
     density_weight: float
-    forced: Sequence[int] = ()
+    curves: bool = True
 
 
 class Steps(NamedTuple):
-    """All blocks but the pairs, best first, and the score at each place.
+    """All blocks but the shapes, best first, and the score at each place.
 
-    The first ``n_signal`` are forced or beat chance. ``pairs`` are the rows of ``Blocks.parents``
-    that brought a block in, and ``terms`` all those of the signal.
+    The first ``n_signal`` are proven. Those ``by_blanks`` add most through their missing cells.
     """
 
     order: Integers
     scores: Floats
     n_signal: int = 0
-    pairs: Sequence[int] = ()
-    terms: Integers = np.empty(0, dtype=np.intp)
-    notes: Sequence[str] = ()
+    by_blanks: Sequence[int] = ()
 
 
-def forward_steps(
-    features: Features,
-    blocks: Blocks,
-    labels: KnownLabels,
-    criterion: Criterion,
-    targets: Floats | None = None,
-) -> Steps:
-    """Rank the blocks for ``targets``. Without any, only find those that beat chance.
-
-    In a wide table the candidates are screened: by the labels, and then by what the signal found
-    so far leaves of them, until a screening brings no more signal.
-    """
-    n_columns = len(blocks) - len(blocks.parents)
-    if n_columns <= MAX_CANDIDATES:
-        return _Search(features, blocks, labels, criterion, targets, np.arange(len(blocks))).run()
-    held = {*criterion.forced, *blocks.parents.ravel()}
-    residual, n_signal = labels.centred, 0
-    for _ in range(_SCREENINGS):
-        evidence = np.zeros(len(blocks))
-        np.maximum.at(evidence, blocks.codes, marginal_evidence(features, residual))
-        evidence[[*held]] = np.inf
-        screened = np.argsort(-evidence[:n_columns], kind="stable")
-        inside, outside = np.split(screened, [max(MAX_CANDIDATES, len(held))])
-        candidates = np.append(np.sort(inside), np.arange(n_columns, len(blocks)))
-        steps = _Search(features, blocks, labels, criterion, targets, candidates).run()
-        if steps.n_signal <= n_signal:
-            break
-        n_signal = steps.n_signal
-        held.update(steps.order[:n_signal])
-        residual = labels.centred - least_squares_fit(features, steps.terms, labels.centred)
-    scores = min(steps.scores[-1], 0.0) - _TIE_BREAK * np.arange(1, len(outside) + 1)
-    note = (
-        f"The forward steps chose among {len(inside):,} of {n_columns:,} columns. The others "
-        "follow in order of what each explains by itself."
-    )
-    order = np.append(steps.order, outside)
-    return steps._replace(order=order, scores=np.append(steps.scores, scores), notes=[note])
+def forward_steps(design: Design, signal: Signal, criterion: Criterion, targets: Floats) -> Steps:
+    """Rank the blocks for ``targets``. Those that screening left out come last."""
+    steps = _Search(design, signal, criterion, targets).run()
+    scores = min(steps.scores[-1], 0.0) - _TIE_BREAK * np.arange(1, len(signal.others) + 1)
+    order = np.append(steps.order, signal.others)
+    return steps._replace(order=order, scores=np.append(steps.scores, scores))
 
 
 class _Search:
-    """The steps among some candidate blocks, which are numbered here by their place."""
+    """The steps among the candidate blocks, which are numbered here by their place."""
 
     def __init__(
-        self,
-        features: Features,
-        blocks: Blocks,
-        labels: KnownLabels,
-        criterion: Criterion,
-        targets: Floats | None,
-        candidates: Integers,
+        self, design: Design, signal: Signal, criterion: Criterion, targets: Floats
     ) -> None:
-        self.blocks, self.labels, self.criterion = blocks, labels, criterion
-        self.candidates, self.parents = candidates, np.searchsorted(candidates, blocks.parents)
+        features, blocks, candidates = design.features, design.blocks, signal.candidates
+        self.design, self.signal, self.criterion = design, signal, criterion
+        self.parents = np.searchsorted(candidates, blocks.parents)
         self.n_columns = len(candidates) - len(blocks.parents)
         terms, self.starts = blocks.members(candidates)
-        self.linear = terms < blocks.n_linear
-        self.leading = self.linear | (blocks.codes[terms] >= len(blocks) - len(blocks.parents))
+        self.degrees, self.weights = blocks.degrees[terms], design.labels.weights
+        self.leading = (self.degrees == 1) | (blocks.codes[terms] >= blocks.n_columns)
 
-        overlap = features.transposed_times(labels.centred)[terms]
+        overlap = features.transposed_times(design.centred)[terms]
         self.plain = GrowingFit(features, terms, self.starts, overlap, np.zeros(len(terms)))
-        self.unexplained = labels.squares.copy()
-        self.inflation = variance_inflation(features, terms, labels.centred)
-        level = (criterion.significance or 1.0) / len(blocks)  # Bonferroni's correction.
-        self.test = BlockTest(features, labels, terms, self.starts, self.linear, level)
-        self.ridge, self.penalties, self.chance_scale = None, np.zeros(len(terms)), 0.0
-        if targets is not None:
-            self.penalties = criterion.ridge * np.where(self.leading, 1.0, blocks.degrees[terms])
-            overlap = features.transposed_times(targets)[terms]
-            self.ridge = GrowingFit(features, terms, self.starts, overlap, self.penalties)
-            if criterion.significance is not None:
-                spread = np.vdot(targets, targets) - len(targets) * np.sum(targets.mean(0) ** 2)
-                self.chance_scale = spread / (labels.squares.sum() or 1.0)
+        self.squares = np.einsum("ij,ij->j", design.centred, design.centred)
+        self.unexplained = self.squares.copy()
+        self.total = self.squares @ self.weights**2 or 1.0
+        self.penalties = criterion.ridge * np.where(self.leading, 1.0, np.maximum(self.degrees, 1))
+        if not criterion.curves:
+            self.penalties[~self.leading & (self.degrees != BLANK)] = 1e6
+        overlap = features.transposed_times(targets)[terms]
+        self.ridge = GrowingFit(features, terms, self.starts, overlap, self.penalties)
+        self.inflation, self.noise = np.zeros((len(terms), 0)), np.zeros(len(terms))
+        if criterion.significance is not None:
+            self.inflation = variance_inflation(features, terms, design.centred)
+            self.inflation *= self.weights**2 * np.vdot(targets, targets) / self.total
+            self._estimate_noise()
         self.discounts = np.ones(len(candidates))
         if criterion.density_weight:
             kurtosis = np.where(self.leading, features.kurtosis[terms], np.inf)
@@ -142,39 +98,46 @@ class _Search:
         self.term_shares = blocks.shares[terms]
         self.order: list[int] = []
         self.gains: list[float] = []
-        self.pairs: list[int] = []
+        self.by_blanks: list[int] = []
 
     def run(self) -> Steps:
-        tested = self.criterion.significance is not None
+        candidates, tested = self.signal.candidates, self.criterion.significance is not None
         columns = np.arange(len(self.free)) < self.n_columns
-        for block in np.searchsorted(self.candidates, self.criterion.forced):
+        proven = np.isin(candidates, self.signal.proven)
+        for block in np.searchsorted(candidates, self.design.forced):
             self._take(block)
-        while tested and (passing := self._beat_chance()).any():
-            if len(self.order) >= _MAX_STEPS:
-                self._list(passing & columns)
-                break
-            self._take(self._best_first(passing)[0])
+        while (self.free & proven).any() and len(self.order) < _MAX_STEPS:
+            self._take(self._best_first(self.free & proven)[0])
+        self._list(self.free & proven & columns)
         n_signal = len(self.order) if tested else self.n_columns
-        signal = self.candidates[~self.free]
-        while self.ridge is not None and len(self.order) < min(_USUAL_STEPS, self.n_columns):
-            self._take(self._best_first(self.free & columns)[0], is_signal=not tested)
+        self._take_likely()
+        while len(self.order) < min(_USUAL_STEPS, self.n_columns):
+            self._take(self._best_first(self.free & columns, True)[0], is_signal=not tested)
         self._list(self.free & columns)
-        scores = _falling_scores(np.array(self.gains), len(self.criterion.forced), n_signal)
-        terms = self.blocks.members(signal)[0]
-        return Steps(self.candidates[self.order], scores, n_signal, self.pairs, terms)
+        scores = _falling_scores(np.array(self.gains), len(self.design.forced), n_signal)
+        by_blanks = candidates[self.by_blanks].tolist() if tested else []
+        return Steps(candidates[self.order], scores, n_signal, by_blanks)
+
+    def _take_likely(self) -> None:
+        for block in np.searchsorted(self.signal.candidates, self.signal.likely):
+            if self.free[block]:
+                self._take(block, is_signal=False)
 
     def _take(self, block: int, *, is_signal: bool = True) -> None:
-        """Add a block to the regressions and to the order. A pair brings its parents."""
-        if self.ridge is not None:
-            planned = min(self.n_columns, max(_USUAL_STEPS, len(self.order) + 1))
-            report_progress("Forward steps", len(self.order), planned)
-        own, gain = slice(self.starts[block], self.starts[block + 1]), self._shares()[block]
+        """Add a block to the regressions and to the order. A shape brings its parents."""
+        planned = min(self.n_columns, max(_USUAL_STEPS, len(self.order) + 1))
+        report_progress("Forward steps", len(self.order), planned)
+        own = slice(self.starts[block], self.starts[block + 1])
+        gains = self.plain.scores[own] ** 2
+        shares = gains @ self.weights**2 / self.total
         correlations = self.plain.correlations(block)
         if is_signal:
-            self.unexplained -= self.plain.gains[own].sum(axis=0)
+            self.unexplained -= gains.sum(axis=0)
             self.plain.add(block, correlations)
-        if self.ridge is not None:
-            self.ridge.add(block, correlations)
+            self._estimate_noise()
+            if shares @ (self.degrees[own] == BLANK) > shares.sum() / 2:
+                self.by_blanks.append(block)
+        self.ridge.add(block, correlations)
         self.redundancy += self.term_shares[own] @ correlations**2 * self.term_shares
         if self.criterion.copy_threshold is not None:
             closest = np.abs(correlations[self.leading[own]]).max(axis=0)
@@ -182,53 +145,35 @@ class _Search:
         self.free[block] = False
         if block < self.n_columns:
             self.order.append(block)
-            self.gains.append(gain)
+            self.gains.append(shares.sum())
             return
-        pair = int(block - self.n_columns)
-        parents = np.unique(self.parents[pair])
-        entering = parents[self._missing()[parents]]
+        parents = np.unique(self.parents[block - self.n_columns])
+        entering = parents[self.free[parents]]
         for parent in entering:
-            self._take(parent)
-        credited = entering if len(entering) else parents[~self.free[parents]]
+            self._take(parent, is_signal=is_signal)
+        credited = entering if len(entering) else parents
         for parent in credited:
-            self.gains[self.order.index(parent)] += gain / len(credited)
-        self.pairs += [pair] * bool(len(entering))
+            self.gains[self.order.index(parent)] += shares.sum() / len(credited)
 
-    def _missing(self) -> Mask:
-        """Mark the blocks that are not in the order yet, themselves or as a copy."""
-        return self.free & ~np.logical_and.reduceat(self.copied, self.starts[:-1])
+    def _estimate_noise(self) -> None:
+        """Each term's gain by chance, so that a rare value gains little by meeting a rare label."""
+        if self.inflation.size:
+            freedom = max(self.design.features.n_rows - 1 - self.plain.rank, 1)
+            self.noise = self.inflation @ (np.maximum(self.unexplained, 0) / freedom)
 
     def _list(self, chosen: Mask) -> None:
         """Put these blocks next, as they now compare, without further steps."""
-        order = self._best_first(chosen)
+        order = self._best_first(chosen, True)
         self.order += list(order)
-        self.gains += list(self._shares()[order])
+        self.gains += list(self._by_block(self.plain.gains @ self.weights**2)[order] / self.total)
         self.free[order] = False
 
-    def _shares(self) -> Floats:
-        """The share of the weighted labels' variance that each block would explain next."""
-        gains = self.plain.gains @ self.labels.weights**2
-        return self._by_block(gains) / (self.labels.squares.sum() or 1.0)
-
-    def _variances(self) -> Floats:
-        """The noise of each label. What rounding leaves of a fully explained one is not signal."""
-        n_rows = len(self.labels.centred)
-        left = np.maximum(self.unexplained, 1e-6 * np.maximum(self.labels.squares, 1.0))
-        return left / max(n_rows - 1 - self.plain.rank, 1)
-
-    def _beat_chance(self) -> Mask:
-        margins = self.test.margins(self.plain.gains, self._variances(), self.plain.pivots > 0)
-        margins[self.n_columns :] /= _PAIR_MARGIN
-        return self.free & (margins > 1)
-
-    def _best_first(self, chosen: Mask) -> Integers:
-        """Order blocks by their gain beyond chance, per column that they bring. Copies go last."""
-        fit, missing = self.ridge or self.plain, self._missing()
-        gains = fit.gains @ np.ones(fit.gains.shape[1])
-        if self.chance_scale:
-            noise = self.inflation @ (self._variances() * self.labels.weights**2)
-            unpenalised = np.maximum(1 - self.penalties / np.maximum(fit.pivots, 1e-300), 0)
-            gains -= self.chance_scale * noise * unpenalised * (fit.pivots > 0)
+    def _best_first(self, chosen: Mask, copies_wait: bool = False) -> Integers:
+        """Order blocks by their gain beyond chance, per column that they bring."""
+        fit = self.ridge
+        unpenalised = np.maximum(1 - self.penalties / np.maximum(fit.pivots, 1e-300), 0)
+        gains = np.einsum("ij,ij->i", fit.scores, fit.scores)
+        gains -= self.noise * unpenalised * (fit.pivots > 0)
         curves = self._by_block(gains * ~self.leading)
         merits = self._by_block(gains * self.leading) + np.maximum(curves, 0)
         # The rise in lam t'At, with equal weights on the blocks so far and the next one.
@@ -236,10 +181,13 @@ class _Search:
             2 * self.criterion.lam * self._by_block(self.redundancy) / (len(self.order) + 1) ** 2
         )
         merits = np.where(merits > 0, merits * self.discounts, merits)
-        merits[self.n_columns :] /= np.maximum(missing[self.parents].sum(axis=1), 1e-3)
+        first, second = self.parents.T
+        brought = 1.0 * self.free[first] + self.free[second] * (first != second)
+        merits[self.n_columns :] /= np.maximum(brought, 1e-3)
         blocks = np.flatnonzero(chosen)
+        waiting = copies_wait & np.logical_and.reduceat(self.copied, self.starts[:-1])[blocks]
         # Rounding must not choose between a column and its copy: the earlier one wins.
-        return blocks[np.lexsort((-merits[blocks].astype(np.float32), ~missing[blocks]))]
+        return blocks[np.lexsort((-merits[blocks].astype(np.float32), waiting))]
 
     def _by_block(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts[:-1])

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns
-from grroor.errors import InputError
+from grroor._utils.arrays import Floats, Integers, Matrix, constant_columns, fill_missing
+from grroor.data.targets import YES_NO
+from grroor.errors import InputError, Note
 from grroor.neighbors.graph import heat_kernel_laplacian, nearest_neighbors
 from grroor.solver import alternating
-from grroor.solver.design import Design, sample_rows
+from grroor.solver.design import Design, varied_sample
 from grroor.solver.features import Features, StreamedFeatures, least_squares_fit
-from grroor.solver.labels import KnownLabels, relevance_spectrum
+from grroor.solver.labels import relevance_spectrum
 from grroor.solver.recovery import within_range
 from grroor.solver.terms import Blocks
 
 
 @dataclass(frozen=True)
-class Settings:
+class Objective:
     """GRROOR's parameters of the same names. Without ``random`` the start is spectral."""
 
     alpha: float
@@ -48,12 +49,11 @@ class LatentFit:
     notes : list of str
     """
 
-    def __init__(
-        self, X: Matrix, design: Design, labels: KnownLabels, forced: list[int], settings: Settings
-    ) -> None:
+    def __init__(self, design: Design, settings: Objective, X: Matrix) -> None:
         self.notes: list[str] = []
-        self._design, self._labels, self._forced = design, labels, forced
-        self._rows = self._sample_rows(X, settings.max_rows)
+        self._design, self._labels, self._forced = design, design.labels, list(design.forced)
+        self._rows = self._sample_rows(design.terms.source, settings.max_rows)
+        self._guesses = design.whitening.apply(design.guesses)
         features, blocks, terms, block_codes = self._sampled_terms()
         self._Y = self._weighted_labels()
         problem = self._pose(X, features, blocks, terms, settings)
@@ -66,10 +66,11 @@ class LatentFit:
             problem, start, settings.max_iter, settings.tol, reorienting=settings.reorient
         )
         if not self.solution.exact:
-            self.notes.append(
+            template = (
                 "The weights are approximate, as more features would enter than the working set "
                 "holds: lower `scale` or `lam`."
             )
+            self.notes.append(Note("weights_approximate", template))
 
         state, whole = self.solution.state, design.blocks
         W = np.zeros((len(whole.codes), n_components))
@@ -97,32 +98,36 @@ class LatentFit:
         """
         labels, state = self._labels, self.solution.state
         if space == "latent":
-            latent = self._design.guesses @ (np.linalg.pinv(state.B).T * labels.weights).T
+            latent = self._guesses @ (np.linalg.pinv(state.B).T * labels.weights).T
             latent[self._rows] = state.V - state.V.mean(axis=0)
             return latent
-        targets = self._fitted_labels()
-        if row_weight:
-            n_true = (self._design.guesses.sum(axis=1) + np.sum(labels.means + 1)) / 2
-            targets += labels.means + 1
-            targets /= np.maximum(n_true, 1)[:, None] ** row_weight
-            targets -= targets.mean(axis=0)
-        targets *= labels.weights
-        return targets
+        guesses, change = self._design.guesses, self._change()
+        if row_weight and (is_label := labels.targets.columns_of(YES_NO)).any():
+            guesses = guesses + labels.means + 1
+            divisors = np.maximum(guesses @ is_label / 2, 1)[:, None] ** row_weight
+            for each in (guesses, change):
+                np.divide(each, divisors, out=each, where=is_label)
+        change += self._design.whitening.apply(guesses)
+        change -= change.mean(axis=0)
+        change *= labels.weights
+        return change
 
     def probabilities(self) -> Floats:
-        """Return the known labels as 0 and 1, and the chance that each unknown one is 1."""
-        labels = self._labels
-        # VB alone is drawn too far towards the labels' means: average it with the first guess.
-        centred = (self._fitted_labels() + self._design.guesses) / 2
+        """Return the known cells, the chance that an unknown label is 1, and NaN for a number."""
+        labels, centred = self._labels, self._design.guesses
+        if not self._design.whitening.is_needed:
+            # VB alone is drawn too far towards the labels' means: average it with the first guess.
+            centred = centred + self._change() / 2
         chances = (within_range(centred, labels) + labels.means + 1) / 2
-        assert labels.unknown is not None
-        return np.where(labels.unknown, chances.clip(0, 1), labels.centred + labels.means > 0)
+        guessed = ~labels.targets.known & ~labels.is_number
+        return np.where(guessed, chances.clip(0, 1), labels.targets.values)
 
-    def _fitted_labels(self) -> Floats:
-        fitted = self._design.guesses.copy()
-        change = alternating.reconstruct_labels(self._Y, self.solution.state) - self._Y
-        fitted[self._rows] += (change - change.mean(axis=0)) / self._labels.weights
-        return fitted
+    def _change(self) -> Floats:
+        """Return the fitted labels less the given ones."""
+        change = np.zeros_like(self._guesses)
+        found = alternating.reconstruct_labels(self._Y, self.solution.state) - self._Y
+        change[self._rows] = (found - found.mean(axis=0)) / self._labels.weights
+        return change
 
     def _by_column(self, values: Floats) -> Floats:
         """Give half of each pair's value to each of its parents."""
@@ -134,18 +139,22 @@ class LatentFit:
         n_rows = X.shape[0]
         if max_rows is None or n_rows <= max_rows:
             return slice(None)
-        self.notes.append(
-            f"The rounds and their graph use a seeded sample of {max_rows:,} of {n_rows:,} rows "
+        template = (
+            "The rounds and their graph use a seeded sample of {most:,} of {count:,} rows "
             "(`max_rows`)."
         )
-        return sample_rows(X, max_rows)
+        self.notes.append(Note("rounds_sampled", template, most=max_rows, count=n_rows))
+        return varied_sample(X, max_rows)
 
     def _sampled_terms(self) -> tuple[Features, Blocks, Integers, Integers]:
         """Return the terms that vary in the sample, their blocks, and their places among all."""
         design, whole = self._design, self._design.blocks
         if isinstance(self._rows, slice) and not isinstance(design.features, StreamedFeatures):
             return design.features, whole, np.arange(len(whole.codes)), np.arange(len(whole))
-        values = design.terms.rows(self._rows)
+        if design.whitening.is_needed:
+            values = design.features.values[self._rows]
+        else:
+            values = design.terms.rows(self._rows)
         terms = np.flatnonzero(~constant_columns(values))
         block_codes, codes = np.unique(whole.codes[terms], return_inverse=True)
         values = values if len(terms) == values.shape[1] else values[:, terms]
@@ -154,20 +163,25 @@ class LatentFit:
 
     def _weighted_labels(self) -> Floats:
         design, labels, rows = self._design, self._labels, self._rows
-        Y = design.guesses[rows] + labels.means
-        Y = Y.round() if labels.unknown is None else Y
+        Y = self._guesses[rows] + labels.means
+        if labels.unknown is None and not design.whitening.is_needed:
+            Y = np.where(labels.is_number, Y, Y.round())
         if self._forced:
             terms = design.blocks.members(np.array(self._forced))[0]
-            Y -= least_squares_fit(design.features, terms, design.guesses)[rows]
+            Y -= least_squares_fit(design.features, terms, self._guesses)[rows]
         return Y * labels.weights
 
     def _pose(
-        self, X: Matrix, features: Features, blocks: Blocks, terms: Integers, settings: Settings
+        self, X: Matrix, features: Features, blocks: Blocks, terms: Integers, settings: Objective
     ) -> alternating.Problem:
         Y, labels = self._Y, self._labels
         if settings.scale is None:
-            sources = np.append(self._design.terms.features, self._design.terms.pairs[:, 0])[terms]
-            points = X[self._rows][:, sources[: blocks.n_linear]].astype(np.float64, copy=False)
+            sources = np.append(self._design.terms.features, self._design.terms.parents[:, 0])[
+                terms
+            ]
+            points = fill_missing(X)[self._rows][:, sources[: blocks.n_linear]].astype(
+                np.float64, copy=False
+            )
             lengths = Features(points).lengths[np.searchsorted(terms[: blocks.n_linear], sources)]
         else:
             spread = np.linalg.norm(Y - Y.mean(axis=0)) or 1.0
@@ -175,15 +189,20 @@ class LatentFit:
             lengths = np.full(len(terms), settings.scale * spread)
         if not 1e-70 < lengths.max() < 1e70:
             raise InputError(
-                f"The longest column has length {lengths.max():.3g}, whose powers leave the range "
-                "of floating point: set `scale=2`, or standardise the features."
+                "lengths_out_of_range",
+                "The longest column has length {length:.3g}, whose powers leave the range of "
+                "floating point: set `scale=2`, or standardise the features.",
+                length=lengths.max(),
             )
         points = points if sparse.issparse(points) else np.ascontiguousarray(points)
         neighbors = nearest_neighbors(points, settings.n_neighbors, settings.graph)
         if neighbors.note:
-            self.notes.append(f'{neighbors.note} `graph="exact"` finds them all.')
+            template = '{recall} `graph="exact"` finds them all.'
+            self.notes.append(Note("graph_approximate", template, recall=neighbors.note))
         L = heat_kernel_laplacian(neighbors, settings.sigma2)
         R = relevance_spectrum(Y, settings.label_relevance)
         weights = settings.alpha, settings.lam, settings.eta, settings.beta
-        unknown = None if labels.unknown is None else labels.unknown[self._rows]
+        unknown = None
+        if labels.unknown is not None and not self._design.whitening.partitions:
+            unknown = labels.unknown[self._rows]  # Whitening mixes them with the known cells.
         return alternating.Problem(features, blocks, lengths, Y, L, R, *weights, unknown)

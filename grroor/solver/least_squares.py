@@ -18,9 +18,9 @@ class GrowingFit:
 
     Attributes
     ----------
-    gains : ndarray of shape (n_terms, n_targets)
-        The fall in each target's penalised residual from a term, if its block came next, beyond
-        that from the block's earlier terms.
+    scores : ndarray of shape (n_terms, n_targets)
+        Each target's residual along a term, less the block's earlier terms, if the block came
+        next. Squared, they are the ``gains``: the fall in the penalised residual.
     pivots : ndarray of shape (n_terms,)
         The term's variance that is then unexplained, plus its penalty; 0 if it adds nothing.
     """
@@ -36,10 +36,14 @@ class GrowingFit:
         self._features, self._terms, self._starts = features, terms, starts
         self._overlap, self._penalties = overlap.copy(), penalties
         self._factor, self.rank = np.empty((min(len(terms), 64), len(terms))), 0
-        self.gains, self.pivots = np.empty_like(self._overlap), np.empty(len(terms))
+        self.scores, self.pivots = np.empty_like(self._overlap), np.empty(len(terms))
         self._corners = np.append(0, (np.diff(starts) ** 2).cumsum())
         self._covariances = self._within_blocks()
         self._update(self._factor[:0])
+
+    @property
+    def gains(self) -> Floats:
+        return self.scores**2
 
     def add(self, block: int, correlations: Floats) -> None:
         """Project a block out of the others, given its :meth:`correlations`."""
@@ -93,7 +97,7 @@ class GrowingFit:
 
     def _update(self, directions: Floats) -> None:
         blocks = self._covariances, self._starts, self._corners
-        _update_blocks(directions, *blocks, self._overlap, self.gains, self.pivots)
+        _update_blocks(directions, *blocks, self._overlap, self.scores, self.pivots)
 
 
 @summing_kernel
@@ -103,7 +107,7 @@ def _update_blocks(
     starts: Integers,
     corners: Integers,
     overlap: Floats,
-    gains: Floats,
+    scores: Floats,
     pivots: Floats,
 ) -> None:
     """Take new directions, (r, terms), out of each block's covariances, and factorise it anew."""
@@ -117,7 +121,7 @@ def _update_blocks(
         for row in range(size):
             term = first + row
             for target in range(n_targets):
-                gains[term, target] = overlap[term, target]
+                scores[term, target] = overlap[term, target]
             for column in range(row + 1):
                 entry = corners[block] + row * size + column
                 for direction in range(len(directions)):
@@ -129,12 +133,9 @@ def _update_blocks(
                 if column < row:  # The diagonal holds reciprocals.
                     root[row, column] = weight = left * root[column, column]
                     for target in range(n_targets):
-                        gains[term, target] -= weight * gains[first + column, target]
+                        scores[term, target] -= weight * scores[first + column, target]
                 else:
                     pivots[term] = left if left > _DEPENDENT else 0.0
                     root[row, row] = weight = 1 / np.sqrt(left) if left > _DEPENDENT else 0.0
                     for target in range(n_targets):
-                        gains[term, target] *= weight
-        for term in range(first, first + size):
-            for target in range(n_targets):
-                gains[term, target] *= gains[term, target]
+                        scores[term, target] *= weight

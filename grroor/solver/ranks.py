@@ -1,7 +1,8 @@
 """Each column's ranks, and the polynomials that are orthogonal over them.
 
 A rank is stored doubled, so that ties give whole numbers, which single precision holds exactly. It
-is counted from the middle or, in a sparse column, from the rank of the zeros.
+is counted among the known cells, from the middle or, in a sparse column, from the rank of the zeros.
+A missing cell stays NaN.
 """
 
 import numpy as np
@@ -10,27 +11,31 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Integers, Matrix
 from grroor._utils.jit import kernel, summing_kernel
 from grroor._utils.threads import map_blocks
+from grroor.data.rows import sample_rows
 
 EXACT_ROWS = 20_000
 _BINS = 256
 _COLUMNS_AT_ONCE = 32
+_FENCE = 3.0
 
 
-def rank_polynomials(X: Matrix, degree: int) -> tuple[Matrix, Floats]:
-    """Return the ranks, stored by column, and the coefficients, (d, degree, degree).
+def rank_polynomials(X: Matrix, degree: int, *, of_values: bool = False) -> tuple[Matrix, Floats]:
+    """Return the ranks, stored by column, and the coefficients, (d, degree, degree + 1).
 
-    Entry (j, m, p) belongs to the power p + 1 in column j's polynomial of degree m + 1. The
-    constant is left out. A polynomial that the column has too few values for is zero.
+    Entry (j, m, p) belongs to the power p in column j's polynomial of degree m + 1, whose mean
+    over the known cells is 0. A polynomial that the column has too few values for is zero.
+    ``of_values`` puts the values, clipped to their :func:`fences`, in place of the ranks. A sparse
+    or tall table has ranks in any case.
     """
     n_rows, n_features = X.shape
-    coefficients = np.zeros((n_features, degree, degree))
+    coefficients = np.zeros((n_features, degree, degree + 1))
     if sparse.issparse(X):
         columns = sparse.csc_array(X, dtype=np.float64, copy=True)
         columns.eliminate_zeros()
         starts = columns.indptr.astype(np.intp)
         order = np.lexsort((columns.data, np.repeat(np.arange(n_features), np.diff(starts))))
         entries = np.empty(columns.nnz, dtype=np.float32)
-        _rank_columns(columns.data, order, starts, n_rows, entries, coefficients)
+        _rank_columns(columns.data, order, starts, n_rows, entries, coefficients, False)
         return sparse.csc_array((entries, columns.indices, columns.indptr), X.shape), coefficients
     if n_rows > EXACT_ROWS:
         return _rank_by_bins(X, coefficients), coefficients
@@ -41,7 +46,7 @@ def rank_polynomials(X: Matrix, degree: int) -> tuple[Matrix, Floats]:
         starts = n_rows * np.arange(stop - first + 1)
         order = values.argsort(axis=1) + starts[:-1, None]
         results = ranks.T[first:stop].ravel(), coefficients[first:stop]
-        _rank_columns(values.ravel(), order.ravel(), starts, n_rows, *results)
+        _rank_columns(values.ravel(), order.ravel(), starts, n_rows, *results, of_values)
 
     map_blocks(rank_block, n_features, _COLUMNS_AT_ONCE)
     return ranks, coefficients
@@ -50,15 +55,16 @@ def rank_polynomials(X: Matrix, degree: int) -> tuple[Matrix, Floats]:
 def _rank_by_bins(X: Floats, coefficients: Floats) -> Floats:
     """Spare a tall table the sort: values tie within bins that are cut on a sample."""
     n_rows, n_features = X.shape
-    sample = X[np.random.default_rng(0).choice(n_rows, EXACT_ROWS, replace=False)]
+    sample = X[sample_rows(n_rows, EXACT_ROWS)]
     cuts = np.full((n_features, _BINS), np.inf)
-    for own, column, lowest in zip(cuts, np.sort(sample.T), X.min(axis=0), strict=True):
+    for own, column, lowest in zip(cuts, np.sort(sample.T), np.fmin.reduce(X), strict=True):
+        column = np.append(lowest, column[~np.isnan(column)])
         # Half the cuts follow the distinct values, lest a common value take them all.
         spaced = (
             values[np.linspace(0, len(values) - 1, _BINS // 2 - 1).astype(int)]
             for values in (column, np.unique(column))
         )
-        chosen = np.unique(np.concatenate([[lowest], *spaced]))
+        chosen = np.unique(np.concatenate([*spaced]))
         own[: len(chosen)] = chosen
     ranks = np.empty(X.shape, dtype=np.float32, order="F")
 
@@ -67,9 +73,9 @@ def _rank_by_bins(X: Floats, coefficients: Floats) -> Floats:
 
     def rank_column(feature: int, _: int) -> None:
         bins = ranks[:, feature].astype(np.intp)
-        counts = np.bincount(bins).astype(np.float64)
-        levels = 2 * counts.cumsum() - counts - n_rows
-        ranks[:, feature] = levels[bins]
+        counts = np.bincount(bins, minlength=_BINS)[: _BINS - 1].astype(np.float64)
+        levels = 2 * counts.cumsum() - counts - counts.sum()
+        ranks[:, feature] = np.append(levels, np.nan)[bins]
         _orthogonalize(levels[counts > 0], counts[counts > 0], coefficients[feature])
 
     map_blocks(find_bins, n_rows, 1024)
@@ -79,15 +85,35 @@ def _rank_by_bins(X: Floats, coefficients: Floats) -> Floats:
 
 @kernel
 def _find_bins(values: Floats, cuts: Floats) -> Integers:
-    """Count the cuts below each value. cuts : (d, _BINS), sorted, and the last is infinite."""
+    """Count the cuts below each value; NaN gets the last bin. cuts : (d, _BINS), sorted."""
     bins = np.empty(values.shape, dtype=np.uint8)
     for column in range(values.shape[1]):
         for row in range(len(values)):
             below = 0
             for step in (128, 64, 32, 16, 8, 4, 2, 1):
                 below += step * (cuts[column, np.uint64(below + step - 1)] < values[row, column])
-            bins[row, column] = below
+            bins[row, column] = _BINS - 1 if np.isnan(values[row, column]) else below
     return bins
+
+
+@kernel
+def fences(ordered: Floats) -> tuple[float, float, float]:
+    """Return the bounds beyond which a value is extreme, and the median between them.
+
+    Each lies three times as far out as four fifths of the values on its side: 3.8 standard
+    deviations if they are normal. Values at the median, such as many zeros, do not count.
+    """
+    middle = ordered[len(ordered) // 2]
+    n_below, first_above = (
+        np.searchsorted(ordered, middle),
+        np.searchsorted(ordered, middle, "right"),
+    )
+    n_above, lowest, highest = len(ordered) - first_above, middle, middle
+    if n_below:
+        lowest = middle - _FENCE * (middle - ordered[n_below - 1 - 4 * (n_below - 1) // 5])
+    if n_above:
+        highest = middle + _FENCE * (ordered[first_above + 4 * (n_above - 1) // 5] - middle)
+    return max(lowest, ordered[0]), middle, min(highest, ordered[-1])
 
 
 @kernel
@@ -98,27 +124,37 @@ def _rank_columns(
     n_rows: int,
     ranks: Floats,
     coefficients: Floats,
+    of_values: bool,
 ) -> None:
     """Column j is values[starts[j] : starts[j + 1]], sorted by ``order``, and zeros elsewhere."""
     levels, counts = np.empty(n_rows + 1), np.empty(n_rows + 1)
     for column in range(len(starts) - 1):
         first, stop = starts[column], starts[column + 1]
-        n_zeros, origin, n_levels = n_rows - (stop - first), n_rows, 0
+        n_zeros, n_levels = n_rows - (stop - first), 0
+        while stop > first and np.isnan(values[order[stop - 1]]):  # Sorting put them last.
+            ranks[order[stop - 1]], stop = np.nan, stop - 1
+        origin, lowest, middle, highest = stop - first, 0.0, 0.0, 0.0
+        if of_values:
+            lowest, middle, highest = fences(values[order[first:stop]])
         if n_zeros:
             origin = n_zeros
             for entry in range(first, stop):
-                origin += 2 * (values[entry] < 0)
+                origin += 2 * (values[order[entry]] < 0)
             levels[0], counts[0], n_levels = 0.0, n_zeros, 1
         run = first
         while run < stop:
             value, end = values[order[run]], run + 1
             while end < stop and values[order[end]] == value:
                 end += 1
-            rank = run + end - 2 * first + 2 * n_zeros * (value > 0) - origin
+            rank = np.float32(run + end - 2 * first + 2 * n_zeros * (value > 0) - origin)
+            if of_values:
+                rank = np.float32((min(max(value, lowest), highest) - middle) / (highest - lowest))
             for place in range(run, end):
                 ranks[order[place]] = rank
-            levels[n_levels], counts[n_levels] = rank, end - run
-            n_levels, run = n_levels + 1, end
+            if n_levels == 0 or levels[n_levels - 1] != rank:
+                levels[n_levels], counts[n_levels], n_levels = rank, 0, n_levels + 1
+            counts[n_levels - 1] += end - run
+            run = end
         _orthogonalize(levels[:n_levels], counts[:n_levels], coefficients[column])
 
 
@@ -142,5 +178,5 @@ def _orthogonalize(levels: Floats, counts: Floats, coefficients: Floats) -> None
         for at in range(1, m + 3):
             shifted = powers[m + 1, at - 1] - centre * powers[m + 1, at]
             powers[m + 2, at] = shifted - ratio * powers[m, at]
-        for at in range(m + 1):
-            coefficients[m, at] = powers[m + 2, at + 2]
+        for at in range(m + 2):
+            coefficients[m, at] = powers[m + 2, at + 1]

@@ -41,7 +41,7 @@ def within_range(centred: Floats, labels: KnownLabels) -> Floats:
 
     Clipping alone would make a rare label seem more common.
     """
-    lowest, highest = -1 - labels.means, 1 - labels.means
+    lowest, highest = labels.bounds
     sample, shift = centred[:: 1 + len(centred) // 2000], np.zeros(len(lowest))
     mean = sample.mean(axis=0).clip(lowest, highest)
     for _ in range(4):  # Newton's method.

@@ -1,23 +1,50 @@
 """The terms that stand for the features, and the blocks of terms that share one weight.
 
-A feature's terms are orthogonal polynomials of its ranks. Ranks make outliers harmless, and the
-higher degrees follow curves. Each polynomial is shifted to vanish where the feature does, so a
-sparse table has sparse terms.
+A feature's terms are orthogonal polynomials of its ranks, and an indicator of its missing cells.
+Ranks make outliers harmless, and the higher degrees follow curves. Each polynomial is shifted to
+vanish where the feature does, so a sparse table has sparse terms.
 """
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Mask, Matrix, to_dense
+from grroor._utils.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Matrix,
+    column_range,
+    constant_columns,
+    fill_missing,
+    to_dense,
+)
 from grroor._utils.jit import summing_kernel
 from grroor.solver.ranks import rank_polynomials
 
+BLANK = 0  # The degree of the indicator of missing cells.
+PRODUCT, DIFFERENCE, BAND = "product", "difference", "band"
 
-def _no_pairs() -> Integers:
+
+class Shape(NamedTuple):
+    """A term that was searched for among ``n_tried``: of two features, or a band of one.
+
+    A difference is the first feature less ``low`` times the second, both standardised. A band is
+    1 where the feature's rank is from ``low`` up to ``high``.
+    """
+
+    kind: str
+    first: int
+    second: int
+    n_tried: float
+    low: float = 0.0
+    high: float = 0.0
+
+
+def _no_parents() -> Integers:
     return np.empty((0, 2), dtype=np.intp)
 
 
@@ -25,16 +52,21 @@ def _no_pairs() -> Integers:
 class Blocks:
     """Term t belongs to block ``codes[t]``. The ``n_linear`` terms of degree 1 come first.
 
-    A block is a feature or a group of features. Each of the last blocks is instead one product of
-    two features, whose own blocks are a row of ``parents``.
+    A block is a feature or a group of features. Each of the last blocks is instead one
+    :class:`Shape`, whose features' own blocks are a row of ``parents``.
     """
 
     codes: Integers
     degrees: Integers
-    parents: Integers = field(default_factory=_no_pairs)
+    parents: Integers = field(default_factory=_no_parents)
 
     def __len__(self) -> int:
         return int(self.codes.max()) + 1
+
+    @property
+    def n_columns(self) -> int:
+        """The number of blocks that are not shapes."""
+        return len(self) - len(self.parents)
 
     @cached_property
     def n_linear(self) -> int:
@@ -63,73 +95,96 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Terms:
-    """A table of terms, computed a few rows at a time. Products of pairs come last.
+    """A table of terms, computed a few rows at a time. The shapes come last.
 
     Attributes
     ----------
     source : matrix of shape (n, d)
         The ranks, or without ``coefficients`` the features themselves, one term each.
     features, degrees : ndarray of shape (n_polynomials,)
-    coefficients : ndarray of shape (n_polynomials, degree) or None
-        Those of the first, second, ... power of the rank.
-    pairs, products : ndarray of shape (n_pairs, 2) and (n, n_pairs)
+    coefficients : ndarray of shape (n_polynomials, degree + 1) or None
+        The term's value where a cell is missing, and then its factors on the rank's powers from 1.
+    shapes, shape_values : tuple of Shape, and ndarray of shape (n, n_shapes)
     """
 
     source: Matrix
     features: Integers
     degrees: Integers
     coefficients: Floats | None = None
-    pairs: Integers = field(default_factory=_no_pairs)
-    products: Floats | None = None
+    shapes: tuple[Shape, ...] = ()
+    shape_values: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.source.shape[0], len(self.features) + len(self.pairs)
+        return self.source.shape[0], len(self.features) + len(self.shapes)
+
+    @property
+    def parents(self) -> Integers:
+        """The two features of each shape."""
+        return np.array([each[1:3] for each in self.shapes], dtype=np.intp).reshape(-1, 2)
 
     def blocks(self, groups: Integers) -> Blocks:
         """Return the blocks, given each feature's group, numbered from 0 without gaps."""
-        n_pairs = len(self.pairs)
-        codes = np.concatenate([groups[self.features], groups.max() + 1 + np.arange(n_pairs)])
-        return Blocks(codes, np.append(self.degrees, np.full(n_pairs, 2)), groups[self.pairs])
+        count = len(self.shapes)
+        codes = np.concatenate([groups[self.features], groups.max() + 1 + np.arange(count)])
+        return Blocks(codes, np.append(self.degrees, np.full(count, 2)), groups[self.parents])
 
     def select(self, chosen: Integers | Mask) -> Self:
-        """Keep some of the polynomials."""
-        assert self.coefficients is not None
-        features, degrees = self.features[chosen], self.degrees[chosen]
-        return replace(
-            self, features=features, degrees=degrees, coefficients=self.coefficients[chosen]
-        )
+        """Keep some of the polynomials, and no shape."""
+        coefficients = None if self.coefficients is None else self.coefficients[chosen]
+        return type(self)(self.source, self.features[chosen], self.degrees[chosen], coefficients)
 
-    def with_pairs(self, pairs: Integers) -> Self:
-        """Add the products of these pairs of features' centred linear terms."""
-        if len(pairs) == 0:
+    def take(self, rows: Integers) -> Self:
+        """Keep some of the rows, and no shape."""
+        source = self.source if len(rows) == self.shape[0] else self.source[rows]
+        return type(self)(source, self.features, self.degrees, self.coefficients)
+
+    def columns(self, terms: Integers, rows: slice | Integers = slice(None)) -> Floats:
+        """Return these terms, dense, in ascending order."""
+        terms, count = np.sort(terms), len(self.features)
+        own = self.select(terms[terms < count])
+        if isinstance(rows, slice) or self.shape[0] < 4 * len(rows):
+            values = to_dense(own.rows())[rows]
+        else:
+            values = to_dense(own.rows(rows))
+        if self.shape_values is None:
+            return values
+        return np.hstack([values, self.shape_values[:, terms[terms >= count] - count][rows]])
+
+    def with_shapes(self, shapes: list[Shape]) -> Self:
+        """Put these shapes in place of any others."""
+        if not shapes:
             return self
-
-        def centred(feature: int) -> Floats:
-            column = to_dense(self.source[:, [feature]]).ravel().astype(np.float64)
-            column -= column.mean()
-            return column / np.abs(column).max()
-
-        products = np.empty((self.shape[0], len(pairs)), dtype=np.float32, order="F")
-        for product, (first, second) in zip(products.T, pairs, strict=True):
-            product[:] = centred(first) * centred(second)
-        return replace(self, pairs=pairs, products=products)
+        values = np.empty((self.shape[0], len(shapes)), dtype=np.float32, order="F")
+        used = np.unique([each[1:3] for each in shapes])
+        linear = dict(zip(used.tolist(), standardised(self.columns(used)).T, strict=True))
+        for column, (kind, first, second, _, low, high) in zip(values.T, shapes, strict=True):
+            if kind == BAND:
+                ranks = to_dense(self.source[:, [first]]).ravel()
+                column[:] = (ranks >= low) & (ranks < high)
+            elif kind == PRODUCT:
+                column[:] = linear[first] * linear[second]
+            else:
+                column[:] = linear[first] - low * linear[second]
+        return replace(self, shapes=tuple(shapes), shape_values=values)
 
     def rows(self, rows: slice | Integers = slice(None)) -> Matrix:
         """Return a new float64 matrix of these rows; CSR if the features are sparse."""
-        values = self._polynomials(self.source[rows])
-        if self.products is None:
+        whole = isinstance(rows, slice) and rows == slice(None)
+        values = self._polynomials(self.source if whole else self.source[rows])
+        if self.shape_values is None:
             return values
         if values.shape[1] == self.shape[1]:  # Room was left for them, which spares a copy.
-            values[:, len(self.features) :] = self.products[rows]
+            values[:, len(self.features) :] = self.shape_values[rows]
             return values
         if sparse.issparse(values):
-            return sparse.hstack([values, sparse.csr_array(self.products[rows])], format="csr")
-        return np.hstack([values, self.products[rows]])
+            return sparse.hstack([values, sparse.csr_array(self.shape_values[rows])], format="csr")
+        return np.hstack([values, self.shape_values[rows]])
 
     def _polynomials(self, source: Matrix) -> Matrix:
         if self.coefficients is None:
-            return source.astype(np.float64)
+            every = len(self.features) == source.shape[1]
+            return (source if every else source[:, self.features]).astype(np.float64)
         n_rows, n_features = source.shape
         if sparse.issparse(source):
             source = sparse.csc_array(source)
@@ -137,25 +192,78 @@ class Terms:
         else:
             ranks, starts = source.ravel(order="F"), n_rows * np.arange(n_features + 1)
         ends = np.append(0, np.diff(starts)[self.features].cumsum())
-        values = np.empty(ends[-1] + (0 if sparse.issparse(source) else n_rows * len(self.pairs)))
+        values = np.empty(ends[-1] + (0 if sparse.issparse(source) else n_rows * len(self.shapes)))
         _evaluate(ranks, starts[self.features], self.coefficients, ends, values)
         if not sparse.issparse(source):
-            return values.reshape(-1, n_rows).T
+            return values.reshape(len(values) // n_rows, n_rows).T
         pattern = source[:, self.features]
         return sparse.csc_array((values, pattern.indices, pattern.indptr), pattern.shape).tocsr()
 
 
-def expand(X: Matrix, degree: int | None) -> Terms:
+def expand(
+    X: Matrix, degree: int | None, groups: Integers | None = None, *, of_values: bool = False
+) -> Terms:
     """Return up to ``degree`` polynomials of each column's ranks; for None, the columns.
 
-    No column may be constant. One with m values gets at most m - 1 terms.
+    Every column's known cells must vary. One with m values gets at most m - 1 polynomials.
+    The features of a group that are missing together share one indicator of that.
     """
     n_features = X.shape[1]
     if degree is None:
-        return Terms(X, np.arange(n_features), np.ones(n_features, dtype=np.intp))
-    ranks, coefficients = rank_polynomials(X, degree)
-    powers, features = np.nonzero(coefficients.any(axis=2).T)
-    return Terms(ranks, features.copy(), powers + 1, coefficients[features, powers])
+        return Terms(fill_missing(X), np.arange(n_features), np.ones(n_features, dtype=np.intp))
+    ranks, polynomials = rank_polynomials(X, degree, of_values=of_values)
+    powers, features = np.nonzero(polynomials.any(axis=2).T)
+    coefficients = polynomials[features, powers]
+    coefficients[:, 0] *= -1  # The mean of what is left without the constant.
+    n_missing = count_missing(ranks)
+    keys = np.column_stack([np.arange(n_features) if groups is None else groups, n_missing])
+    blank = np.flatnonzero(n_missing)
+    blank = np.sort(blank[np.unique(keys[blank], axis=0, return_index=True)[1]])
+    return Terms(
+        ranks,
+        np.insert(features, n_features, blank),
+        np.insert(powers + 1, n_features, np.full(len(blank), BLANK)),
+        np.insert(coefficients, np.full(len(blank), n_features), np.eye(1, degree + 1), axis=0),
+    )
+
+
+def rankable(X: Matrix, *, blanks_count: bool) -> tuple[Matrix, Mask]:
+    """Mark the features that vary. One that has a single value and blanks becomes 0 and 1."""
+    n_missing = count_missing(X)
+    if not n_missing.any():
+        return X, ~constant_columns(X)
+    if sparse.issparse(X):
+        lowest, highest = column_range(fill_missing(X))
+    else:
+        lowest, highest = np.fmin.reduce(X), np.fmax.reduce(X)
+    varying = highest > lowest
+    ticked = ~varying & (n_missing > 0) & (n_missing < X.shape[0]) & blanks_count
+    if ticked.any():
+        X = X.copy()
+        if sparse.issparse(X):
+            X.data[ticked[X.indices]] = np.isnan(X.data[ticked[X.indices]])
+        else:
+            X[:, ticked] = np.isnan(X[:, ticked])
+    return X, varying | ticked
+
+
+def count_missing(X: Matrix) -> Integers:
+    """Count each column's NaN."""
+    if sparse.issparse(X):
+        entries = X.tocoo(copy=False)
+        return np.bincount(entries.col[np.isnan(entries.data)], minlength=X.shape[1])
+    counts, has_any = np.zeros(X.shape[1], dtype=np.intp), np.isnan(X.min(axis=0))
+    counts[has_any] = [np.count_nonzero(np.isnan(X[:, at])) for at in np.flatnonzero(has_any)]
+    return counts
+
+
+def standardised(values: Floats) -> Floats:
+    """Give each column mean 0 and variance 1, in place, unless it is constant."""
+    spans = np.ptp(values, axis=0)
+    values -= values.mean(axis=0)
+    values /= np.where(spans > 0, spans, np.inf)  # First, to keep the squares finite.
+    values /= np.where(spans > 0, np.sqrt(np.einsum("ij,ij->j", values, values) / len(values)), 1)
+    return values
 
 
 @summing_kernel
@@ -167,7 +275,10 @@ def _evaluate(
         column, source = values[ends[term] : ends[term + 1]], ranks[firsts[term] :]
         for row in range(len(column)):
             column[row] = 0.0
-        for power in range(coefficients.shape[1] - 1, -1, -1):
+        for power in range(coefficients.shape[1] - 1, 0, -1):
             coefficient = coefficients[term, power]
             for row in range(len(column)):
                 column[row] = (column[row] + coefficient) * source[row]
+        if_missing = coefficients[term, 0]
+        for row in range(len(column)):
+            column[row] = if_missing if np.isnan(column[row]) else column[row]

@@ -1,0 +1,144 @@
+"""Propose terms for what the features' own terms leave: products, differences and bands."""
+
+import numpy as np
+
+from grroor._utils.arrays import Floats, Integers, to_dense
+from grroor._utils.jit import kernel
+from grroor._utils.threads import map_blocks
+from grroor.solver.features import Features
+from grroor.solver.significance import marginal_evidence, normal_square, shape_of
+from grroor.solver.terms import BAND, DIFFERENCE, PRODUCT, Shape, Terms, standardised
+
+MAX_SCREENED = 1000
+_MAX_TARGETS = 32
+_SHORTLIST = 128
+# A column that is nearly all one value has an effect of its own if it has one in a shape.
+_MAX_KURTOSIS = 60.0
+_CLOSE = 0.7
+# The ends of a band, in hundredths of the rows. The polynomials see one that is wider.
+_EDGES = np.array([0, 1, *range(3, 99, 2), 99, 100])
+_WIDEST = 8
+
+
+def screened_features(features: Features, n_linear: int, labels: Floats) -> tuple[Integers, int]:
+    """Return the features whose shapes are to be tried, and how many there would be unbounded."""
+    eligible = np.flatnonzero(features.kurtosis[:n_linear] <= _MAX_KURTOSIS)
+    if len(eligible) <= MAX_SCREENED:
+        return eligible, len(eligible)
+    strongest = np.argsort(-marginal_evidence(features, labels)[eligible], kind="stable")
+    return np.sort(eligible[strongest[:MAX_SCREENED]]), len(eligible)
+
+
+def propose_pairs(terms: Terms, screened: Integers, residual: Floats) -> list[Shape]:
+    """Return the products and the differences that follow some target's residual most closely."""
+    if len(screened) < 2:
+        return []
+    U = standardised(terms.columns(screened)).astype(np.float32, order="C")
+    targets = _folded(residual).astype(np.float32)
+
+    def strongest(start: int, stop: int) -> Floats:
+        """U' diag(r) U holds every product's covariance with r."""
+        largest = np.zeros((U.shape[1], U.shape[1]), dtype=np.float32)
+        for target in targets.T[start:stop]:
+            # Two symmetric products cost half of one general product.
+            rooted = U * np.sqrt(np.abs(target))[:, None]
+            above, below = rooted[target > 0], rooted[target < 0]
+            np.maximum(largest, np.abs(above.T @ above - below.T @ below), out=largest)
+        return largest
+
+    first, second = np.triu_indices(len(screened), 1)
+    sums = np.max(map_blocks(strongest, targets.shape[1], 4), axis=0)[first, second]
+    shapes = [
+        Shape(PRODUCT, screened[first[at]], screened[second[at]], len(sums)) for at in _best(sums)
+    ]
+    correlations, overlap = (U.T @ U)[first, second] / len(U), U.T @ targets
+    close = np.flatnonzero((np.abs(correlations) > _CLOSE) & (np.abs(correlations) < 1 - 1e-4))
+    first, second, signs = first[close], second[close], np.sign(correlations[close])
+    sums = np.zeros(len(close))
+    for target in overlap.T:
+        np.maximum(sums, (target[first] - signs * target[second]) ** 2, out=sums)
+    n_tried = max(len(close), len(screened))
+    return shapes + [
+        Shape(DIFFERENCE, screened[first[at]], screened[second[at]], n_tried, signs[at])
+        for at in _best(sums / (1 - np.abs(correlations[close])))
+    ]
+
+
+def propose_bands(terms: Terms, screened: Integers, residual: Floats) -> list[Shape]:
+    """Return, for the features with the clearest one, the band in which a residual is unusual."""
+    curved = np.intersect1d(screened, terms.features[terms.degrees == terms.degrees.max()])
+    if terms.degrees.max() < 2 or len(curved) == 0:
+        return []
+    ranks = np.ascontiguousarray(to_dense(terms.source[:, curved]).T)
+    lowest, spans = np.fmin.reduce(ranks, axis=1), np.fmax.reduce(ranks, axis=1)
+    spans = np.fmax(spans - lowest, np.float32(1e-6)) * np.float32(1 + 1e-6)
+    targets = np.ascontiguousarray(_folded(residual))
+    shape = shape_of(targets, len(targets))
+    found = np.vstack(
+        map_blocks(
+            lambda *part: _scan(
+                ranks[slice(*part)], lowest[slice(*part)], spans[slice(*part)], targets, shape
+            ),
+            len(curved),
+            64,
+        )
+    )
+    n_tried, ends = len(curved) * len(_EDGES) * _WIDEST / 2, found[:, 1:] / 100
+    return [
+        Shape(BAND, curved[at], curved[at], n_tried, *(lowest[at] + spans[at] * ends[at]))
+        for at in _best(found[:, 0])
+    ]
+
+
+def _best(values: Floats) -> Integers:
+    count = min(_SHORTLIST, np.count_nonzero(values))
+    return np.sort(np.argpartition(-values, count - 1)[:count]) if count else np.arange(0)
+
+
+def _folded(residual: Floats) -> Floats:
+    """Standardise the residuals, and add them up in at most ``_MAX_TARGETS`` sums."""
+    residual = residual / np.maximum(residual.std(axis=0), 1e-3)
+    n_targets = min(residual.shape[1], _MAX_TARGETS)
+    folding = np.arange(residual.shape[1])[:, None] % n_targets == np.arange(n_targets)
+    sums = residual @ folding
+    return sums / np.maximum(sums.std(axis=0), 1e-3)
+
+
+@kernel
+def _scan(ranks: Floats, lowest: Floats, spans: Floats, targets: Floats, shape: Floats) -> Floats:
+    """Return each feature's highest statistic, and its band's ends. ranks : (features, n)."""
+    n_rows, n_targets = targets.shape
+    found = np.zeros((len(ranks), 3))
+    for feature in range(len(ranks)):
+        sums, counts = np.zeros((101, n_targets)), np.zeros(101)
+        for row in range(n_rows):
+            rank = ranks[feature, row]
+            if not np.isnan(rank):
+                cell = 1 + min(int(100 * (rank - lowest[feature]) / spans[feature]), 99)
+                counts[cell] += 1
+                for target in range(n_targets):
+                    sums[cell, target] += targets[row, target]
+        for cell in range(1, 101):
+            counts[cell] += counts[cell - 1]
+            for target in range(n_targets):
+                sums[cell, target] += sums[cell - 1, target]
+        for first in range(len(_EDGES) - 1):
+            for last in range(first + 1, min(first + 1 + _WIDEST, len(_EDGES))):
+                low, high = _EDGES[first], _EDGES[last]
+                share = (counts[high] - counts[low]) / n_rows
+                if not 0 < share < 1:
+                    continue
+                variance = share * (1 - share)
+                for target in range(n_targets):
+                    total = sums[high, target] - sums[low, target]
+                    if total * total > found[feature, 0] * n_rows * variance:
+                        statistic = normal_square(
+                            total / np.sqrt(n_rows * variance),
+                            (1 - 2 * share) / np.sqrt(variance) * shape[0, target],
+                            (1 / variance - 6) * shape[1, target],
+                        )
+                        if statistic > found[feature, 0]:
+                            found[feature, 0] = statistic
+                            found[feature, 1] = low
+                            found[feature, 2] = high
+    return found
