@@ -1,4 +1,4 @@
-"""What commit 33b7b34 exported and stored keeps working. record_release.py made the archive."""
+"""What each release exported and stored keeps working. record_release.py made the archives."""
 
 import json
 import pickle
@@ -8,40 +8,62 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import numpy as np
+import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 from sklearn.base import clone
 
+from grroor import apply
+from grroor.data import Table, read_dataset, read_encoded
 from grroor.experiment import cli, upload
 from grroor.experiment.composition import CONF
 from grroor.experiment.methods import build_selector, check_methods
 from grroor.experiment.schema import parse_config
 from grroor.report import cli as report
+from grroor.selection import SavedSelection
 from grroor.tracking import tags
-from tests.experiment.record_release import SMALL, parameters
+from tests.experiment.record_release import SELECTIONS, SMALL, parameters, visits
 
-ARCHIVE = Path(__file__).with_name("released.tar.xz")
-with tarfile.open(ARCHIVE) as _archive:
-    PICKLES = [name for name in _archive.getnames() if name.endswith(".pickle")]
+ARCHIVES = {path.name[:7]: path for path in Path(__file__).with_name("released").glob("*.tar.xz")}
+FIRST, SECOND = "33b7b34", "486541e"
+# These took a parsed file, which no exported function gave.
+UNREACHABLE = {f"grroor.data:ColumnEncoding.{name}" for name in ("fit", "require", "transform")}
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+both = pytest.mark.parametrize("commit", [FIRST, SECOND])
+
+
+def selector_pickles():
+    for commit, path in sorted(ARCHIVES.items()):
+        with tarfile.open(path) as archive:
+            yield from (f"{commit}/{name}" for name in archive.getnames() if "selectors/" in name)
 
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+    for commit, path in ARCHIVES.items():
+        with tarfile.open(path) as archive:
+            archive.extractall(folder / commit, filter="data")
     return folder
 
 
 @pytest.fixture
-def project(released, bare_workspace):
-    shutil.copytree(released, bare_workspace.folder, dirs_exist_ok=True)
+def project(released, commit, bare_workspace):
+    shutil.copytree(released / commit, bare_workspace.folder, dirs_exist_ok=True)
     return bare_workspace
 
 
-def test_exports_keep_their_parameters_and_targets_their_places(released):
-    interface = json.loads((released / "interface.json").read_text())
-    for name, before in interface["exports"].items():
+@pytest.fixture
+def unpickled(released):
+    return lambda name: pickle.loads((released / SECOND / f"objects/{name}.pickle").read_bytes())
+
+
+@both
+def test_exports_keep_their_parameters_and_targets_their_places(released, commit):
+    interface = json.loads((released / commit / "interface.json").read_text())
+    for name in interface["exports"].keys() - UNREACHABLE:
+        before = interface["exports"][name]
         now = parameters(resolve_name(name))
         positional = [each for each in before if each[1]]
         assert now[: len(positional)] == positional, name
@@ -49,9 +71,8 @@ def test_exports_keep_their_parameters_and_targets_their_places(released):
     assert all(hasattr(resolve_name(target), "fit") for target in interface["targets"])
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("name", PICKLES)
+@pytest.mark.parametrize("name", list(selector_pickles()))
 def test_a_pickled_selector_transforms_prints_clones_and_refits(released, name):
     selector, X, Y, reduced = pickle.loads((released / name).read_bytes())
     np.testing.assert_array_equal(selector.transform(X), reduced)
@@ -60,6 +81,71 @@ def test_a_pickled_selector_transforms_prints_clones_and_refits(released, name):
     np.testing.assert_array_equal(selector.fit(X, Y).order_, copy.order_)
 
 
+@pytest.mark.parametrize("kind", ["array", "frame"])
+def test_a_pickled_ranking_cv_transforms_shows_its_page_and_refits(unpickled, kind):
+    chosen, results, headline = unpickled(f"ranking_cv_{kind}")
+    X, Y = visits(0)
+    if kind == "array":
+        X = np.random.default_rng(0).normal(size=(60, 8))
+        Y = X[:, :3] + X[:, 3:6] > 0
+    np.testing.assert_equal(chosen.get_feature_names_out(), results.pop("names"))
+    np.testing.assert_equal({name: getattr(chosen, name) for name in results}, results)
+    expected = pd.DataFrame(X).loc[:, results["support_"]]
+    np.testing.assert_equal(np.asarray(chosen.transform(X)).tolist(), expected.to_numpy().tolist())
+    assert chosen._repr_mimebundle_()["text/plain"] == headline
+    page = chosen.to_html()
+    assert headline in page and all(name in page for name in results["columns_"])
+    assert chosen.plot().get_suptitle() == headline
+    assert pickle.loads(pickle.dumps(chosen)).to_html() == page
+    assert clone(chosen).get_params()["cv"] == 2
+    assert chosen.fit(X, Y).beats_chance_
+
+
+def test_a_pickled_forest_predicts_as_it_did(unpickled):
+    forest, X, probabilities, importances = unpickled("forest")
+    np.testing.assert_allclose(forest.predict_proba(X), probabilities)
+    np.testing.assert_allclose(forest.feature_importances_, importances)
+    assert clone(forest).fit(X, X[:, :2] > 0).predict(X).shape == (len(X), 2)
+
+
+def test_a_pickled_table_keeps_its_fields_and_its_encoding(unpickled, released):
+    table, fields = unpickled("table")
+    np.testing.assert_equal({name: getattr(table, name) for name in fields}, fields)
+    assert table.targets.names == fields["label_names"]
+    copy = Table.from_arrays(table.take(np.arange(5)).to_arrays())
+    np.testing.assert_equal(copy.X, fields["X"][:5])
+    again = read_encoded(released / SECOND / "visits.csv", table.encoding)
+    np.testing.assert_equal([again.X, again.Y], [fields["X"], fields["Y"]])
+
+
+@pytest.mark.filterwarnings("ignore:.*south")
+@pytest.mark.parametrize("name", [*SELECTIONS, "pickled"])
+def test_a_selection_of_format_1_applies_as_it_did(released, unpickled, tmp_path, name):
+    folder = released / SECOND / name.replace("pickled", "scaled")
+    saved = SavedSelection.read(folder / "selection.json")
+    if name == "pickled":
+        (saved,) = unpickled("saved_selection")
+    saved.apply(folder.parent / "later.csv", tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_bytes() == (folder / "applied.csv").read_bytes()
+    saved.apply(folder.parent / "later.csv", tmp_path / "e.csv", encoded=True)
+    found, expected = (pd.read_csv(path) for path in (tmp_path / "e.csv", folder / "encoded.csv"))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("commit", [SECOND])
+def test_a_stored_selection_applies_by_its_run_id_and_is_reported(project):
+    run = project.runs(experiment="own")[0]
+    assert apply.main([run.info.run_id, "later.csv", "-o", "small.csv"]) == 0
+    assert Path("small.csv").read_bytes() == Path("plain/applied.csv").read_bytes()
+    assert project.artifact(run, "selection.html") == Path("plain/selection.html").read_bytes()
+    assert report.main(["own"]) == 0
+    assert "visits" in Path("report/own/report.html").read_text("utf-8")
+    assert read_dataset("plain/reduced.csv", -3).label_names == ["y_old", "y_dose", "y_ward"]
+    assert cli.main(["--config-path", "scaled", "dataset.path=visits.csv", "hydra.run.dir=b"]) == 0
+    assert len(SavedSelection.read("b/selection.json").columns) == 5
+
+
+@both
 def test_the_store_opens_whole_and_takes_new_and_waiting_runs(project):
     old = project.runs()
     assert [run.info.status for run in old] == ["FINISHED"] * 5
@@ -83,6 +169,7 @@ def test_the_store_opens_whole_and_takes_new_and_waiting_runs(project):
     assert len(after) == 11
 
 
+@both
 def test_saved_and_own_config_files_still_run(project):
     assert cli.main(["--config-path", "single"]) == 0
     assert cli.main(["--config-path", "conf", *SMALL]) == 0
@@ -96,6 +183,7 @@ def test_saved_and_own_config_files_still_run(project):
         )
 
 
+@pytest.mark.parametrize("commit", [FIRST])
 def test_a_saved_config_of_the_papers_algorithm_gets_no_additions(project):
     settings = OmegaConf.to_container(OmegaConf.load("single/config.yaml"))
     old, new = (
