@@ -1,8 +1,13 @@
-"""Write the ranking, and the data reduced to its best features, as CSV."""
+"""Write tables as CSV that is safe in a spreadsheet, or as Parquet."""
 
-import csv
-from collections.abc import Iterable, Iterator, Sequence
+import gzip
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +15,14 @@ from numpy.typing import ArrayLike
 from grroor._utils.arrays import to_dense
 from grroor._utils.files import whole_file
 from grroor.data.names import spreadsheet_text
-from grroor.data.source import number_text
 from grroor.data.table import Table
+from grroor.errors import Note, quoted
 
+SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq")
 _BLOCK_CELLS = 1_000_000
+# Cells that may start as formulas do, and those that are only a number, or a dash for "missing".
+_RISKY = r"^['\pZ\pC]*[=+\-@\t\r]"
+_HARMLESS = r"^ *[+-]*([\d., ]*([eE][+-]?\d+)?%?|(?i:inf|infinity|nan)) *$"
 
 
 def write_ranking(
@@ -39,10 +48,10 @@ def write_ranking(
     """
     by_feature = np.asarray(scores, dtype=float).tolist()
     rows = (
-        (rank, index, spreadsheet_text(str(feature_names[index])), by_feature[index])
+        (rank, index, str(feature_names[index]), by_feature[index])
         for rank, index in enumerate(np.asarray(order).tolist(), 1)
     )
-    _write_csv(path, ["rank", "index", "name", "score"], rows)
+    write_rows(path, ["rank", "index", "name", "score"], rows)
 
 
 def write_reduced(path: str | PathLike[str], table: Table, columns: ArrayLike) -> None:
@@ -66,25 +75,128 @@ def write_reduced(path: str | PathLike[str], table: Table, columns: ArrayLike) -
     ...     path.read_text().split()
     ['b,y', '0,1', '1,']
     """
+    import pyarrow as pa
+
     kept = np.asarray(columns, dtype=np.intp)
     names = [table.feature_names[column] for column in kept]
     # A tag may share its name with a feature.
     names += [f"{name} (label)" if name in names else name for name in table.label_names]
-    _write_csv(path, list(map(spreadsheet_text, names)), _reduced_rows(table, kept))
+    step = max(1, _BLOCK_CELLS // max(len(names), 1))
+    blocks = (
+        np.hstack([to_dense(table.X[start : start + step][:, kept]), table.Y[start : start + step]])
+        for start in range(0, max(len(table.Y), 1), step)
+    )
+    parts = ([pa.array(each, from_pandas=True) for each in block.T] for block in blocks)
+    write_tables(path, (pa.table(columns, names=names) for columns in parts))
 
 
-def _reduced_rows(table: Table, columns: np.ndarray) -> Iterator[list[object]]:
-    step = max(1, _BLOCK_CELLS // max(len(columns), 1))
-    for start in range(0, len(table.Y), step):
-        features = to_dense(table.X[start : start + step][:, columns]).tolist()
-        for values, labels in zip(features, table.Y[start : start + step].tolist(), strict=True):
-            yield [number_text(value).replace("nan", "") for value in values + labels]
-
-
-def _write_csv(
-    path: str | PathLike[str], header: list[str], rows: Iterable[Sequence[object]]
+def write_rows(
+    path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
+    """Write Python's text and numbers as CSV. None is a blank."""
+
+    def text(cell: object) -> str:
+        return (
+            spreadsheet_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
+        )
+
+    lines = chain([header], rows)
+    with _byte_writer(path) as write:
+        while block := list(islice(lines, max(1, _BLOCK_CELLS // len(header)))):
+            write(_csv_lines([list(map(text, cells)) for cells in zip(*block, strict=True)], ","))
+
+
+def write_tables(path: str | PathLike[str] | None, tables: Iterable[Any]) -> list[Note]:
+    """Write Arrow tables of the same columns as one file, and return notes on changed cells.
+
+    The name's suffix gives the format. With no ``path``, CSV goes to standard output.
+    """
+    name, parts = Path(path or "").name.lower(), iter(tables)
+    first = next(parts)
+    if path and name.endswith((".parquet", ".pq")):
+        _write_parquet(path, first, parts)
+        return []
+    delimiter = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
+    escaped: dict[str, str] = {}
+    with _byte_writer(path) as write:
+        write(_csv_lines([[spreadsheet_text(each)] for each in first.column_names], delimiter))
+        for table in chain([first], parts):
+            for part in table.to_batches(max(1, _BLOCK_CELLS // table.num_columns)):
+                columns, examples = zip(*map(_safe_text, part.columns), strict=True)
+                write(_csv_lines(columns, delimiter))
+                escaped |= {k: v for k, v in zip(table.column_names, examples, strict=True) if v}
+    if not escaped:
+        return []
+    template = (
+        "In {columns:3}, an apostrophe now stands before cells such as {example}, which a "
+        "spreadsheet would run as formulas. grroor reads them back as they were."
+    )
+    example = quoted(next(iter(escaped.values())))
+    return [Note("formulas_escaped", template, columns=list(escaped), example=example)]
+
+
+def _write_parquet(path: str | PathLike[str], first: Any, others: Iterable[Any]) -> None:
+    from pyarrow import parquet
+
+    with whole_file(path) as draft, parquet.ParquetWriter(draft, first.schema) as writer:
+        for table in chain([first], others):
+            writer.write_table(table.cast(first.schema))
+
+
+@contextmanager
+def _byte_writer(path: str | PathLike[str] | None) -> Iterator[Callable[[bytes], object]]:
+    if path is not None:
+        opener: Any = gzip.open if Path(path).name.lower().endswith(".gz") else open
+        with whole_file(path) as draft, opener(draft, "wb") as file:
+            yield file.write
+    elif hasattr(sys.stdout, "buffer"):  # Data is UTF-8, whatever the terminal's encoding.
+        sys.stdout.flush()
+        yield sys.stdout.buffer.write
+        sys.stdout.buffer.flush()
+    else:  # A notebook takes only text.
+        yield lambda data: sys.stdout.write(data.decode())
+
+
+def _safe_text(column: Any) -> tuple[Any, str | None]:
+    """Return a column as text with no formula, and the first cell that had to change for that."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if pa.types.is_floating(column.type):  # Arrow would write 30000000001 as 3.0000000001e+10.
+        values = column.cast(pa.float64())
+        is_whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 2.0**63))
+        digits = pc.if_else(is_whole, values, 0).cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.if_else(is_whole, digits, column.cast(pa.string())), None
+    try:
+        text = column.cast(pa.large_string())
+    except pa.ArrowException:  # Lists, or bytes that are no text.
+        cells = [cell if cell is None else str(cell) for cell in column.to_pylist()]
+        text = pa.array(cells, pa.large_string())
+    risky = pc.and_not(*(pc.match_substring_regex(text, each) for each in (_RISKY, _HARMLESS)))
+    if not (cells := text.filter(risky).to_pylist()):
+        return text, None
+    safe = list(map(spreadsheet_text, cells))
+    changed = (cell for cell, new in zip(cells, safe, strict=True) if cell != new)
+    return pc.replace_with_mask(text, risky, pa.array(safe, text.type)), next(changed, None)
+
+
+def _csv_lines(columns: Sequence[Any], delimiter: str) -> bytes:
+    """Join columns of text. Python's csv module would leave a bare carriage return unquoted."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    kind = pa.large_string()
+    nothing, quote, between, end = (pa.scalar(each, kind) for each in ("", '"', delimiter, "\n"))
+    # A lone blank would be an empty line, which readers skip.
+    needs_quotes = f'["\\r\\n{delimiter}]' + "|^$" * (len(columns) == 1)
+    fields = []
+    for column in columns:
+        text = pa.array(column, kind) if isinstance(column, list) else column.cast(kind)
+        text = text.fill_null(nothing)
+        if pc.any(marked := pc.match_substring_regex(text, needs_quotes)).as_py():
+            doubled = pc.replace_substring(text, '"', '""')
+            wrapped = pc.binary_join_element_wise(quote, doubled, quote, nothing)
+            text = pc.if_else(marked, wrapped, text)
+        fields.append(text)
+    lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*fields, between), nothing, end)
+    return "".join(lines.to_pylist()).encode()

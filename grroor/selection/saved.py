@@ -1,13 +1,8 @@
 """selection.json: write it, read it back, and apply it to another file."""
 
-import csv
-import gzip
 import json
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,19 +12,15 @@ import numpy as np
 
 from grroor import __version__
 from grroor._utils.arrays import Floats, to_dense
-from grroor._utils.files import whole_file, write_text
+from grroor._utils.files import write_text
 from grroor._utils.progress import report_progress
-from grroor.data import Batch, ColumnEncoding, Preprocessing, read_batches, spreadsheet_text
+from grroor.data import Batch, ColumnEncoding, Preprocessing, read_batches
+from grroor.data.writing import SUFFIXES, write_tables
 from grroor.errors import InputError
 from grroor.selection.importance import Estimate
 from grroor.selection.result import Selection
 
 FORMAT, FORMAT_VERSION = "grroor-selection", 1
-OUTPUT_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq")
-_ROWS_AT_ONCE = 20_000
-# A cell that starts as a formula does, unless it is only a number, a sign or a dash for "missing".
-_FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
-_HARMLESS = r"^ *[+-]*([\d., ]*([eE][+-]?\d+)?%?|(?i:inf|infinity|nan)) *$"
 
 AnyPath = str | PathLike[str]
 
@@ -84,6 +75,7 @@ def write_selection(
         "notes": found.notes,
         "encoding": encoding.to_dict(),
         "preprocessing": fitted.subset(features).to_dict(),
+        "centred": fitted.shift is not None,
     }
     write_text(path, json.dumps(saved, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
@@ -130,23 +122,25 @@ class SavedSelection:
         InputError
             If it is no selection, is of a later version, is damaged, or keeps no column.
         """
+        from grroor.selection.saved_format import altered, check_keys  # Slow to import.
+
         saved = _read_json(Path(path))
-        columns, features = saved.get("columns", 0), saved.get("features", 0)
-        altered = InputError(f"{path} is incomplete or altered: make the selection again.")
-        if not _are_names(columns) or not _are_names(features):
-            raise altered
+        check_keys(saved, path)
+        columns, features = saved["columns"], saved["features"]
         if not columns:
             raise InputError(
                 f"{path} keeps no column, as nothing predicted its labels: there is nothing to "
                 "apply. To keep some regardless, make it again with selection.size=10."
             )
-        trained = ColumnEncoding.from_dict(saved.get("encoding", {}))
-        fitted = Preprocessing.from_dict(saved.get("preprocessing", {}))
+        trained = ColumnEncoding.from_dict(saved["encoding"])
+        fitted = Preprocessing.from_dict(saved["preprocessing"])
         if len(fitted.means) != len(trained.feature_names):
-            raise altered
+            raise altered(path, "preprocessing.means", "must have a number for each feature")
         if fitted.axes is not None:
-            if columns != trained.column_names or len(features) != len(fitted.axes):
-                raise altered
+            if columns != trained.column_names:
+                raise altered(path, "columns", "must be all that the components are made from")
+            if len(features) != len(fitted.axes):
+                raise altered(path, "features", "must have a name for each component")
             return cls(columns, features, trained, fitted)
         try:
             encoding = trained.subset(columns)
@@ -187,7 +181,8 @@ class SavedSelection:
         int
             The number of rows.
         """
-        name = "out.csv" if output is None else _checked_output(Path(path), Path(output))
+        if output is not None:
+            _check_output(Path(path), Path(output))
         given = {key: value for key, value in options.items() if value is not None}
         encoding, n_rows = replace(self.encoding, options=self.encoding.options | given), 0
 
@@ -199,15 +194,11 @@ class SavedSelection:
                 yield self._encoded(batch) if encoded else batch.columns
                 n_rows += batch.columns.num_rows
                 report_progress(f"{n_rows:,} rows written", 0, 0)
+            if not n_rows:
+                raise InputError(f"{path} has no rows: check that it was saved in full.")
 
-        parts = tables()
-        if (first := next(parts, None)) is None:
-            raise InputError(f"{path} has no rows: check that it was saved in full.")
-        with nullcontext() if output is None else whole_file(output) as draft:
-            if draft and name.endswith((".parquet", ".pq")):
-                _write_parquet(draft, first, parts)
-            else:
-                _write_text(draft, name, first, parts)
+        for note in write_tables(output, tables()):
+            (on_note or warn)(note)
         return n_rows
 
     def _encoded(self, batch: Batch) -> Any:
@@ -241,60 +232,13 @@ def _read_json(path: Path) -> dict[str, Any]:
     return saved
 
 
-def _are_names(names: Any) -> bool:
-    return isinstance(names, list) and all(isinstance(name, str) for name in names)
-
-
-def _checked_output(source: Path, output: Path) -> str:
-    """Return the name that sets the output's format."""
+def _check_output(source: Path, output: Path) -> None:
     if output.is_dir():
         raise InputError(f"The output {output} is a folder: name a file, such as small.csv.")
     if output.exists() and source.expanduser().exists() and output.samefile(source.expanduser()):
         raise InputError(f"The output would replace {source} itself: name another file.")
-    if output.suffix and not output.name.lower().endswith(OUTPUT_SUFFIXES):
-        raise InputError(f"Cannot write {output.name}: end it in {', '.join(OUTPUT_SUFFIXES)}.")
-    return output.name.lower()
-
-
-def _write_parquet(path: Path, first: Any, others: Iterable[Any]) -> None:
-    from pyarrow import parquet
-
-    with parquet.ParquetWriter(path, first.schema) as writer:
-        for table in chain([first], others):
-            writer.write_table(table.cast(first.schema))
-
-
-def _write_text(path: Path | None, name: str, first: Any, others: Iterable[Any]) -> None:
-    opener: Any = gzip.open if name.endswith(".gz") else open
-    target = opener(path, "wt", encoding="utf-8", newline="") if path else nullcontext(sys.stdout)
-    with target as file:
-        delimiter = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
-        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        writer.writerow(map(spreadsheet_text, first.column_names))
-        for table in chain([first], others):
-            for part in table.to_batches(_ROWS_AT_ONCE):
-                writer.writerows(zip(*map(_cells, part.columns), strict=True))
-
-
-def _cells(column: Any) -> list[Any]:
-    """Return an Arrow column as text, in which no cell is a spreadsheet's formula."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    try:
-        text = column.cast(pa.large_string())
-    except pa.ArrowException:  # Lists, or bytes that are no text.
-        return [
-            cell if cell is None else spreadsheet_text(str(cell)) for cell in column.to_pylist()
-        ]
-    cells = text.to_pylist()
-    if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
-        risky = pc.and_not(
-            *(pc.match_substring_regex(text, each) for each in (_FORMULA, _HARMLESS))
-        )
-        for row in pc.indices_nonzero(risky).to_pylist():
-            cells[row] = spreadsheet_text(cells[row])
-    return cells
+    if output.suffix and not output.name.lower().endswith(SUFFIXES):
+        raise InputError(f"Cannot write {output.name}: end it in {', '.join(SUFFIXES)}.")
 
 
 def _compared(found: Selection, at: int) -> dict[str, Any]:

@@ -1,10 +1,15 @@
 import csv
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 
 from grroor.data import Table, read_dataset, write_ranking, write_reduced
+from grroor.data.names import original_text
+from grroor.data.writing import write_rows, write_tables
 from tests.data.checks import assert_table
 
 NAMES = ["=SUM(A1)", "größe, cm", "-5", "@x", "'+y"]
@@ -30,3 +35,29 @@ def test_reduced_data_reads_back_exactly(tmp_path, layout):
     assert_table(
         read_dataset(path, -2), X[:, columns], Y, [NAMES[at] for at in columns], ["=a", "b"]
     )
+
+
+CELL = st.text("=+-@'\",; \t\r\n\xa0e1日", max_size=5)
+
+
+@given(st.lists(st.tuples(CELL, CELL), min_size=1, max_size=4), st.integers(1, 2), st.booleans())
+def test_any_text_reads_back_and_starts_no_formula(tmp_path_factory, rows, width, by_table):
+    path, rows = tmp_path_factory.getbasetemp() / "cells.csv", [list(row[:width]) for row in rows]
+    if by_table:
+        columns = [pa.array([row[at] for row in rows[1:]], pa.string()) for at in range(width)]
+        write_tables(path, [pa.table(columns, names=rows[0])])
+    else:
+        write_rows(path, rows[0], rows[1:])
+    with path.open(encoding="utf-8", newline="") as file:
+        found = list(csv.reader(file))
+    assert [list(map(original_text, row)) for row in found] == rows
+    for cell in (cell.strip() for row in found for cell in row):
+        assert not cell.startswith(tuple("=+-@")) or set(cell) <= set("+-e1, ")
+
+
+def test_numbers_keep_their_digits(tmp_path):
+    values = [30000000001.0, -2.5, 1e300, None, float("inf")]
+    table = pa.table({"a": values, "b": pa.array([0.1, 1, 2, 3, 4], pa.float32())})
+    assert write_tables(tmp_path / "n.tsv", [table]) == []
+    expected = "a\tb\n30000000001\t0.1\n-2.5\t1\n1e+300\t2\n\t3\ninf\t4\n"
+    assert (tmp_path / "n.tsv").read_text() == expected

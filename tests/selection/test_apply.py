@@ -1,3 +1,5 @@
+import csv
+import io
 import json
 from pathlib import Path
 
@@ -5,13 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grroor import apply, read_dataset
+from grroor import InputError, apply, read_dataset
 from grroor.data import Preprocessing
+from grroor.selection import SavedSelection
 from grroor.selection import saved as module
 from grroor.selection.choosing import select_columns
 from grroor.selection.settings import SelectionSettings
 from grroor.selectors import ForwardLS
 
+CASES = Path(__file__).with_name("cases")
 TRAINING = pd.DataFrame(
     {
         "row_id": [f"r{row}" for row in range(30)],
@@ -111,9 +115,6 @@ def test_the_list_of_columns_may_be_shortened_by_hand(run):
         (["new.csv"], {"format_version": 2}, "upgrade grroor"),
         (["new.csv"], {"format": None}, "is no selection"),
         (["new.csv"], {"columns": ["spare"]}, "did not keep"),
-        (["new.csv"], {"columns": "age"}, "altered"),
-        (["new.csv"], {"encoding": None}, "altered"),
-        (["new.csv"], {"preprocessing": {"method": "none", "means": [0]}}, "altered"),
     ],
 )
 def test_a_fault_is_named_and_nothing_is_written(run, arguments, changes, message):
@@ -121,3 +122,87 @@ def test_a_fault_is_named_and_nothing_is_written(run, arguments, changes, messag
     status, out, err = run(*arguments, **changes)
     assert (status, out) == (2, "") and message in err
     assert Path("new.csv").read_text() == NEW and not list(Path().glob("out.*"))
+
+
+GONE = object()
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("columns", "age"),
+        ("features", GONE),
+        ("id_column", []),
+        ("id_column", "other"),
+        ("encoding", None),
+        ("encoding.id_column", []),
+        ("encoding.decimal", 3),
+        ("encoding.width", "wide"),
+        ("encoding.options.missing", 7),
+        ("encoding.columns.0.categories", ["east", "east", "west"]),
+        ("encoding.columns.0.exact", "no"),
+        ("preprocessing.method", "scale"),
+        ("preprocessing.spread", 0),
+        ("preprocessing.spread.1", 0),
+        ("preprocessing.spread.1", -1.0),
+        ("preprocessing.shift", GONE),
+        ("preprocessing.shift", [0.0]),
+        ("preprocessing.means.0", None),
+        ("preprocessing.means.0", float("nan")),
+        ("preprocessing.exponents.0", 0.5),
+        ("preprocessing.exponents.0", 10**6),
+        ("preprocessing.axes", [[1.0] * 4]),
+        ("preprocessing.scale", [1.0] * 4),
+    ],
+)
+def test_an_edited_selection_is_refused_by_its_key(run, selection_text, key, value):
+    place = saved = json.loads(selection_text)
+    *parents, last = (int(each) if each.isdecimal() else each for each in key.split("."))
+    for parent in parents:
+        place = place[parent]
+    place[last] = value
+    if value is GONE:
+        del place[last]
+    Path("edited.json").write_text(json.dumps(saved))
+    with pytest.raises(InputError) as refusal:
+        SavedSelection.read("edited.json")
+    assert refusal.value.note.values["key"] == key
+
+
+def test_only_sparse_data_may_lack_a_shift(tmp_path):
+    saved = json.loads((CASES / "selection.json").read_text("utf-8"))
+    del saved["preprocessing"]["shift"]
+    (path := tmp_path / "s.json").write_text(json.dumps(saved))
+    with pytest.raises(InputError, match=r"preprocessing\.shift is missing"):
+        SavedSelection.read(path)
+    saved["encoding"]["delimiter"] = None
+    path.write_text(json.dumps(saved))
+    assert SavedSelection.read(path).preprocessing.shift is None
+
+
+def test_formulas_are_made_safe_and_reported_and_no_row_splits(run):
+    cells = {"row_id": ["@u0", "a\r=1+1"], "ward": ["-ve", "east"], "age": ["-3", "+4"]}
+    pd.DataFrame(cells).to_parquet("new.parquet")
+    status, _, err = run("new.parquet", "-o", "out.csv")
+    assert status == 0 and "'row_id', 'ward', an apostrophe" in err
+    with Path("out.csv").open(newline="") as file:
+        assert list(csv.reader(file))[1:] == [["'@u0", "'-ve", "-3"], ["a\r=1+1", "east", "+4"]]
+
+
+def test_standard_output_is_utf_8_whatever_the_terminal(run, monkeypatch):
+    Path("new.csv").write_text("row_id,ward,age\n日,east,1\n", "utf-8")
+    terminal = io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\r\n")
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert run("new.csv")[0] == 0
+    assert terminal.buffer.getvalue() == "row_id,ward,age\n日,east,1\n".encode()
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_an_output_keeps_its_mode_and_a_read_only_one_stays(run, name):
+    (output := Path(name)).write_text("old")
+    output.chmod(0o444)
+    status, _, err = run("new.csv", "-o", name)
+    assert status == 2 and "read-only" in err and output.read_text() == "old"
+    output.chmod(0o640)
+    assert run("new.csv", "-o", name)[0] == 0
+    assert output.stat().st_mode & 0o777 == 0o640 and output.read_bytes() != b"old"
