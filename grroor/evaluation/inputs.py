@@ -16,6 +16,7 @@ from grroor._utils.arrays import (
     PartialLabels,
     fill_missing,
     known_cells,
+    known_means,
     to_dense,
 )
 from grroor.data.targets import Kinds, Targets
@@ -120,11 +121,8 @@ def filled_columns(X_train: Matrix, X_test: Matrix, features: Integers) -> tuple
                 f"Feature {features[infinite.argmax()]} of the {part} part has an infinite value: "
                 "replace it with a number, or with NaN if it is missing."
             )
-    train, test = fill_missing(parts[0]), parts[1]
-    if (missing := np.isnan(test)).any():
-        means = np.clip(train.mean(axis=0), train.min(axis=0), train.max(axis=0))
-        test = np.where(missing, means, test)
-    return train, test
+    means = known_means(parts[0])
+    return fill_missing(parts[0], means), fill_missing(parts[1], means)
 
 
 def labels_by_known_rows(Y: PartialLabels) -> list[tuple[Mask, list[int]]]:

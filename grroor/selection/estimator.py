@@ -220,7 +220,7 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         )
         if always or len(names) < len(sources):
             selector = constrained(selector, codes[sources], always)
-        prepared = Preprocessing.fit(values, self.preprocess).transform(values)
+        prepared = Preprocessing.fit(values, self.preprocess).transform(values, fill=False)
         self.selector_ = clone(selector).fit(prepared, targets, **rows.fit_arguments())
         found = select_columns(
             table,

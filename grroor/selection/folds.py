@@ -112,7 +112,7 @@ class CrossValidation:
     def _refit(self, rows: Integers) -> tuple[Preprocessing, ColumnOrder]:
         X, settings = self.table.X[rows], self.settings
         fitted = Preprocessing.fit(X, settings.preprocess, keep=settings.keep)
-        X = fitted.transform(X)
+        X = fitted.transform(X, fill=False)
         codes = np.arange(X.shape[1]) if fitted.method == "pca" else self._codes
         by_row = self._rows.take(rows).fit_arguments()
         selector = clone(self._selector).fit(X, self._selector_targets.take(rows), **by_row)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.stats import rankdata
 
-from grroor._utils.arrays import Floats, Integers, Mask, Matrix, to_dense
+from grroor._utils.arrays import Floats, Integers, Mask, Matrix, fill_missing, to_dense
 from grroor.selection.folds import ColumnOrder, CrossValidation
 
 LEAST_SIMILARITY = 0.85
@@ -73,7 +73,7 @@ def find_stand_ins(X: Matrix, codes: Integers, kept: Integers) -> list[dict[int,
 
 def _orthonormal_ranks(X: Matrix, codes: Integers) -> Floats:
     """Return centred ranks, orthonormal within each column; zeros where a feature adds nothing."""
-    ranks = rankdata(to_dense(X), axis=0)
+    ranks = rankdata(fill_missing(to_dense(X)), axis=0)
     ranks -= ranks.mean(axis=0)
     ranks /= np.maximum(np.linalg.norm(ranks, axis=0), 1e-12)
     for column in np.flatnonzero(np.bincount(codes) > 1):
