@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
-from grroor._utils.text import shortened
+from grroor._utils.text import short_names
 from grroor.plotting.style import Panel, label_width
 
 _AXIS, _ROW, _BAR, _HEAD = 4.2, 0.18, 0.08, 0.65  # Inches.
@@ -33,7 +33,9 @@ def cliques(ranks: Floats, critical_difference: float) -> list[tuple[float, floa
 def draw_critical_difference(methods: list[str], ranks: Floats, difference: float) -> Figure:
     """Hang each method from its average rank, and join those within ``difference``."""
     count, spans = len(methods), cliques(ranks, difference)
-    labels = [f"{shortened(name)} ({rank:.2f})" for name, rank in zip(methods, ranks, strict=True)]
+    labels = [
+        f"{name} ({rank:.2f})" for name, rank in zip(short_names(methods), ranks, strict=True)
+    ]
     first_row = 0.25 + _BAR * len(spans)
     depth = first_row + _ROW * ceil(count / 2)
     margin = label_width(labels)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from grroor._utils.text import shortened
+from grroor._utils.text import short_names
 from grroor.plotting.style import Panel, label_width, look, with_legend
 
 Series = dict[int, float]
@@ -40,10 +40,10 @@ def draw_hidden_shares(
 ) -> Figure:
     """Draw a panel per data set, with each method's figure against the share of hidden labels."""
     figure, places = Panel(2.0, 1.6).grid(len(panels), 4)
-    for (title, lines), axes in zip(panels.items(), places, strict=True):
+    for title, lines, axes in zip(short_names(panels, 32), panels.values(), places, strict=True):
         for name, series in lines.items():
             axes.plot(list(series), list(series.values()), **look(methods.index(name)))
-        _label(axes, shortened(title, 32), "labels hidden")
+        _label(axes, title, "labels hidden")
         axes.set_xticks(sorted({share for series in lines.values() for share in series}))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
     return with_legend(figure, methods, set(methods))
@@ -52,13 +52,13 @@ def draw_hidden_shares(
 def draw_convergence(panels: dict[str, dict[str, Series]], datasets: list[str]) -> Figure:
     """Draw a panel per method, with a line per data set."""
     figure, places = Panel(2.75, 1.6).grid(len(panels), 3)
-    for (method, lines), axes in zip(panels.items(), places, strict=True):
+    for method, lines, axes in zip(short_names(panels), panels.values(), places, strict=True):
         for name, series in lines.items():
             if series:
                 rounds, values = _xy(series)
                 scaled = (values / 2 - values.min() / 2) / (np.ptp(values / 2) or 1.0)
                 axes.plot(rounds, scaled, markevery=[-1], **look(datasets.index(name)))
-        _label(axes, shortened(method), "round")
+        _label(axes, method, "round")
         axes.set_ylabel("scaled objective")
         if max(map(len, lines.values())) > 40:
             axes.set_xscale("log")
@@ -69,7 +69,7 @@ def draw_convergence(panels: dict[str, dict[str, Series]], datasets: list[str]) 
 
 def draw_times(seconds: dict[str, list[float | None]], methods: list[str]) -> Figure:
     """Draw a row per method, with a mark per data set."""
-    names = list(map(shortened, methods))
+    names = short_names(methods)
     left = label_width(names)
     figure, (axes,) = Panel(5.0, 0.2 + 0.22 * len(names), left, top=0.1, right=0.3).grid(1, 1)
     for place, times in enumerate(seconds.values()):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
-from grroor._utils.text import shortened
+from grroor._utils.text import short_names, shortened
 from grroor.plotting.style import Panel
 
 _MOST_PRINTED_COLUMNS = 5
@@ -27,6 +27,7 @@ class Plane(NamedTuple):
     rows: list[str]
     values: Floats
     winners: dict[str, tuple[int, int]]
+    higher_is_better: bool = False
 
 
 def draw_planes(planes: list[Plane]) -> Figure:
@@ -40,7 +41,9 @@ def draw_planes(planes: list[Plane]) -> Figure:
 
 def _draw(plane: Plane, axes: Axes) -> None:
     lowest, highest = np.nanmin(plane.values), np.nanmax(plane.values)
-    shades = (plane.values - lowest) / (highest - lowest or 1.0)
+    shades = abs(plane.values - (highest if plane.higher_is_better else lowest)) / (
+        highest - lowest or 1.0
+    )
     axes.set_facecolor("0.88")
     axes.pcolormesh(shades, cmap="viridis_r", vmin=0, vmax=1)
     details = ", ".join(filter(None, [f"{lowest:.4g} to {highest:.4g}", plane.caption]))
@@ -50,7 +53,7 @@ def _draw(plane: Plane, axes: Axes) -> None:
         (axes.xaxis, plane.x_name, plane.columns, 60 * crowded),
         (axes.yaxis, plane.y_name, plane.rows, 0),
     ):
-        labels = [level[:12] for level in levels]
+        labels = short_names(levels, 12)
         axis.set_ticks(np.arange(len(levels)) + 0.5, labels, size=7, rotation=angle)
         axis.set_label_text(shortened(name, 24))
     axes.tick_params(length=0)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grroor._utils.arrays import Floats
-from grroor._utils.text import shortened
+from grroor._utils.text import short_names, shortened
 from grroor.evaluation import METRICS
 from grroor.plotting.curves import Series, draw_curves
 from grroor.plotting.style import Panel, label_width, look, save_figure
@@ -43,7 +43,7 @@ def save_run_figures(
 
 def draw_scores(names: Sequence[str], scores: Floats) -> Figure:
     """Draw a bar for each of the first features."""
-    labels = [shortened(name) for name in names[:_MOST_BARS]]
+    labels = short_names(names)[:_MOST_BARS]
     panel = Panel(4.0, 0.2 + 0.18 * len(labels), label_width(labels), top=0.1, right=0.3)
     figure, (axes,) = panel.grid(1, 1)
     axes.barh(range(len(labels)), scores[: len(labels)], tick_label=labels, color=look(0)["color"])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from grroor._utils.arrays import Floats, Integers
-from grroor._utils.text import printable, shortened
+from grroor._utils.text import printable, short_names
 from grroor.plotting.style import PNG_DPI, figure_style, label_width
 
 _BLUE, _RED = "#1f6feb", "#e5194f"
@@ -52,9 +52,7 @@ def size_ticks(largest: int) -> list[int]:
 
 def draw_selection(chart: Chart) -> Figure:
     """Draw the curve, and below it a row for each kept column."""
-    columns, labels = (
-        [shortened(name, 28) for name in each] for each in (chart.columns, chart.labels)
-    )
+    columns, labels = short_names(chart.columns, 28), short_names(chart.labels, 28)
     lower = 0.5 + 0.22 * len(columns) + 0.7 * label_width(labels) if columns else 0
     with figure_style():
         figure = _ShownFigure((7.5, 3.0 + lower), layout="constrained")

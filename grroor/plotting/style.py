@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation
 
-from grroor._utils.text import printable, shortened
+from grroor._utils.text import printable, short_names
 
 PNG_DPI = 150
 _CHARACTER_INCHES = 0.072  # A generous average, at the usual font size.
@@ -113,7 +113,7 @@ def with_legend(
 ) -> Figure:
     """Lengthen the figure, and put the legend below its plots."""
     places = [place for place, name in enumerate(names) if name in shown]
-    labels = [shortened(names[place]) for place in places]
+    labels = [label for place, label in enumerate(short_names(names)) if place in places]
     width, height = figure.get_size_inches()
     columns = max(1, int(width / (0.4 + label_width(labels))))
     added = 0.2 + _LEGEND_ROW_INCHES * np.ceil(len(labels) / columns)

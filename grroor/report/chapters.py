@@ -1,4 +1,4 @@
-"""Decide the report's chapters: missing labels, each comparison, sensitivity, and missing runs."""
+"""Decide the report's chapters: selections, missing labels, comparisons, sensitivity, gaps."""
 
 from functools import partial
 from statistics import fmean
@@ -13,6 +13,7 @@ from grroor.report.missing_runs import missing_runs_table
 from grroor.report.protocols import name_protocols
 from grroor.report.published import published_tables
 from grroor.report.ranks import rank_sections
+from grroor.report.selections import selection_chapters
 from grroor.report.sensitivity import finished_points, sensitivity_charts
 from grroor.report.tables import (
     metric_table,
@@ -24,32 +25,48 @@ from grroor.report.tables import (
     wrapper_notes,
 )
 from grroor.tracking import tags
-from grroor.tracking.runs import Experiment, Run
+from grroor.tracking.runs import Experiment, Protocol, Run
 
 
-def assemble(experiment: Experiment) -> Report:
-    """Return the report on an experiment. Its largest comparison comes first."""
-    comparisons = compare(experiment.runs)
+def assemble(experiment: Experiment, *, pool: bool = False) -> Report:
+    """Return the report on an experiment. ``pool`` averages over the user's files."""
+    comparisons = compare(experiment.runs, pool=pool)
     points = group_by(finished_points(experiment.runs), lambda run: run.protocol)
-    families = group_by(comparisons, lambda each: each.protocol._replace(hidden_share=0.0))
-    joint = {protocol: family[0].runs for protocol, family in families.items() if len(family) > 1}
+    families = group_by(comparisons, lambda c: (c.protocol._replace(hidden_share=0.0), c.scope))
+    joint = {key[0]: family[0].runs for key, family in families.items() if len(family) > 1}
     names = name_protocols(joint | points | {each.protocol: each.runs for each in comparisons})
+    scopes = sorted({scope for _, scope in families} - {""})
+    stems = dict(zip(scopes, file_stems(scopes), strict=True))
+
+    def place(protocol: Protocol, scope: str) -> tuple[str, str]:
+        folder, title = names[protocol]
+        is_shared = len({each.scope for each in comparisons}) > 1
+        return (
+            (f"{folder}-{stems[scope]}", f"{scope}: {title}")
+            if scope and is_shared
+            else (folder, title)
+        )
+
     chapters = []
-    for complete, family in families.items():
+    for (complete, scope), family in families.items():
         family.sort(key=lambda each: each.protocol.hidden_share)
         if len(family) > 1:
-            chapters.append(missing_labels_chapter(family, *names[complete]))
+            chapters.append(missing_labels_chapter(family, *place(complete, scope)))
         for each in family:
-            folder, title = names[each.protocol]
+            folder, title = place(each.protocol, scope)
             sentences = finding(each, points.get(each.protocol, []))
             if any(ACR_NOTE in chapter.finding for chapter in chapters):
-                sentences.remove(ACR_NOTE)
+                sentences = [sentence for sentence in sentences if sentence != ACR_NOTE]
             chapters.append(Chapter(folder, title, _sections(each, experiment), sentences, title))
     for protocol, runs in sorted(points.items()):
         folder, title = names[protocol]
         charts = sensitivity_charts(runs, _winners(experiment, runs[0]))
         section = Section("Heat maps", [*charts], folded=True)
         chapters.append(Chapter(folder, f"Sensitivity: {title}", [section], context=title))
+    # The selection is the answer on a user's file, but a side result in a study of benchmarks.
+    selections = selection_chapters(experiment)
+    is_study = bool(comparisons) and len(comparisons[0].datasets) > 1
+    chapters = chapters + selections if is_study else selections + chapters
     chapters = [chapter for chapter in chapters if chapter.sections]
     missing = missing_runs_table(experiment, comparisons)
     if not missing.rows:

@@ -31,12 +31,15 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FOLDER", help="default: report/EXPERIMENT"
     )
+    parser.add_argument(
+        "--pool", action="store_true", help="average and rank over your files, as over benchmarks"
+    )
     parsed = parser.parse_args(arguments)
     folder = parsed.output or Path("report", *file_stems([parsed.experiment]))
-    return exit_status(lambda: _report(parsed.experiment, folder))
+    return exit_status(lambda: _report(parsed.experiment, folder, pool=parsed.pool))
 
 
-def _report(name: str, folder: Path) -> int:
+def _report(name: str, folder: Path, *, pool: bool) -> int:
     # Reading makes millions of objects that stay alive; searching them for cycles is wasted.
     gc.set_threshold(200_000)
     experiment = Experiment(name, tracking_uri())
@@ -44,7 +47,7 @@ def _report(name: str, folder: Path) -> int:
     from grroor.report.chapters import assemble
     from grroor.report.writing import write_report
 
-    report = assemble(experiment)
+    report = assemble(experiment, pool=pool)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         page = write_report(name, report, folder)

@@ -1,4 +1,4 @@
-"""Arrange finished runs as methods by data sets, one arrangement for each protocol."""
+"""Arrange finished runs as methods by data sets, one arrangement for each protocol and file."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -7,7 +7,7 @@ from functools import cached_property
 from statistics import fmean, stdev
 from typing import TypeVar
 
-from grroor.report.metrics import METRICS, Metric
+from grroor.report.metrics import ACR, METRICS, Metric, criterion, is_scored
 from grroor.tracking import tags
 from grroor.tracking.runs import Protocol, Run
 
@@ -66,10 +66,11 @@ class Entry:
 
 @dataclass
 class Comparison:
-    """The entries that share a protocol."""
+    """The entries that share a protocol. ``scope`` names the data, unless that is benchmarks."""
 
     protocol: Protocol
     datasets: list[str]
+    scope: str = ""
     entries: list[Entry] = field(default_factory=list)
 
     @cached_property
@@ -86,21 +87,31 @@ class Comparison:
         return self.runs[0].settings("preprocess", "split", "evaluation")
 
 
-def compare(runs: list[Run]) -> list[Comparison]:
-    """Arrange the runs, newest first, that have test metrics. The largest comparison is first."""
+def compare(runs: list[Run], *, pool: bool = False) -> list[Comparison]:
+    """Arrange the runs, newest first, that have test metrics. The largest comparison is first.
+
+    A user's files may have nothing in common, so each stands alone unless ``pool``.
+    """
     finished = [run for run in runs if run.finished]
-    scored = [run for run in finished if is_result(run) and "acr" in run.metrics]
+    scored = [run for run in finished if is_result(run) and is_scored(run.metrics)]
     labels, tuned = dataset_labels(scored), _tuned_keys(finished)
+
+    def kind(run: Run) -> tuple[Protocol, str]:
+        if run.params.get("dataset.source") == "file" and not pool:
+            return run.protocol, labels[run.data]
+        metric = criterion(run.metrics)
+        return run.protocol, "" if metric == ACR else f"Tables scored by {metric.words}"
+
     comparisons = []
-    for protocol, comparable in group_by(scored, lambda run: run.protocol).items():
+    for (protocol, scope), comparable in group_by(scored, kind).items():
         datasets = [labels[data] for data in sorted({run.data for run in comparable})]
-        comparison = Comparison(protocol, datasets)
+        comparison = Comparison(protocol, datasets, scope)
         for method, own in group_by(comparable, lambda run: run.method).items():
             keys = tuned.get((method, protocol.preprocess, protocol.select_on), [])
             comparison.entries += _labelled(_entries(own, keys, labels))
         comparison.entries.sort(key=lambda e: (e.has_wrapper, not is_grroor(e.method), e.label))
         comparisons.append(comparison)
-    return sorted(comparisons, key=lambda each: (-len(each.runs), each.protocol))
+    return sorted(comparisons, key=lambda each: (-len(each.runs), each.protocol, each.scope))
 
 
 def is_result(run: Run) -> bool:
@@ -182,7 +193,7 @@ def _tuned_keys(runs: list[Run]) -> dict[tuple[str, str, str], list[str]]:
 
 
 def _may_be_tuned(run: Run) -> bool:
-    return "val_acr" in run.metrics or run.protocol.select_on == "test"
+    return is_scored(run.metrics, "val_") or run.protocol.select_on == "test"
 
 
 def _entries(runs: list[Run], tuned: list[str], labels: dict[tuple[str, str], str]) -> list[Entry]:

@@ -13,7 +13,7 @@ from grroor.report.comparisons import (
     spell_settings,
     varying_keys,
 )
-from grroor.report.metrics import ACR, ACR_NOTE, PRECISION, ROC_AUC, Metric
+from grroor.report.metrics import ACR, ACR_NOTE, PRECISION, ROC_AUC, Metric, criterion
 from grroor.report.statistics import LEVEL, fewest_datasets, signed_rank_tests
 from grroor.tracking.runs import Run
 
@@ -55,7 +55,12 @@ def standings(entries: list[Entry], metric: Metric) -> Standings:
 
 
 def main_metric(comparison: Comparison) -> Metric:
-    """Return average precision for the paper's classifiers, and macro ROC AUC for the others."""
+    """Return average precision for the paper's classifiers, and macro ROC AUC for the others.
+
+    With a number among the targets, it is the score that covers them all.
+    """
+    if (overall := criterion(comparison.runs[0].metrics)) != ACR:
+        return overall
     usual = comparison.protocol.classifier in ("mlknn", "binary_relevance")
     for metric in (PRECISION,) if usual else (ROC_AUC, PRECISION):
         if all(metric.key in run.metrics for run in comparison.runs):
@@ -73,8 +78,8 @@ def finding(comparison: Comparison, points: list[Run]) -> list[str]:
         plain = standings([entry for entry in main.entries if not entry.has_wrapper], metric)
         if main.entries[0].has_wrapper and len(plain.entries) > 1:
             sentences.append(f"Without a wrapper stage, {_lead(plain)}.")
-    sentences.append(ACR_NOTE)
-    if metric != ACR:
+    sentences += [ACR_NOTE] * bool(by_acr.entries)
+    if metric != ACR and by_acr.entries:
         lone = len(by_acr.entries) == 1
         sentences.append(
             f"Its ACR is {by_acr.means[0]:.4f}." if lone else f"By ACR, {_lead(by_acr)}."
@@ -87,6 +92,13 @@ def finding(comparison: Comparison, points: list[Run]) -> list[str]:
         sentences.append(f"This leaves out {listed(left_out)}, for missing results.")
     sentences += [OPTIMISTIC] * (comparison.protocol.select_on == "test")
     return sentences + [WRAPPER_NOTE] * any(entry.has_wrapper for entry in entries)
+
+
+def tuning_criterion(run: Run) -> tuple[Metric, str, str]:
+    """Return the metric that a sweep's run was judged by, its key in MLflow, and it in words."""
+    prefix, part = ("", "test") if run.protocol.select_on == "test" else ("val_", "validation")
+    metric = criterion(run.metrics, prefix)
+    return metric, prefix + metric.key, f"{part} {metric.words}"
 
 
 def listed(names: list[str]) -> str:
@@ -160,27 +172,26 @@ def _on_one(table: Standings) -> str:
 
 def _tuning(dataset: str, winner: Run, points: list[Run]) -> list[str]:
     """Say what a sweep chose, and how far behind its other points are."""
-    on_test = winner.protocol.select_on == "test"
-    criterion, measure = ("acr", "test ACR") if on_test else ("val_acr", "validation ACR")
+    metric, key, measure = tuning_criterion(winner)
     chosen = winner.settings("solver", "refine")
     others = {
-        tuple(sorted(settings.items())): point.metrics[criterion]
+        tuple(sorted(settings.items())): point.metrics[key]
         for point in reversed(points)
         if (point.method, point.data) == (winner.method, winner.data)
-        and criterion in point.metrics
+        and key in point.metrics
         and (settings := point.settings("solver", "refine")) != chosen
     }
-    if not others or criterion not in winner.metrics:
+    if not others or key not in winner.metrics:
         return []
     keys = varying_keys([chosen, *map(dict, others)])
-    value, rival = winner.metrics[criterion], min(others.values())
+    value, rival = winner.metrics[key], (max if metric.higher_is_better else min)(others.values())
     text = (
         f"On {dataset} the sweep chose {spell_settings(chosen, keys)}, with {measure} {value:.4f}; "
         f"the best of the {len(others):,} other points has {rival:.4f}"
     )
     if len(others) == 1:
         text = text.replace("the best of the 1 other points", "the other point")
-    if deviation := winner.metrics.get(f"std_{criterion}"):
+    if deviation := winner.metrics.get(f"std_{key.replace('mean_', '')}"):
         size = "within" if abs(rival - value) <= deviation else "beyond"
         text += f", {size} the standard deviation over folds, {deviation:.4f}"
     return [f"{text}."]

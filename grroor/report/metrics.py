@@ -1,5 +1,6 @@
 """The figures by which methods are compared."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 from grroor import evaluation
@@ -40,3 +41,20 @@ PRECISION, ROC_AUC = _CLASSIFICATION.pop("average_precision"), _CLASSIFICATION["
 ACR = Metric("acr", "ACR", False)
 CURVE_METRICS = (PRECISION, *_CLASSIFICATION.values(), Metric("redundancy", "redundancy", False))
 METRICS = (*CURVE_METRICS, ACR)
+# Only a run with a number among its targets has these. The first that it has covers them all.
+_WITH_NUMBERS = [each for name in ("mixed_score", "r2") for each in METRICS if each.name == name]
+
+
+def criterion(logged: Container[str], prefix: str = "") -> Metric:
+    """Return the metric by which a sweep judges a run that logged these figures."""
+    return next((each for each in _WITH_NUMBERS if prefix + each.key in logged), ACR)
+
+
+def is_scored(logged: Container[str], prefix: str = "") -> bool:
+    """Say whether a run has test metrics, or with ``val_`` as the prefix, validation metrics."""
+    return prefix + criterion(logged, prefix).key in logged
+
+
+def metric_words(name: str) -> str:
+    """Name a metric in a sentence."""
+    return next((each.words for each in METRICS if each.name == name), name)

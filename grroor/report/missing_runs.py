@@ -2,7 +2,9 @@
 
 from grroor.report.comparisons import Comparison, group_by, is_result
 from grroor.report.document import Cell, Row, Table
+from grroor.report.metrics import is_scored
 from grroor.report.protocols import protocol_title
+from grroor.report.selections import has_selection
 from grroor.tracking import tags
 from grroor.tracking.runs import Experiment, Run
 
@@ -17,7 +19,7 @@ def missing_runs_table(experiment: Experiment, comparisons: list[Comparison]) ->
         run
         for run in runs
         if (not run.finished and _attempt(run) not in done)
-        or (run.finished and is_result(run) and "acr" not in run.metrics)
+        or (run.finished and is_result(run) and not (is_scored(run.metrics) or has_selection(run)))
     ]
     rows = _missing(experiment)
     for description, alike in group_by(unusable, _describe).items():
@@ -73,7 +75,7 @@ def _missing(experiment: Experiment) -> list[Row]:
 
 
 def _notes(experiment: Experiment, comparisons: list[Comparison]) -> list[str]:
-    scored = sum(r.finished and is_result(r) and "acr" in r.metrics for r in experiment.runs)
+    scored = sum(r.finished and is_result(r) and is_scored(r.metrics) for r in experiment.runs)
     notes = []
     if replaced := scored - sum(len(comparison.runs) for comparison in comparisons):
         notes.append(f"Older runs left out, as a newer one has the same settings: {replaced:,}.")

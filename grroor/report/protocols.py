@@ -2,6 +2,7 @@
 
 from grroor.report.comparisons import group_by, spell_settings, varying_keys
 from grroor.report.document import file_stems
+from grroor.report.metrics import is_scored
 from grroor.tracking.runs import Protocol, Run
 
 _FEATURES = {"none": "Original features", "pca": "Principal components"}
@@ -9,6 +10,7 @@ _CLASSIFIERS = {
     "mlknn": "ML-kNN",
     "binary_relevance": "binary relevance",
     "random_forest": "random forest",
+    "boosted_trees": "boosted trees",
 }
 _TUNING = {
     "none": "fixed settings",
@@ -42,7 +44,7 @@ def name_protocols(runs: dict[Protocol, list[Run]]) -> dict[Protocol, tuple[str,
         words = [common.preprocess, common.classifier, common.select_on]
         words += [f"hidden-{percent(common.hidden_share)[:-1]}"] * bool(common.hidden_share)
         # A sweep over data sets and methods alone has a select_on, but chooses nothing.
-        tuned = any("val_acr" in run.metrics for each in protocols for run in runs[each])
+        tuned = any(is_scored(run.metrics, "val_") for each in protocols for run in runs[each])
         if common.select_on == "validation" and not tuned:
             common = common._replace(select_on="none")
         for protocol in protocols:

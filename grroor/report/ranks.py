@@ -63,14 +63,14 @@ def _tables(
         names = [entry.label for entry in entries if entry not in each.entries]
         if names := names + [name for name in datasets if name not in each.datasets]:
             omissions.append(f"Left out for missing results: {', '.join(names)}.")
-    omissions = list(dict.fromkeys(omissions))
+    notes = [ACR_NOTE] * any(each.metric == ACR for each in ranked) + list(dict.fromkeys(omissions))
     return [
         Table(
             f"ranks{suffix}",
             f"Average rank over the data sets{scope} (1 is best)",
             ["method", *(each.metric.title for each in ranked)],
             mark_best(rows, higher_is_better=False),
-            [ACR_NOTE, *omissions, *wrapper_notes(entries)],
+            [*notes, *wrapper_notes(entries)],
         ),
         Table(
             f"tests{suffix}",
@@ -87,7 +87,7 @@ def _tables(
                 "CD",
             ],
             list(map(_test_row, ranked)),
-            [f"CD is Nemenyi's critical difference. The level is {LEVEL}.", ACR_NOTE, *omissions],
+            [f"CD is Nemenyi's critical difference. The level is {LEVEL}.", *notes],
         ),
     ]
 

@@ -19,7 +19,8 @@ from grroor.report.comparisons import (
     varying_keys,
 )
 from grroor.report.document import Chart, file_stems
-from grroor.report.metrics import ACR_NOTE
+from grroor.report.findings import tuning_criterion
+from grroor.report.metrics import ACR, ACR_NOTE
 from grroor.tracking import tags
 from grroor.tracking.runs import Run
 
@@ -35,11 +36,10 @@ _SCALE_NOTE = (
 
 def sensitivity_charts(points: list[Run], winners: Sequence[Run] = ()) -> list[Chart]:
     """Map the finished points of one protocol, method by method."""
-    on_test = points[0].protocol.select_on == "test"
-    criterion, measure = ("acr", "test ACR") if on_test else ("val_acr", "validation ACR")
-    points = [point for point in points if criterion in point.metrics]
+    points = [point for point in points if tuning_criterion(point)[1] in point.metrics]
     labels, pages = dataset_labels(points), []
-    for method, own in sorted(group_by(points, lambda point: point.method).items()):
+    judged = group_by(points, lambda point: (point.method, *tuning_criterion(point)))
+    for (method, metric, criterion, measure), own in sorted(judged.items()):
         keys = varying_keys(point.settings("seed", "tuning") for point in own)
         keys = [key for key in keys if key != "tuning.budget"]
         groups = group_by(own, partial(_surface, labels, keys))
@@ -48,17 +48,16 @@ def sensitivity_charts(points: list[Run], winners: Sequence[Run] = ()) -> list[C
             for title, alike in sorted(groups.items())
             for plane in find_planes(title, newest_code(alike), criterion, winners)
         ]
+        wrapped, better = own[0].has_wrapper, "higher" if metric.higher_is_better else "lower"
+        title = f"{method}{f' {WRAPPER_MARK}' * wrapped}: {measure} ({better} is better)"
+        notes = [_SCALE_NOTE] + [ACR_NOTE] * (metric == ACR) + [WRAPPER_NOTE] * wrapped
         for start in range(0, len(planes), _PLANES_PER_CHART):
-            pages.append((method, own[0].has_wrapper, planes[start : start + _PLANES_PER_CHART]))
-    stems = file_stems(method for method, _, _ in pages)
+            draw = partial(draw_planes, planes[start : start + _PLANES_PER_CHART])
+            pages.append((method, title, draw, notes))
+    stems = file_stems(method for method, *_ in pages)
     return [
-        Chart(
-            f"sensitivity_{stem}",
-            f"{method}{f' {WRAPPER_MARK}' * wrapped}: {measure} (lower is better)",
-            partial(draw_planes, planes),
-            [_SCALE_NOTE, ACR_NOTE] + [WRAPPER_NOTE] * wrapped,
-        )
-        for stem, (method, wrapped, planes) in zip(stems, pages, strict=True)
+        Chart(f"sensitivity_{stem}", title, draw, notes)
+        for stem, (_, title, draw, notes) in zip(stems, pages, strict=True)
     ]
 
 
@@ -77,7 +76,8 @@ def find_planes(
     levels[""] = [""], [0] * len(points)
     keys = sorted(varied, key=lambda key: -len(levels[key][0]))
     keys += [""] * (len(keys) == 1)
-    ranked = sorted(points, key=lambda point: point.metrics[criterion])
+    rises = tuning_criterion(points[0])[0].higher_is_better
+    ranked = sorted(points, key=lambda point: point.metrics[criterion], reverse=rises)
     chosen = set(map(_identity, winners))
     starred = [point for point in ranked if _identity(point) in chosen] or ranked[:1]
 
@@ -91,11 +91,14 @@ def find_planes(
         (columns, column_of), (rows, row_of) = levels[x], levels[y]
         cells = dict(zip(points, zip(row_of, column_of, strict=True), strict=True))
         values = np.full((len(rows), len(columns)), np.nan)
+        better = np.fmax if rises else np.fmin
         for point in shown:
-            values[cells[point]] = np.fmin(values[cells[point]], point.metrics[criterion])
+            values[cells[point]] = better(values[cells[point]], point.metrics[criterion])
         stars = [p for p in starred if p in shown and values[cells[p]] == p.metrics[criterion]]
         axes = (short_key(x), columns, short_key(y), rows)
-        return Plane(title, caption, *axes, values, {point.id: cells[point] for point in stars})
+        return Plane(
+            title, caption, *axes, values, {point.id: cells[point] for point in stars}, rises
+        )
 
     planes = []
     for x, y in combinations(keys[:_MAX_KEYS], 2):

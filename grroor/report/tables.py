@@ -39,9 +39,9 @@ def summary_table(comparison: Comparison, metrics: list[Metric]) -> Table:
         rows = [row + cells for row, cells in zip(rows, column, strict=True)]
     header = [f"{each.title} {'↑' if each.higher_is_better else '↓'}" for each in metrics]
     notes = [
-        "Each figure but ACR is a mean over the numbers of top features.",
-        *_acr_notes(comparison),
+        f"Each figure{' but ACR' * (ACR in metrics)} is a mean over the numbers of top features."
     ]
+    notes += _acr_notes(comparison) * (ACR in metrics)
     title = f"Every metric {where(first.datasets)}"
     return Table("summary", title, ["method", *header], rows, notes + wrapper_notes(first.entries))
 

@@ -7,6 +7,7 @@ from grroor.report.metrics import METRICS
 from grroor.tracking import tags
 from grroor.tracking.runs import Run
 
+OF_LABELS = [metric for metric in METRICS if metric.name not in ("r2", "mixed_score")]
 _TAGS = {
     "ROLE": tags.SINGLE,
     "PREPROCESS": "none",
@@ -19,7 +20,7 @@ _TAGS = {
 def run(method="m", dataset="a", value=0.5, params=None, metrics=None, status="FINISHED", **tagged):
     """A run whose every metric is ``value``. Tags are given by their constant's name."""
     named = _TAGS | {"METHOD": method, "DATASET": dataset, "DATASET_HASH": dataset} | tagged
-    scores = {} if value is None else {metric.key: value for metric in METRICS}
+    scores = {} if value is None else {metric.key: value for metric in OF_LABELS}
     return Run(
         uuid4().hex,
         status,
