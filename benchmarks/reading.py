@@ -29,7 +29,7 @@ WIDTH = FEATURES + LABELS
 PEAK = """
 import re, sys
 from pathlib import Path
-import pandas, grroor.data, grroor.data.formats.csv
+import pandas, grroor.data, grroor.io.csv
 def status(name):
     return 1024 * int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 Path("/proc/self/clear_refs").write_text("5")

@@ -41,7 +41,7 @@ def test_a_mended_parser_is_not_served_from_the_cache(edit, tmp_path):
     assert (read(1), read(2)) == (1, 1)
     edit("grroor/report/cli.py")
     assert read(3) == 1
-    edit("grroor/data/formats/csv.py")
+    edit("grroor/io/csv.py")
     assert read(4) == 4
 
 

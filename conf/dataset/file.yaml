@@ -14,7 +14,7 @@ dataset:
   weight: null # the column of sampling weights
   labels_path: null # a second file that holds the labels
   test_labels_path: null
-  id: null # the column that identifies a row; false joins labels_path by row
+  id: null # the column or columns that identify a row; false joins labels_path by row
   unknown_labels: keep # keep | zero | refuse: for a blank, ? or NA label
   unknown_value: null # 0 for labels written as -1/0/+1; -1 for 0/1 with -1 as unknown
   ignore: [] # columns to leave out
@@ -26,11 +26,13 @@ dataset:
   delimiter: null
   decimal: null
   header_row: null
+  extra_headers: null # rows below the names that are no data, such as questions or units
+  totals: drop # drop | keep: rows that look like totals or means
   sheet: null
   tag_separator: null
   xml: null
   variables: []
-  transpose: null
+  transpose: null # features, for a sample in each column
   n_features: null
   time_format: null # of split.time, such as '%d/%m/%Y'
   max_rows: null # read a random sample; null samples only what does not fit in memory

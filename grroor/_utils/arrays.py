@@ -178,3 +178,32 @@ def known_cells(Y: PartialLabels) -> Mask:
 def unknown_as_zero(Y: PartialLabels) -> Labels:
     """Return int8 labels that are 1 where a label is known to be true."""
     return Y if Y.dtype == np.int8 else (Y == 1).astype(np.int8)
+
+
+def is_missing(column: Any) -> Mask:
+    """Mark the cells of one column that are None, NaN, NaT or pandas' NA."""
+    values = np.asarray(column).ravel()
+    if values.dtype != object:
+        return values != values
+    # pandas' NA is neither equal nor unequal to itself: the answer is NA again.
+    same = [each is not None and (each == each) for each in values]
+    return np.array([each is not True and each is not np.True_ for each in same], dtype=bool)
+
+
+def sample_rows(count: int, most: int | None, seed: int = 0, first: Any = None) -> Integers:
+    """Return at most ``most`` of ``count`` rows, in order, starting with those of ``first``.
+
+    Each row draws a priority in turn, so a smaller sample lies within a larger one.
+    """
+    if most is None or count <= most:
+        return np.arange(count)
+    random, is_first = np.random.default_rng(seed), np.zeros(count, dtype=bool)
+    is_first[[] if first is None else first] = True
+    rows, priorities, step = np.empty(0, dtype=np.intp), np.empty(0), max(most, 1 << 20)
+    for start in range(0, count, step):  # In parts, as the rows may not fit in memory.
+        drawn = np.arange(start, min(start + step, count))
+        rows = np.append(rows, drawn)
+        priorities = np.append(priorities, random.random(len(drawn)) - is_first[drawn])
+        best = np.argpartition(priorities, most - 1)[:most]
+        rows, priorities = rows[best], priorities[best]
+    return np.sort(rows)

@@ -7,8 +7,9 @@ layers give only one or the other. BLAS's thread limit governs them, so
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
@@ -71,13 +72,24 @@ def map_blocks(work: Callable[[int, int], Result], length: int, block: int) -> l
 
 
 def map_threads(
-    work: Callable[[Item], Result], items: Sequence[Item], most_threads: int | None = None
-) -> Iterator[Result]:
-    """Yield ``work(item)`` for each item in turn, computed in parallel."""
+    work: Callable[[Item], Result], items: Iterable[Item], most_threads: int | None = None
+) -> Generator[Result, None, None]:
+    """Yield ``work(item)`` for each item in turn, computed in parallel.
+
+    A stream is drawn only a few items ahead, so that memory stays bounded.
+    """
     with serial_blas() as threads:
         threads = min(threads, most_threads or threads)
         nested = threading.current_thread().name.startswith("grroor")
-        if threads == 1 or len(items) == 1 or nested:
+        if threads == 1 or nested or (isinstance(items, Sized) and len(items) == 1):
             yield from map(work, items)
-        else:
+        elif isinstance(items, Sized):
             yield from _pool(os.getpid(), threads).map(work, items)
+        else:
+            waiting: deque[Future[Result]] = deque()
+            for item in items:
+                waiting.append(_pool(os.getpid(), threads).submit(work, item))
+                if len(waiting) > threads + 1:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()

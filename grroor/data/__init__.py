@@ -1,36 +1,45 @@
-"""Files and benchmarks to tables; splits; preprocessing."""
+"""What a table means: its columns, targets and rows; splits; preprocessing."""
 
 from grroor.data.benchmarks import BENCHMARKS, benchmark_files, load_benchmark, load_digits
+from grroor.data.columns import ColumnDecision
 from grroor.data.encoding import ColumnEncoding
+from grroor.data.features import Features, encode_features
 from grroor.data.leakage import leak_warnings
-from grroor.data.names import spreadsheet_text
-from grroor.data.new_files import Batch, read_batches, read_encoded
-from grroor.data.options import ReadOptions
+from grroor.data.new_files import Batch, read_batches, read_cells, read_encoded
 from grroor.data.preprocessing import PREPROCESSING, Preprocessing, preprocess
-from grroor.data.reading import read_dataset, read_split
+from grroor.data.reading import describe_columns, read_dataset, read_split
 from grroor.data.splits import hide_labels, holdout, stratified_folds
 from grroor.data.synthetic import make_synthetic
 from grroor.data.table import Split, Table
 from grroor.data.writing import write_ranking, write_reduced
+from grroor.io.frames import is_frame
+from grroor.io.names import spreadsheet_text
+from grroor.io.options import ReadOptions
 
 __all__ = [
     "BENCHMARKS",
     "PREPROCESSING",
     "Batch",
+    "ColumnDecision",
     "ColumnEncoding",
+    "Features",
     "Preprocessing",
     "ReadOptions",
     "Split",
     "Table",
     "benchmark_files",
+    "describe_columns",
+    "encode_features",
     "hide_labels",
     "holdout",
+    "is_frame",
     "leak_warnings",
     "load_benchmark",
     "load_digits",
     "make_synthetic",
     "preprocess",
     "read_batches",
+    "read_cells",
     "read_dataset",
     "read_encoded",
     "read_split",

@@ -11,30 +11,32 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Integers, PartialLabels, to_dense
-from grroor.data.encoding import ColumnEncoding
-from grroor.data.formats import read_sources
-from grroor.data.joining import (
+from grroor.data.columns import ColumnDecision, repeated_identifier
+from grroor.data.encoding import ColumnEncoding, as_trained
+from grroor.data.labels import LabelEncoding, check_labels, label_columns
+from grroor.data.row_columns import find_identifier, read_groups, read_weights, row_columns, row_ids
+from grroor.data.table import Split, Table
+from grroor.data.targets import narrowed
+from grroor.data.times import read_times
+from grroor.data.totals import without_totals
+from grroor.errors import Caution, InputError
+from grroor.io import read_sources, sampled
+from grroor.io.joining import (
     Join,
     join,
     label_identifiers,
     starts_with_positions,
     without_blank_end,
 )
-from grroor.data.labels import LabelEncoding, check_labels, label_columns
-from grroor.data.names import (
+from grroor.io.names import (
     find_columns,
     listed,
     matches,
     quoted,
 )
-from grroor.data.options import Request
-from grroor.data.row_columns import find_identifier, read_groups, read_weights, row_columns, row_ids
-from grroor.data.screening import repeated_identifier, without_totals
-from grroor.data.source import Source
-from grroor.data.table import Split, Table
-from grroor.data.targets import narrowed
-from grroor.data.times import read_times
-from grroor.errors import InputError
+from grroor.io.options import Request
+from grroor.io.source import Source
+from grroor.io.transposing import names_rows_of, transposed
 
 
 @dataclass
@@ -59,8 +61,9 @@ def read_files(path: Path, test_path: Path | None, request: Request) -> Split:
         request.test_labels_path
     ):
         raise InputError(
-            "With the labels in a second file, a test part needs dataset.test_path, "
-            "dataset.labels_path and dataset.test_labels_path: set the one that is missing."
+            "check_test_path",
+            "With the labels in a second file, a test part needs `test_path`, `labels_path` and "
+            "`test_labels_path`: set the one that is missing.",
         )
     part, *tests = _read_parts(path, request.labels_path, request)
     train, encoding = _fit(part, request)
@@ -71,8 +74,10 @@ def read_files(path: Path, test_path: Path | None, request: Request) -> Split:
         others = _read_parts(test_path, request.test_labels_path, for_test, request)
         if tests or len(others) > 1:
             raise InputError(
-                f"{(path if tests else test_path).name} holds its own test part: "
-                "drop dataset.test_path, or choose two matrices with dataset.variables."
+                "check_test_path",
+                "{name} holds its own test part: drop `test_path`, or choose two matrices with "
+                "`variables`.",
+                name=(path if tests else test_path).name,
             )
         tests = others
     return Split(train, _test_table(tests[0], part, train, request) if tests else None)
@@ -88,15 +93,15 @@ def _read_parts(
             labels = []
             with suppress(InputError):  # Reported later, where more is known.
                 labels = label_columns(source, request)
-            source = without_totals(source, labels)
+            source = without_totals(source, request, labels)
             parts.append(_Part(source, source))
         return parts
     features, *own_test = read_sources(path, for_features(request))
-    features = without_totals(features)
     for_labels = replace(
         request,
         holds="labels",
         max_rows=None,
+        extra_headers=None,
         sheet=None,
         variables=(),
         n_features=None,
@@ -107,9 +112,16 @@ def _read_parts(
     labels_source, *second_test = read_sources(labels_path, for_labels)
     if own_test or second_test:
         raise InputError(
-            f"{(path if own_test else labels_path).name} holds a training and a test part, so it "
-            "cannot be joined to another file: drop dataset.labels_path."
+            "check_labels_path",
+            "{name} holds a training and a test part, so it cannot be joined to another file: drop "
+            "`labels_path`.",
+            name=(path if own_test else labels_path).name,
         )
+    if features.is_sheet and not request.transpose and names_rows_of(features, labels_source):
+        if features.sampled_from:  # Those were no rows to sample.
+            [features] = read_sources(path, replace(for_features(request), max_rows=None))
+        features = sampled(transposed(features, request), request)
+    features = without_totals(features, request)
     labels_source = without_blank_end(labels_source, features)
     if request.header_row is None and starts_with_positions(labels_source, features):
         [labels_source] = read_sources(labels_path, replace(for_labels, header_row=1))
@@ -126,44 +138,49 @@ def _fit(part: _Part, request: Request) -> tuple[Table, ColumnEncoding]:
     source = part.features
     names = source.names if part.joined is None else source.names + part.labels.names
     for option in ("ignore", "keep", "nominal"):
-        find_columns(getattr(request, option), names, f"dataset.{option}", source.file)
-    described = row_columns(source, request)
-    labels, chosen = _fit_labels(part, request, described.values())
+        find_columns(getattr(request, option), names, option, source.file)
+    roles = {at: role for role, at in row_columns(source, request).items()}
+    keys = find_columns(request.ids, source.names, "id", source.file)
+    labels, chosen = _fit_labels(part, request, [*roles, *keys])
     # First, as a wrong choice of labels explains most faults.
     Y = part.labels_by_row(labels, request)
     if part.joined is None:
-        excluded, others = chosen, set(source.labels) - set(chosen)
-        reason = "labels that dataset.labels does not name"
+        roles |= dict.fromkeys(chosen, "label")
+        others, reason = set(source.labels) - set(chosen), "labels that were not chosen"
     else:
         own = [source.positions[name] for name in labels.columns if name in source.positions]
-        excluded, others = [], {*source.labels, *own}
-        reason = f"labels, which come from {part.labels.file}"
-        if part.joined.feature_column is not None:
-            described.setdefault("dataset.id", part.joined.feature_column)
+        others, reason = {*source.labels, *own}, f"labels, which come from {part.labels.file}"
+        keys = keys or list(part.joined.feature_columns)
     # As features, the file's other labels would give the answers away.
-    unless_kept = dict.fromkeys(others, reason)
-    unless_kept |= {at: "identifiers" for key, at in described.items() if key == "dataset.id"}
+    unless_kept = dict.fromkeys(others, reason) | dict.fromkeys(keys, "identifiers")
     for kept in matches(request.keep, source.names):
         for column in kept:
             unless_kept.pop(column, None)
     source.unusable |= unless_kept
-    source.unusable |= {
-        at: f"named in {key}" for key, at in described.items() if key != "dataset.id"
-    }
-    encoding, left_out = ColumnEncoding.fit(source, excluded, request)
+    encoding = ColumnEncoding.fit(source, roles, request)
     encoding.labels = labels
     repeated = {
-        column: count
-        for column in sorted(set(range(len(source.names))) - set(excluded))
-        if (count := repeated_identifier(source, column))
+        at: count
+        for at in range(len(source.names))
+        if roles.get(at) != "label" and (count := repeated_identifier(source, at))
     }
-    encoding.id_column = find_identifier(source, described, left_out, repeated)
+    encoding.id_column = find_identifier(source, encoding.decisions, keys, repeated)
+    if part.joined is not None:
+        targets = (ColumnDecision(name, "label", "a target") for name in labels.columns)
+        encoding.decisions = [*encoding.decisions, *targets]
     if not request.group:
         source.notes += [
-            f"{quoted(source.names[column])} looks like an identifier, with {count:,} values in "
-            f"{source.n_rows:,} rows. Rows that share one may fall on both sides of a split, which "
-            f"inflates the scores: set split.group={source.names[column]}."
-            for column, count in list(repeated.items())[:3]
+            Caution(
+                "repeated_identifier",
+                "{title} looks like an identifier, with {count:,} values in {total:,} rows. Rows "
+                "that share one may fall on both sides of a split, which inflates the scores: set "
+                "`group={name}`.",
+                title=[source.names[at]],
+                name=source.names[at],
+                count=count,
+                total=source.n_rows,
+            )
+            for at, count in list(repeated.items())[:3]
         ]
     table = make_table(source, encoding, Y, request)
     table.notes += check_labels(table.targets, part.labels.file)
@@ -178,14 +195,22 @@ def _fit_labels(
     if part.joined is None:
         for column in set(chosen) & set(described):
             raise InputError(
-                f"{quoted(source.names[column])} is a label, and cannot also be a row's "
-                "identifier, group, time or weight: correct dataset.labels."
+                "check_labels",
+                "{name} is a label, and cannot also be a row's identifier, group, time or weight: "
+                "correct `labels`.",
+                name=quoted(source.names[column]),
             )
     else:
-        spare = {part.joined.label_column}
+        spare = set(part.joined.label_columns)
         if not request.label_patterns:
             spare |= set(label_identifiers(source, request))
-            spare |= {at for found in matches(request.row_columns, source.names) for at in found}
+            spare |= {
+                at
+                for found in matches(
+                    [*request.row_columns, *filter(None, [request.weight])], source.names
+                )
+                for at in found
+            }
         if isinstance(count := request.labels, int):  # The count leaves out the identifier.
             others = [column for column in range(len(source.names)) if column not in spare]
             chosen = others[:count] if count > 0 else others[count:]
@@ -206,11 +231,11 @@ def make_table(
     source: Source, encoding: ColumnEncoding, Y: PartialLabels, request: Request
 ) -> Table:
     """Encode the features, which uses up ``source``, and describe the rows."""
-    described = row_columns(source, replace(request, id=None))
-    time, group = described.get("split.time"), described.get("split.group")
+    described = row_columns(source, request)
+    time, group = described.get("time"), described.get("group")
     times = None if time is None else read_times(source, time, request.time_format)
     groups = None if group is None else read_groups(source, group, request)
-    weight = described.get("dataset.weight")
+    weight = described.get("weight")
     weights = None if weight is None else read_weights(source, weight)
     ids = row_ids(source, encoding.id_column)
     return Table(
@@ -225,6 +250,7 @@ def make_table(
         row_groups=groups,
         row_times=times,
         row_weights=weights,
+        file_rows=source.file_rows,
         target_layout=encoding.labels.targets if encoding.labels else (),
         encoding=encoding,
     )
@@ -254,15 +280,3 @@ def _test_table(part: _Part, trained: _Part, train: Table, request: Request) -> 
     train.notes = list(dict.fromkeys(train.notes + test.notes))
     X = sparse.csr_array(test.X) if sparse.issparse(train.X) else to_dense(test.X)
     return replace(test, X=X, notes=[])
-
-
-def as_trained(request: Request, encoding: ColumnEncoding) -> Request:
-    """Have another file read as the training file was, whatever its columns look like there."""
-    return replace(
-        request,
-        nominal=[glob.escape(each.column) for each in encoding.columns if each.categories],
-        xml=None,
-        usual_delimiter=encoding.delimiter,
-        usual_decimal=encoding.decimal,
-        usual_shape=(None, encoding.width),
-    )

@@ -1,7 +1,8 @@
 """The column encoding: how a file's columns become features, the same way in every file."""
 
+import glob
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -9,12 +10,29 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.threads import map_threads
+from grroor.data.columns import (
+    ColumnDecision,
+    doubt_about,
+    is_tick_box,
+    not_a_number,
+    reason_to_leave_out,
+)
 from grroor.data.labels import LabelEncoding
-from grroor.data.names import listed, matches, nearest, quoted, spelling_key
-from grroor.data.options import ReadOptions
-from grroor.data.parallel import map_in_order
-from grroor.data.screening import doubt_about, not_a_number, reason_to_leave_out
-from grroor.data.source import (
+from grroor.data.tags import Tags
+from grroor.data.targets import layout_from_json
+from grroor.errors import InputError, Note
+from grroor.io.names import (
+    listed,
+    matches,
+    nearest,
+    only_match,
+    original_text,
+    quoted,
+    spelling_key,
+)
+from grroor.io.options import ReadOptions, Request
+from grroor.io.source import (
     Source,
     as_number,
     check_shape,
@@ -23,12 +41,15 @@ from grroor.data.source import (
     word_counts,
     word_positions,
 )
-from grroor.data.tags import Tags
-from grroor.data.targets import layout_from_json
-from grroor.errors import InputError
 
 # The options that say what cells mean, and so hold for every file of the same data.
 _SAVED_OPTIONS = ("missing", "tag_separator", "unknown_labels", "unknown_value")
+_ROLE_REASONS = {
+    "label": "a target",
+    "group": "the rows' group",
+    "time": "the rows' time",
+    "weight": "the rows' weight",
+}
 _BLOCK_CELLS = 200_000
 
 # For each column that is not copied: its first feature, and the result of its ``transform``.
@@ -37,7 +58,10 @@ _Recoded = Iterable[tuple[int, Floats, Integers]]
 
 @dataclass(slots=True)
 class EncodedColumn:
-    """A column taken as it is, as true/false, or as indicators of ``categories``."""
+    """A column taken as it is, as true/false, or as indicators of ``categories``.
+
+    A tick box is true/false with one category, and false where it is blank.
+    """
 
     column: str
     categories: Sequence[str] = ()
@@ -47,6 +71,8 @@ class EncodedColumn:
     @classmethod
     def fit(cls, source: Source, column: int, *, nominal: bool) -> "EncodedColumn":
         name, words = source.names[column], source.words.get(column)
+        if is_tick_box(source, column):
+            return cls(name, source.as_words(column)[0], boolean=True, exact=False)
         stated = nominal or (words is not None and words.declared)
         if not stated and (words is None or not np.isnan(words.as_numbers()).any()):
             return cls(name)
@@ -54,8 +80,27 @@ class EncodedColumn:
         if _are_boolean(values):
             return cls(name, boolean=True)
         if stated:
-            return cls(name, sorted(values) if words and not words.declared else values)
+            return cls(
+                name,
+                sorted(values) if words and (source.is_sheet or not words.declared) else values,
+            )
         return cls(name, _commonest_spellings(source, name, values, codes), exact=False)
+
+    @property
+    def is_tick_box(self) -> bool:
+        return self.boolean and bool(self.categories)
+
+    @property
+    def role(self) -> str:
+        if self.boolean:
+            return "tick_box" if self.categories else "yes_no"
+        return "nominal" if self.categories else "number"
+
+    @property
+    def decision(self) -> ColumnDecision:
+        reasons = {"number": "numbers", "yes_no": "true or false", "tick_box": "one value or blank"}
+        reason = reasons.get(self.role) or f"{len(self.categories):,} categories"
+        return ColumnDecision(self.column, self.role, reason)
 
     @property
     def indicated(self) -> Sequence[str]:
@@ -63,6 +108,8 @@ class EncodedColumn:
 
     @property
     def names(self) -> list[str]:
+        if self.is_tick_box and truth(self.categories[0]) != 0:
+            return [self.column]
         return [f"{self.column}={category}" for category in self.indicated] or [self.column]
 
     def changes(self, source: Source, column: int) -> bool:
@@ -75,12 +122,17 @@ class EncodedColumn:
     def transform(self, source: Source, column: int) -> tuple[Floats, Integers]:
         """Return the features of each distinct value, and each cell's row among them."""
         values, codes = source.as_words(column)
-        if self.categories:
+        if self.is_tick_box and truth(self.categories[0]) == 1:  # Another file may spell out no.
+            meanings = np.maximum([truth(value) for value in values], 0)
+            table = meanings[:, None]
+        elif self.categories:
             key = str if self.exact else spelling_key
             positions = {key(category): at for at, category in enumerate(self.categories)}
             meanings = np.array([positions.get(key(value), np.nan) for value in values])
             if np.isnan(meanings).any():
-                meanings = np.where(np.isnan(meanings), self._by_number(values), meanings)
+                meanings = np.where(
+                    np.isnan(meanings), self._nearly(source, values, meanings), meanings
+                )
             indicated = [positions[key(category)] for category in self.indicated]
             table = np.equal.outer(meanings, indicated).astype(float)
             # With one indicator, 0 stands for the other category, which an unseen value is not.
@@ -104,14 +156,36 @@ class EncodedColumn:
                 f"{source.file} has values of {quoted(self.column)} that the training file "
                 f"lacks: {listed([values[code] for code in strange])}."
             )
-        return np.vstack([table, np.full(table.shape[1], np.nan)]), cells.astype(np.int32)
+        blank = np.full(table.shape[1], 0 if self.is_tick_box else np.nan)
+        return np.vstack([table, blank]), cells.astype(np.int32)
 
-    def _by_number(self, values: list[str]) -> list[float]:
-        """Find the category of a number that another program wrote its own way, as 7.0 for 007."""
-        numbers = list(map(as_number, self.categories))
-        counts = Counter(numbers)
-        positions = {n: at for at, n in enumerate(numbers) if counts[n] == 1 and abs(n) < 2**53}
-        return [positions.get(as_number(value), np.nan) for value in values]
+    def _nearly(self, source: Source, values: list[str], meanings: Floats) -> list[float]:
+        """Find the only category that a value could be: 007 for 7.0, or M for m."""
+        known = only_match(self.categories, _loose_key)
+        found = [known.get(_loose_key(value)) for value in values]
+        respelt = [
+            value
+            for value, category, meaning in zip(values, found, meanings, strict=True)
+            if category and np.isnan(meaning) and np.isnan(as_number(value))
+        ]
+        if respelt:
+            template = "In {column} of {file}, {values} matched categories in another letter case."
+            source.notes.append(
+                Note(
+                    "category_case",
+                    template,
+                    column=[self.column],
+                    file=source.file,
+                    values=respelt,
+                )
+            )
+        positions = {category: at for at, category in enumerate(self.categories)}
+        return [np.nan if category is None else positions[category] for category in found]
+
+
+def _loose_key(value: str) -> str:
+    number = as_number(value)
+    return repr(number) if abs(number) < 2**53 else original_text(value).casefold()
 
 
 def _are_boolean(values: list[str]) -> bool:
@@ -128,8 +202,13 @@ def _commonest_spellings(source: Source, name: str, values: list[str], codes: Fl
         spellings.setdefault(spelling_key(values[code]), values[code])
     if merged := sorted(set(values) - set(spellings.values())):
         source.notes.append(
-            f"In {quoted(name)}, read {listed(merged)} as other spellings of the same categories: "
-            "name the column in dataset.nominal to keep them apart."
+            Note(
+                "guessed_nominal",
+                "In {name}, read {merged} as other spellings of the same categories: name the "
+                "column in `nominal` to keep them apart.",
+                name=quoted(name),
+                merged=listed(merged),
+            )
         )
     return sorted(spellings.values())
 
@@ -149,6 +228,8 @@ class ColumnEncoding:
         Each feature's name, and its column.
     id_column : str or None
         The column that identifies a row.
+    decisions : list of ColumnDecision
+        What each of the table's columns was taken for, and why.
 
     Examples
     --------
@@ -166,42 +247,60 @@ class ColumnEncoding:
     decimal: str | None = field(default=None, repr=False)
     width: int | None = field(default=None, repr=False)
     omits_zero_columns: bool = field(default=False, repr=False)
+    is_transposed: bool = field(default=False, repr=False)
+    decisions: Sequence[ColumnDecision] = field(default=(), repr=False)
 
     @classmethod
     def fit(
-        cls, source: Source, excluded: Collection[int], options: ReadOptions
-    ) -> tuple["ColumnEncoding", dict[str, list[int]]]:
-        """Choose the features among a file's other columns. Also return the rest, by reason."""
+        cls, source: Source, roles: Mapping[int, str], options: ReadOptions
+    ) -> "ColumnEncoding":
+        """Decide what each column is. ``roles`` has the labels, and those that describe a row."""
         ignored, kept, nominal = (
             {at for found in matches(patterns, source.names) for at in found}
             for patterns in (options.ignore, options.keep, options.nominal)
         )
-        columns, left_out, doubts = [], defaultdict(list), defaultdict(list)
-        for at in sorted(set(range(len(source.names))) - set(excluded)):
-            reason = "named in dataset.ignore" if at in ignored else source.unusable.get(at)
+        columns, decisions, left_out, doubts = [], [], defaultdict(list), defaultdict(list)
+        for at, name in enumerate(source.names):
+            reason = (
+                "asked"
+                if at in ignored
+                else _ROLE_REASONS.get(roles.get(at, "")) or source.unusable.get(at)
+            )
             if not reason and at not in kept and at not in nominal:
                 reason = reason_to_leave_out(source, at)
                 if not reason and (doubt := doubt_about(source, at)):
-                    doubts[doubt].append(source.names[at])
-            if reason:
-                left_out[reason].append(at)
-            else:
+                    doubts[doubt].append(name)
+            if not reason:
                 columns.append(EncodedColumn.fit(source, at, nominal=at in nominal))
+                decisions.append(columns[-1].decision)
+                continue
+            role = "identifier" if reason in ("identifiers", "an index") else "left_out"
+            role = role if at in ignored else roles.get(at, role)
+            decisions.append(
+                ColumnDecision(name, role, "ignored on request" if at in ignored else reason)
+            )
+            if role != "label":
+                left_out[reason].append(name)
         reasons = [
-            f"Left out as {reason}: {listed([source.names[at] for at in found])}."
-            for reason, found in left_out.items()
+            Note("left_out", "Left out as {reason}: {names}.", reason=reason, names=names)
+            for reason, names in left_out.items()
         ]
         if not columns:
-            advice = "correct dataset.labels, or name columns in dataset.keep"
             raise InputError(
-                " ".join([f"{source.file} has no feature columns: {advice}.", *reasons])
+                "no_features",
+                "{reasons}{file} has no feature columns: correct `labels`, or name some in `keep`.",
+                reasons="".join(f"{reason} " for reason in reasons),
+                file=source.file,
             )
-        source.notes += reasons + [
-            f"Kept, but may be {doubt}: {listed(names)}. If so, set dataset.ignore."
-            for doubt, names in doubts.items()
-        ]
-        if expanded := [each.column for each in columns if each.categories]:
-            source.notes.append(f"Nominal columns became indicators: {listed(expanded)}.")
+        template = "Kept, but may be {doubt}: {names}. If so, set `ignore`."
+        source.notes += reasons
+        source.notes += [Note("doubt", template, doubt=each, names=doubts[each]) for each in doubts]
+        for role, template in (
+            ("nominal", "Nominal columns became indicators: {names}."),
+            ("tick_box", "Read as tick boxes, where a blank means no: {names}."),
+        ):
+            if names := [each.column for each in columns if each.role == role]:
+                source.notes.append(Note(role, template, names=names))
         encoding = cls(
             columns,
             options={name: getattr(options, name) for name in _SAVED_OPTIONS},
@@ -209,12 +308,14 @@ class ColumnEncoding:
             decimal=source.decimal,
             width=len(source.names) - len(source.labels),
             omits_zero_columns=source.omits_zero_columns,
+            is_transposed=source.is_transposed,
+            decisions=decisions,
         )
         if clashes := [name for name, n in Counter(encoding.feature_names).items() if n > 1]:
             raise InputError(
                 f"Two features of {source.file} would be named {listed(clashes)}: rename one."
             )
-        return encoding, left_out
+        return encoding
 
     @classmethod
     def of_numbers(cls, names: Iterable[str]) -> "ColumnEncoding":
@@ -237,7 +338,8 @@ class ColumnEncoding:
         """Return the encoding of only these columns, in this order."""
         by_name = {each.column: each for each in self.columns}
         try:
-            return replace(self, columns=[by_name[name] for name in dict.fromkeys(names)])
+            columns = [by_name[name] for name in dict.fromkeys(names)]
+            return replace(self, columns=columns, decisions=())
         except KeyError as error:
             name = str(error.args[0])
             raise InputError(
@@ -245,14 +347,21 @@ class ColumnEncoding:
             ) from None
 
     def require(self, source: Source, names: Sequence[str], origin: str) -> None:
-        """Refuse a file that lacks any of these columns of ``origin``."""
+        """Refuse a file that lacks any of these columns of ``origin``, even in another case."""
+        needed = {*names, *self.column_names, *filter(None, [self.id_column])}
+        if lacking := only_match(needed - source.positions.keys(), str.casefold):
+            spare = only_match(source.positions.keys() - needed, str.casefold)
+            if shared := sorted(lacking.keys() & spare.keys()):
+                source.rename({source.positions[spare[key]]: lacking[key] for key in shared})
+                template = "Matched in another letter case, the columns {names} of {file}."
+                found = [spare[key] for key in shared]
+                source.notes.append(Note("name_case", template, names=found, file=source.file))
         may_omit = source.omits_zero_columns and self.omits_zero_columns
         if not may_omit and (absent := [name for name in names if name not in source.positions]):
-            needed = set(names)
-            spare = [name for name in source.names if name not in needed] or source.names
+            others = [name for name in source.names if name not in needed] or source.names
             raise InputError(
                 f"{source.file} lacks the column{'s' * (len(absent) > 1)} {listed(absent, 20)} of "
-                f"{origin} ({nearest(absent[0], spare)}): give both the same names."
+                f"{origin} ({nearest(absent[0], others)}): give both the same names."
             )
 
     def transform(self, source: Source) -> Matrix:
@@ -265,7 +374,8 @@ class ColumnEncoding:
             asdict(each) if each.categories or each.boolean else each.column
             for each in self.columns
         ]
-        return asdict(replace(self, columns=[])) | {"columns": columns}
+        rest = asdict(replace(self, columns=[], decisions=()))
+        return rest | {"columns": columns, "decisions": list(map(list, self.decisions))}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "ColumnEncoding":
@@ -278,15 +388,28 @@ class ColumnEncoding:
             if labels := saved["labels"]:
                 tags, targets = labels["tags"], layout_from_json(labels.get("targets", ()))
                 labels = LabelEncoding(labels["columns"], tags and Tags(**tags), targets)
-            encoding = replace(cls(**saved), columns=columns, labels=labels)
+            decisions = [ColumnDecision(*each) for each in saved.get("decisions", ())] or ()
+            encoding = replace(cls(**saved), columns=columns, labels=labels, decisions=decisions)
             texts = (text for each in columns for text in (each.column, *each.categories))
             if all(isinstance(text, str) for text in texts) and (
                 encoding.options.keys() <= set(_SAVED_OPTIONS)
             ):
                 return encoding
-        except (AttributeError, KeyError, TypeError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             pass
         raise InputError("The saved column encoding is incomplete or altered: save it again.")
+
+
+def as_trained(request: Request, encoding: ColumnEncoding) -> Request:
+    """Have another file read as the training file was, whatever its columns look like there."""
+    return replace(
+        request,
+        nominal=[glob.escape(each.column) for each in encoding.columns if each.role == "nominal"],
+        xml=None,
+        usual_delimiter=encoding.delimiter,
+        usual_decimal=encoding.decimal,
+        usual_shape=(None, encoding.width),
+    )
 
 
 def _feature_matrix(source: Source, encodings: list[EncodedColumn]) -> Matrix:
@@ -333,7 +456,7 @@ def _dense_matrix(source: Source, width: int, copied: dict[int, int], computed: 
     # X may lie over the cells. In this order a block only covers cells that have been encoded.
     starts = range(0, len(X), step)[:: 1 if width <= cells.shape[1] else -1]
     blocks = [slice(first, first + step) for first in starts]
-    for rows, block in zip(blocks, map_in_order(encode, blocks), strict=True):
+    for rows, block in zip(blocks, map_threads(encode, iter(blocks)), strict=True):
         X[rows] = block
     if infinite:
         row, feature = min(infinite)

@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from grroor._utils.arrays import Floats, Mask
-from grroor.data.names import matches, quoted
-from grroor.data.options import ReadOptions
-from grroor.data.source import (
+from grroor.data.targets import CLASSES, KINDS, NUMBER, YES_NO, Kinds, Target
+from grroor.errors import InputError, Note
+from grroor.io.names import matches, quoted
+from grroor.io.options import ReadOptions
+from grroor.io.source import (
+    UNKNOWN,
     Source,
     as_number,
+    label_code,
     look_up,
     number_text,
     word_counts,
 )
-from grroor.data.tags import UNKNOWN, label_code
-from grroor.data.targets import CLASSES, KINDS, NUMBER, YES_NO, Kinds, Target
-from grroor.errors import InputError, Note
 
 MOST_CODED_CLASSES = 30
 _FEW_VALUES = 10
@@ -49,10 +50,16 @@ class TargetColumn:
     def __init__(self, source: Source, position: int, options: ReadOptions) -> None:
         self.source, self.position, self.options = source, position, options
         self.name, self.words = source.names[position], source.words.get(position)
+        if source.unusable.get(position) in ("dates or times", "nested or binary data"):
+            raise InputError(
+                f"The target {quoted(self.name)} holds {source.unusable[position]}: make it numbers or classes."
+            )
 
     def target(self, kind: str | None, *, is_alone: bool = False) -> Target:
         """Return the target of the stated ``kind``, or else of the kind that the values show."""
         kind = kind or self._kind(is_alone)
+        if not self.words:
+            self._as_numbers()  # Refuses infinity.
         if kind == NUMBER or (kind == YES_NO and self._has_only_truths):
             return Target(self.name, kind)
         if kind == CLASSES:
@@ -121,6 +128,8 @@ class TargetColumn:
             return NUMBER
         is_known, values = self._truths != UNKNOWN, self._distinct[0]
         n_values = np.count_nonzero(self._counts[is_known])
+        if is_alone and (self._value_numbers[self._is_other] % 1 > 0).any() and not self.words:
+            raise self._stray(self._is_other)
         if is_alone:
             return YES_NO if len(self._classes) == 2 or self.is_tick_box else CLASSES
         is_word = np.isnan(self._value_numbers) & is_known
@@ -215,11 +224,10 @@ class TargetColumn:
         return value.casefold() if np.isnan(number := as_number(value)) else number_text(number)
 
     def _as_numbers(self) -> Floats:
-        cells = self.source.column(self.position)
+        cells = self.source.numbers(self.position)
         if self.words:
             if (is_word := np.isnan(self._value_numbers) & (self._truths != UNKNOWN)).any():
                 raise self._stray(is_word, "a number")
-            cells = look_up(self._value_numbers, cells)
         if np.isinf(cells).any():
             place = self.source.place(int(np.isinf(cells).argmax()), self.position)
             raise InputError(f"{place}: the value is infinity: make it finite or missing.")

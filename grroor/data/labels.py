@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from grroor._utils.arrays import Mask
+from grroor._utils.arrays import Mask, to_dense
 from grroor.data.kinds import TargetColumn, stated_kinds
-from grroor.data.names import find_columns, listed, quoted
-from grroor.data.options import ReadOptions
-from grroor.data.source import Source, check_memory
-from grroor.data.tags import UNKNOWN, Tags, has_list_marks, holds_tags, label_code
-from grroor.data.targets import CLASSES, NUMBER, YES_NO, Target, Targets, narrowed
+from grroor.data.tags import Tags, has_list_marks, holds_tags
+from grroor.data.targets import CLASSES, NUMBER, YES_NO, Kinds, Target, Targets, narrowed
 from grroor.errors import Caution, InputError, Note
+from grroor.io.frames import frame_source, is_frame
+from grroor.io.names import counted_columns, find_columns, listed, quoted
+from grroor.io.options import ReadOptions, Request
+from grroor.io.source import UNKNOWN, Source, check_memory, label_code
 
 _BLANKS_MEAN_NO = "set `unknown_labels='zero'` if a blank means no"
 _MOST_COUNTS_LISTED = 40
@@ -24,29 +27,21 @@ def label_columns(source: Source, options: ReadOptions) -> list[int]:
     if isinstance(count := options.labels, int):
         if options.labels_path and abs(count) == width:
             return list(range(width))
-        return counted_columns(count, width, f"dataset.labels={count}", source.file)
+        return counted_columns(count, width, f"A count of {count}", source.file)
     if options.labels:
-        return find_columns(options.label_patterns, source.names, "dataset.labels", source.file)
+        return find_columns(options.label_patterns, source.names, "labels", source.file)
     if source.labels:
         return source.labels
     if options.labels_path:
         return [column for column in range(width) if column not in source.unusable]
     raise InputError(
-        f"{source.file} does not say which columns are labels: set dataset.labels to a list of "
-        "names, a glob, a count (3 for the first three, -3 for the last three) or a column of "
-        f"tags, or dataset.labels_path to their file. Its last columns are "
-        f"{listed(source.names[-6:])}."
+        "no_labels",
+        "{file} does not say which columns are labels: set `labels` to a list of names, a glob, a "
+        "count (3 for the first three, -3 for the last three) or a column of tags, or "
+        "`labels_path` to their file. Its last columns are {names}.",
+        file=source.file,
+        names=source.names[-6:],
     )
-
-
-def counted_columns(count: int, width: int, origin: str, file: str) -> list[int]:
-    """Return the first ``count`` columns, or the last if it is negative."""
-    if abs(count) >= width:
-        raise InputError(
-            f"{origin} leaves no features among the {width} columns of {file}: "
-            "set dataset.labels to a smaller count or to names."
-        )
-    return list(range(count) if count > 0 else range(width + count, width))
 
 
 @dataclass
@@ -77,9 +72,12 @@ class LabelEncoding:
             )
         if strays := list(filter(has_list_marks, names)):
             raise InputError(
-                f"The labels of {source.file} have stray brackets or quotes in their names, "
-                f"{listed(strays, 4)}: they were probably made by cutting printed lists at their "
-                "commas. Name the original column in dataset.labels, or rename them."
+                "check_labels",
+                "The labels of {file} have stray brackets or quotes in their names, {strays}: they "
+                "were probably made by cutting printed lists at their commas. Name the original "
+                "column in `labels`, or rename them.",
+                file=source.file,
+                strays=listed(strays, 4),
             )
         kinds[0] = kinds[0] or (NUMBER if may_hold_tags and first.is_measured else None)
         targets = [
@@ -123,8 +121,10 @@ class LabelEncoding:
             if options.unknown_labels == "refuse":
                 row, label = divmod(int(unknown.argmax()), unknown.shape[1])
                 raise InputError(
-                    f"{self._place(source, row, label)}: the label is missing: fill it in, remove "
-                    "the row, or set dataset.unknown_labels to keep or zero."
+                    "check_unknown_labels",
+                    "{place}: the label is missing: fill it in, remove the row, or set "
+                    "`unknown_labels` to keep or zero.",
+                    place=self._place(source, row, label),
                 )
             if options.unknown_labels == "zero" and (unknown & is_label).any():
                 source.notes.append(
@@ -151,8 +151,12 @@ class LabelEncoding:
             )
         if zero.any() and negative.any():
             source.notes.append(
-                f"Both -1 and 0 were read as false in {source.file}: "
-                "if one means unknown, set dataset.unknown_value to the one that does."
+                Note(
+                    "guessed_unknown_value",
+                    "Both -1 and 0 were read as false in {file}: if one means unknown, set "
+                    "`unknown_value` to the one that does.",
+                    file=source.file,
+                )
             )
 
     def _count_unknown(self, source: Source, unknown: Mask, fate: str) -> str:
@@ -170,8 +174,66 @@ class LabelEncoding:
         return f"{start}: {', '.join(each)}."
 
 
+def read_targets(
+    y: Any, kinds: Kinds, layout: Sequence[Target] | None
+) -> tuple[np.ndarray, tuple[Target, ...], list[str]]:
+    """Return the values, layout and notes of the targets in an array, series or frame."""
+    if kinds is None and layout is None and (Y := _plain_labels(y)) is not None:
+        return Y, tuple(Target(f"y{at}") for at in range(Y.shape[1])), []
+    # A lone column's classes may have any name, even NA.
+    is_alone = (
+        np.shape(y)[1:] in ((), (1,))
+        if hasattr(y, "shape")
+        else np.asarray(y).shape[1:] in ((), (1,))
+    )
+    request = Request(holds="features", nominal="*", missing=() if is_alone else None)
+    source = frame_source("y", y, request)
+    notes = []
+    if layout is None:
+        stated = stated_kinds(kinds, source.names)
+        layout = [
+            TargetColumn(source, at, request).target(kind, is_alone=is_alone)
+            for at, kind in enumerate(stated)
+        ]
+        notes = kind_notes(source, layout, stated, None)
+    elif not source.positions.keys() >= {each.name for each in layout}:
+        is_named = (
+            is_frame(y)
+            and not is_alone
+            and not source.names[0].isdigit()
+            and layout[0].name not in ("y0", "0")
+        )
+        if len(source.names) != len(layout) or is_named:
+            template = "The test labels are {names}, and the training part's {wanted}: give both the same columns."
+            raise InputError(
+                "other_targets", template, names=source.names, wanted=[each.name for each in layout]
+            )
+        source.rename(dict(enumerate(each.name for each in layout)))
+    encoding = LabelEncoding([each.name for each in layout], None, layout)
+    return encoding.transform(source, request), tuple(layout), notes
+
+
+def _plain_labels(y: Any) -> np.ndarray | None:
+    """Quickly read a matrix of 0/1 or of -1/+1, with NaN where unknown, or return None."""
+    if not (sparse.issparse(y) or isinstance(y, np.ndarray)) or y.dtype.kind not in "biuf":
+        return None
+    values = to_dense(y, "A dense copy of the labels")
+    if values.ndim not in (1, 2) or not values.size:
+        return None
+    values = values.reshape(len(values), -1)
+    positive, unknown = values == 1, values != values
+    if not any((positive | unknown | (values == no)).all() for no in (0, -1)):
+        return None
+    return narrowed(
+        np.where(unknown, np.float32("nan"), positive) if unknown.any() else positive, ()
+    )
+
+
 def kind_notes(
-    source: Source, targets: Sequence[Target], stated: Sequence[str | None], options: ReadOptions
+    source: Source,
+    targets: Sequence[Target],
+    stated: Sequence[str | None],
+    options: ReadOptions | None,
 ) -> list[str]:
     """Say how each target was read, unless all are labels in the usual words."""
     notes: list[str] = []
@@ -187,7 +249,9 @@ def kind_notes(
         for each, kind in zip(targets, stated, strict=True)
         if each.kind == NUMBER
         and not kind
-        and TargetColumn(source, source.positions[each.name], options).may_be_classes
+        and TargetColumn(
+            source, source.positions[each.name], options or ReadOptions()
+        ).may_be_classes
     ]:
         template = (
             "Few values in {names}: if they have no order, make them classes in `label_kinds`."
@@ -199,7 +263,7 @@ def kind_notes(
             Note(
                 "yes_value",
                 "In {names}, {yes} counts as yes and {no} as no"
-                + (": `positive` says which is yes." if no else "."),
+                + (": `positive` says which is yes." if no and options else "."),
                 names=[each.name for each in worded if each.classes == (no, yes)],
                 yes=quoted(yes),
                 no=quoted(no) if no else "a blank",

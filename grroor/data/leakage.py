@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Mask, Matrix, fill_missing, to_dense
-from grroor.data.names import listed, quoted
-from grroor.data.source import sample_rows
+from grroor._utils.arrays import Floats, Integers, Mask, Matrix, fill_missing, sample_rows, to_dense
 from grroor.data.table import Table
 from grroor.data.targets import NUMBER
+from grroor.errors import Note
+from grroor.io.names import listed, quoted
 
 _MOST_CELLS = 4_000_000
 _FEWEST_ROWS, _MOST_ROWS = 2_000, 20_000
@@ -42,7 +42,7 @@ def leak_warnings(table: Table) -> list[str]:
     """
     size = int(np.clip(_MOST_CELLS // max(table.X.shape[1], 1), _FEWEST_ROWS, _MOST_ROWS))
     if len(table.Y) > size:
-        table = table.take(sample_rows(len(table.Y), size, seed=0))
+        table = table.take(sample_rows(len(table.Y), size))
     X = sparse.csc_array(table.X) if sparse.issparse(table.X) else table.X
     features_of = defaultdict(list)
     for feature, column in enumerate(table.feature_sources):
@@ -58,8 +58,13 @@ def leak_warnings(table: Table) -> list[str]:
             if _errors(to_dense(X[:, features_of[column]])[known], y) <= _MOST_ERRORS * rarer:
                 leaks[column].append(table.label_names[label])
     warnings = [
-        f"{quoted(column)} alone predicts {listed(labels, 3)} almost perfectly, which is often a "
-        "leak: if it is not known before the label is, name it in dataset.ignore."
+        Note(
+            "guessed_ignore",
+            "{column} alone predicts {labels} almost perfectly, which is often a leak: if it is "
+            "not known before the label is, name it in `ignore`.",
+            column=quoted(column),
+            labels=listed(labels, 3),
+        )
         for column, labels in list(leaks.items())[:5]
     ]
     if others := list(leaks)[5:]:

@@ -3,18 +3,24 @@
 import hashlib
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from grroor._utils.cache import cached
+import numpy as np
+
+from grroor._utils.cache import cached, content_key
 from grroor.data.assembly import for_features, read_files
-from grroor.data.formats import detect_format
-from grroor.data.formats.arff import find_xml
-from grroor.data.formats.files import existing_file, naming_unreadable
-from grroor.data.options import LabelChoice, Request
+from grroor.data.columns import reason_to_leave_out
+from grroor.data.kinds import TargetColumn
 from grroor.data.table import Split, Table
+from grroor.errors import InputError
+from grroor.io import detect_format, read_source_batches
+from grroor.io.arff import find_xml
+from grroor.io.files import existing_file, naming_unreadable, parquet_parts
+from grroor.io.options import LabelChoice, Request
 
 _PATH_OPTIONS = ("xml", "labels_path", "test_labels_path")
 
@@ -25,7 +31,7 @@ def read_dataset(path: str | PathLike[str], labels: LabelChoice = None, **option
     Parameters
     ----------
     path : path
-        The file. Text formats may be gzipped.
+        The file, or a folder of Parquet files. Text formats may be gzipped.
     labels : list of str, str or int, optional
         The label columns: names, a glob, a count (positive for the first columns, negative for
         the last), or one column of tags such as ``rock|pop``. Not needed if the file says.
@@ -97,10 +103,10 @@ def read_split(
     request = Request.of({"labels": labels, "ignore": ignore, **options})
     request.group, request.time = (None if name is None else str(name) for name in (group, time))
     with naming_unreadable(path):
-        train = existing_file(path, "dataset.path")
-        test = None if test_path is None else existing_file(test_path, "dataset.test_path")
+        train = existing_file(path, "`path`")
+        test = None if test_path is None else existing_file(test_path, "`test_path`")
         files: dict[str, Any] = {
-            name: existing_file(file, f"dataset.{name}")
+            name: existing_file(file, f"`{name}`")
             for name in _PATH_OPTIONS
             if (file := getattr(request, name)) is not None
         }
@@ -117,8 +123,55 @@ def read_split(
     return Split.from_arrays(arrays).with_groups(feature_groups)
 
 
+class ColumnSummary(NamedTuple):
+    """A column's name, the kind that it would have as a target if any, and its counts."""
+
+    name: str
+    kind: str | None
+    n_distinct: int
+    n_missing: int
+
+
+def describe_columns(path: str | PathLike[str], **options: Any) -> list[ColumnSummary]:
+    """Describe a file's columns from its first rows, to help in choosing the labels.
+
+    Parameters
+    ----------
+    path, **options
+        As in :func:`read_dataset`.
+
+    Returns
+    -------
+    list of (name, kind, n_distinct, n_missing)
+        ``kind`` is None for a column that could not be a target, such as an identifier.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "my.csv").write_text("bmi,ill\\n21.5,yes\\n30.1,no\\n")
+    ...     [column.kind for column in describe_columns(Path(folder, "my.csv"))]
+    ['number', 'yes_no']
+    """
+    request = replace(Request.of(options), holds="features", labels=None)
+    with naming_unreadable(path):
+        source = next(read_source_batches(existing_file(path, "`path`"), request))
+    summaries = []
+    for at, name in enumerate(source.names):
+        cells, kind = source.column(at), None
+        with suppress(InputError):
+            if at not in source.unusable and not reason_to_leave_out(source, at):
+                kind = TargetColumn(source, at, request).target(None, is_alone=True).kind
+        known = cells[~np.isnan(cells)]
+        summaries.append(ColumnSummary(name, kind, len(np.unique(known)), len(cells) - len(known)))
+    return summaries
+
+
 def file_checksum(path: Path) -> str:
-    """Return the SHA-256 of a file's bytes."""
+    """Return the SHA-256 of a file's bytes, or of a folder's Parquet files and their names."""
+    if path.is_dir():
+        parts = parquet_parts(path)
+        return content_key([(str(part.relative_to(path)), file_checksum(part)) for part in parts])
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,32 +1,28 @@
-"""Find the columns that describe a row: its identifier, group and time."""
+"""Find the columns that describe a row: its identifier, group, time and weight."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grroor._utils.arrays import Floats
-from grroor.data.names import (
+from grroor.data.columns import ColumnDecision
+from grroor.errors import InputError
+from grroor.io.names import (
     find_column,
     names_identifier,
 )
-from grroor.data.options import Request
-from grroor.data.source import MISSING_WORDS, Source, look_up
-from grroor.errors import InputError
+from grroor.io.options import Request
+from grroor.io.source import Source, missing_spellings
 
 _INDEX_NAME = "index"  # What an unnamed index is called as an identifier.
 _LONGEST_IDENTIFIER = 64
 
 
 def row_columns(source: Source, request: Request) -> dict[str, int]:
-    """Return the position of each such column that the user named, by its setting."""
-    named = {
-        "dataset.id": request.id,
-        "split.group": request.group,
-        "split.time": request.time,
-        "dataset.weight": request.weight,
-    }
+    """Return the position of each such column that the user named, by its parameter."""
+    named = {"group": request.group, "time": request.time, "weight": request.weight}
     return {
         key: find_column(name, source.names, key, source.file)
         for key, name in named.items()
@@ -36,28 +32,30 @@ def row_columns(source: Source, request: Request) -> dict[str, int]:
 
 def find_identifier(
     source: Source,
-    described: dict[str, int],
-    left_out: dict[str, list[int]],
+    decisions: Sequence[ColumnDecision],
+    stated: Iterable[int],
     repeated: Iterable[int],
 ) -> str | None:
     """Name the column that best tells the rows apart."""
-    unused = sorted(column for columns in left_out.values() for column in columns)
+
+    def having(*values: str) -> list[int]:
+        return [at for at, each in enumerate(decisions) if {each.role, each.reason} & set(values)]
+
     candidates = [
-        described.get("dataset.id"),
-        *left_out.get("identifiers", ()),
-        *left_out.get("an index", ()),
-        *(column for column in unused if names_identifier(source.names[column])),
+        *stated,
+        *having("identifiers"),
+        *having("an index"),
+        *(at for at in having("left_out", "group") if names_identifier(source.names[at])),
         *(
             column
-            for column in left_out.get("identifiers or free text", ())
+            for column in having("identifiers or free text")
             if max(map(len, source.words[column].values)) <= _LONGEST_IDENTIFIER
         ),
-        described.get("split.group"),
+        *having("group"),
         *repeated,
     ]
-    for column in candidates:
-        if column is not None:
-            return source.names[column]
+    if candidates:
+        return source.names[candidates[0]]
     return _INDEX_NAME if source.index is not None and _INDEX_NAME not in source.positions else None
 
 
@@ -70,9 +68,7 @@ def row_ids(source: Source, name: str | None) -> NDArray[np.str_] | None:
 
 def read_weights(source: Source, column: int) -> Floats:
     """Return each row's sampling weight, refusing one that is missing or negative."""
-    weights = source.column(column).copy()
-    if words := source.words.get(column):
-        weights = look_up(words.as_numbers(), weights)
+    weights = source.numbers(column)
     if (bad := ~np.isfinite(weights) | (weights < 0)).any():
         raise InputError(
             "weight_negative",
@@ -93,12 +89,13 @@ def read_groups(source: Source, column: int, request: Request) -> NDArray[np.str
     is_exact = column in source.words or np.nanmax(np.abs(source.column(column)), initial=0) < 2**53
     is_exact &= not np.isnan(source.column(column)).all()
     groups = replace(source, originals=None).texts(column) if is_exact else source.texts(column)
-    missing = np.isin(
-        groups, ["", *(MISSING_WORDS if request.missing is None else request.missing)]
-    )
+    missing = np.isin(groups, missing_spellings(request))
     if missing.any():
         raise InputError(
-            f"{source.place(int(missing.argmax()), column)}: the group is missing, as in "
-            f"{missing.sum():,} of the rows: fill it in or remove the row, as split.group needs it."
+            "check_group",
+            "{place}: the group is missing, as in {count:,} of the rows: fill it in or remove the "
+            "row, as `group` needs it.",
+            place=source.place(int(missing.argmax()), column),
+            count=missing.sum(),
         )
     return groups

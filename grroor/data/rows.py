@@ -1,4 +1,4 @@
-"""What is known of the rows besides their cells, and the one way to sample them."""
+"""What is known of the rows besides their cells."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -6,8 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grroor._utils.arrays import Floats, Integers, Mask
+from grroor._utils.arrays import Floats, Integers, Mask, is_missing, sample_rows
 from grroor.errors import InputError
+
+__all__ = ["Rows", "is_missing", "sample_rows"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,30 +76,6 @@ class Rows:
         """Return those that were given, as a selector's ``fit`` takes them."""
         given = {"sample_weight": self.weights, "groups": self.groups, "times": self.times}
         return {name: values for name, values in given.items() if values is not None}
-
-
-def sample_rows(count: int, most: int | None, seed: int = 0, first: Any = None) -> Integers:
-    """Return at most ``most`` of ``count`` rows, in order, starting with those of ``first``.
-
-    Each row draws a priority in turn, so a smaller sample lies within a larger one, and a stream
-    can be sampled alike.
-    """
-    if most is None or count <= most:
-        return np.arange(count)
-    priorities = np.random.default_rng(seed).random(count)
-    if first is not None:
-        priorities[first] -= 1
-    return np.sort(np.argpartition(priorities, most)[:most])
-
-
-def is_missing(column: Any) -> Mask:
-    """Mark the cells of one column that are None, NaN, NaT or pandas' NA."""
-    values = np.asarray(column).ravel()
-    if values.dtype != object:
-        return values != values
-    # pandas' NA is neither equal nor unequal to itself: the answer is NA again.
-    same = [each is not None and (each == each) for each in values]
-    return np.array([each is not True and each is not np.True_ for each in same], dtype=bool)
 
 
 def _one_per_row(given: ArrayLike, count: int, name: str) -> np.ndarray:

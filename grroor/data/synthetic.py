@@ -6,7 +6,7 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Labels, Matrix
 from grroor._utils.memory import require_memory
 from grroor.data.table import Table
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
 
 _FEATURES_PER_LABEL = 3
 _POSITIVE_SHARE = 0.2
@@ -55,12 +55,24 @@ def make_synthetic(
     """
     n_noise = n_features - n_relevant - n_redundant
     for valid, rule in (
-        (n_rows >= 2, "dataset.n_rows must be at least 2"),
-        (min(n_labels, n_relevant) >= 1, "dataset.n_labels and n_relevant must be at least 1"),
-        (n_redundant >= 0, "dataset.n_redundant must not be negative"),
-        (n_noise >= 0, "dataset.n_features must be at least n_relevant + n_redundant"),
-        (density is None or 0 < density <= 1, "dataset.density must be in (0, 1], or null"),
-        (min(label_noise, copy_noise) >= 0, "dataset.label_noise and copy_noise must be 0 or more"),
+        (n_rows >= 2, Note("guessed_n_rows", "`n_rows` must be at least 2")),
+        (
+            min(n_labels, n_relevant) >= 1,
+            Note("guessed_n_labels", "`n_labels` and n_relevant must be at least 1"),
+        ),
+        (n_redundant >= 0, Note("guessed_n_redundant", "`n_redundant` must not be negative")),
+        (
+            n_noise >= 0,
+            Note("guessed_n_features", "`n_features` must be at least n_relevant + n_redundant"),
+        ),
+        (
+            density is None or 0 < density <= 1,
+            Note("guessed_density", "`density` must be in (0, 1], or null"),
+        ),
+        (
+            min(label_noise, copy_noise) >= 0,
+            Note("guessed_label_noise", "`label_noise` and copy_noise must be 0 or more"),
+        ),
         (seed >= 0, "The seed must not be negative"),
     ):
         if not valid:

@@ -12,12 +12,12 @@ from scipy import sparse
 from grroor._utils.arrays import Integers, Mask, Matrix, PartialLabels, has_unknown, unknown_as_zero
 from grroor._utils.cache import Arrays, content_key
 from grroor.data.encoding import ColumnEncoding
-from grroor.data.names import matches, nearest, quoted
 from grroor.data.rows import Rows
 from grroor.data.targets import Target, Targets, layout_from_json
 from grroor.errors import InputError, note_from_json, note_to_json
+from grroor.io.names import matches, nearest, quoted
 
-_BY_ROW = ("row_ids", "row_groups", "row_times", "row_weights")
+_BY_ROW = ("row_ids", "row_groups", "row_times", "row_weights", "file_rows")
 _DESCRIPTION = (
     "feature_names",
     "label_names",
@@ -56,6 +56,8 @@ class Table:
         Each row's group and time, which a split respects.
     row_weights : ndarray or None
         Sampling weights.
+    file_rows : ndarray of int, or None
+        Where each row is in its file, as :func:`read_cells` takes it.
     target_layout : sequence of Target
         The targets that the columns of ``Y`` stand for. By default each is a yes-or-no label.
     encoding : ColumnEncoding or None
@@ -82,6 +84,7 @@ class Table:
     row_groups: NDArray[Any] | None = field(default=None, repr=False)
     row_times: NDArray[Any] | None = field(default=None, repr=False)
     row_weights: NDArray[Any] | None = field(default=None, repr=False)
+    file_rows: NDArray[Any] | None = field(default=None, repr=False)
     target_layout: Sequence[Target] = field(default=(), repr=False)
     encoding: ColumnEncoding | None = field(default=None, repr=False)
 
@@ -161,20 +164,22 @@ class Table:
             try:
                 features = plain.features_of(patterns)
             except InputError as error:
-                raise InputError(f"dataset.feature_groups.{group}: {error}") from None
+                raise _group_error(group, f": {error}") from None
             if not len(features):
-                raise InputError(f"dataset.feature_groups.{group} is empty: list its columns.")
+                raise _group_error(group, " is empty: list its columns.")
             named[str(group)] = list(dict.fromkeys(self.feature_sources[at] for at in features))
             for column in named[str(group)]:
                 if group_of.setdefault(column, group) != group:
                     raise InputError(
-                        f"dataset.feature_groups puts {quoted(column)} in both {group_of[column]} "
-                        f"and {group}: leave it in one."
+                        "check_feature_groups",
+                        "`feature_groups` puts {column} in both {group_of} and {group}: leave it "
+                        "in one.",
+                        column=quoted(column),
+                        group_of=group_of[column],
+                        group=group,
                     )
         for name in named.keys() & (set(self.feature_sources) - group_of.keys()):
-            raise InputError(
-                f"dataset.feature_groups.{name} has the name of a column outside it: rename it."
-            )
+            raise _group_error(name, " has the name of a column outside it: rename it.")
         return replace(self, named_groups=named)
 
     def take(self, rows: Integers | Mask) -> "Table":
@@ -227,6 +232,12 @@ class Table:
     def _group_of_each_feature(self) -> list[str]:
         named = {column: name for name, group in self.named_groups.items() for column in group}
         return [named.get(column, column) for column in self.feature_sources]
+
+
+def _group_error(group: str, cause: str) -> InputError:
+    return InputError(
+        "bad_group", "In `feature_groups`, {group}{cause}", group=[str(group)], cause=cause
+    )
 
 
 @dataclass(eq=False)

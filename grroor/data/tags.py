@@ -8,23 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from grroor._utils.arrays import Integers, Labels
-from grroor.data.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_pair, split_text
-from grroor.data.names import listed, matches, quoted, spelling_key, tidy
-from grroor.data.options import ReadOptions
-from grroor.data.source import (
-    MISSING_NUMBERS,
-    MISSING_WORDS,
+from grroor.errors import InputError, Note
+from grroor.io.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_pair, split_text
+from grroor.io.names import listed, matches, quoted, spelling_key, tidy
+from grroor.io.options import ReadOptions
+from grroor.io.source import (
+    UNKNOWN,
     Source,
     as_number,
     check_memory,
+    label_code,
     look_up,
+    missing_spellings,
     truth,
     word_counts,
     word_positions,
 )
-from grroor.errors import InputError
-
-UNKNOWN = 2  # Among the label codes -1, 0 and 1.
 
 _SEPARATORS = "|;,\n\t\u3001\uff0c\uff1b"
 # These also occur inside names, so they separate only where the parts recur in other company.
@@ -37,16 +36,9 @@ _PRINTED_OBJECT = re.compile(
     r"dtype[:=]|^<.*sparse matrix|^(chr|int|dbl|lgl|fct|list) \[\d+\]$|^object Object$"
     r"|^System\.\S+\]$|^range\(\d"
 )
+_AMOUNT = re.compile(r"(?<![\d,])[1-9]\d{0,2}(,\d{3})+(?![\d,])")
 _AS_CLASSES = "dataset.label_kinds=classes if each cell is one class"
 _FEWEST_ROWS_TO_JUDGE = 10
-
-
-def label_code(word: str, options: ReadOptions) -> float:
-    """Return 1 for true, 0 or -1 for false, ``UNKNOWN``, or NaN if the word is no label value."""
-    is_blank = word in ("", UNKNOWN_ITEM) or word.lower() in MISSING_NUMBERS
-    if is_blank or word in (*MISSING_WORDS, *(options.missing or ())):
-        return UNKNOWN
-    return UNKNOWN if as_number(word.replace(",", ".")) == options.unknown_value else truth(word)
 
 
 def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
@@ -64,8 +56,11 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
     if is_truth.any() and (n_other < 0.2 * counts[is_other | is_truth].sum() or n_other == 1):
         row = int(np.argmax(look_up(is_other, codes) == 1))
         raise InputError(
-            f"{source.place(row, column)}: {quoted(values[int(codes[row])])} is in a true/false "
-            "label: correct it, or set dataset.label_kinds to classes or number if it is none."
+            "check_label_kinds",
+            "{place}: {value} is in a true/false label: correct it, or set `label_kinds` to "
+            "classes or number if it is none.",
+            place=source.place(row, column),
+            value=quoted(values[int(codes[row])]),
         )
     return True
 
@@ -97,7 +92,9 @@ class Tags:
         tags = cls([], separator, exact=exact, has_states=has_states)
         tags.names = tags._merged_names(column, rows)
         if not tags.names:
-            raise InputError(f"{column.where} holds no tags: correct dataset.labels.")
+            raise InputError(
+                "check_labels", "{where} holds no tags: correct `labels`.", where=column.where
+            )
         if not options.tag_separator:
             column.refuse_numbers(tags.names, rows, separator)
             column.refuse_misreading(tags.names, rows)
@@ -148,8 +145,13 @@ class Tags:
             spellings.setdefault(self._key(tag), tag)
         if merged := sorted(counts.keys() - set(spellings.values())):
             column.source.notes.append(
-                f"{column.where}: read {listed(merged)} as other spellings of the same labels: "
-                "name the column in dataset.nominal to keep them apart."
+                Note(
+                    "guessed_nominal",
+                    "{where}: read {merged} as other spellings of the same labels: name the column "
+                    "in `nominal` to keep them apart.",
+                    where=column.where,
+                    merged=listed(merged),
+                )
             )
         return sorted(spellings.values())
 
@@ -194,7 +196,7 @@ class _Column:
         self.where = f"Column {quoted(source.names[position])} of {source.file}"
         self.values, self.codes = source.as_words(position)
         self.counts: Integers = word_counts(self.values, self.codes)
-        missing = {"", *(MISSING_WORDS if options.missing is None else options.missing)}
+        missing = set(missing_spellings(options))
         self.cells: dict[int, Items] = {}
         for code, value in enumerate(self.values):
             try:
@@ -259,8 +261,10 @@ class _Column:
         found = [mark for mark in found if mark == "|" or self._is_outside_brackets(mark)]
         if found[:2] == [";", ","]:
             raise InputError(
-                f"{self.where} has both ';' and ',' among its tags: "
-                "set dataset.tag_separator to semicolon or comma."
+                "check_tag_separator",
+                "{where} has both ';' and ',' among its tags: set `tag_separator` to semicolon or "
+                "comma.",
+                where=self.where,
             )
         if found or any(len(cell.items) > 1 for cell in self.cells.values()):
             return found[0] if found else None
@@ -312,18 +316,27 @@ class _Column:
         are_codes = max(lengths) > 1 and (len(lengths) > 1 or recur)
         if (numbers != np.round(numbers)).any() and not are_codes:
             raise InputError(
-                f"{self.where} holds measurements, not labels: correct dataset.labels or compare "
-                "them with a threshold, or set dataset.tag_separator=pipe if they are codes."
+                "check_label_kinds",
+                "{where} may hold measurements or codes: set `label_kinds` to number or classes, "
+                "or `tag_separator` if each cell lists tags.",
+                where=self.where,
             )
         if separator == "," and max(lengths) == 2 and self._has_decimal_commas(rows):
             raise InputError(
-                f"{self.where} looks like measurements with decimal commas: correct "
-                "dataset.labels, or set dataset.tag_separator=comma if they are tags."
+                "check_label_kinds",
+                "{where} looks like measurements with decimal commas: set `label_kinds='number'`, "
+                "or set `tag_separator='comma'` if they are tags.",
+                where=self.where,
             )
         if max(lengths) == 1 and len(names) > 20:
             self.source.notes.append(
-                f"{self.where} has {len(names):,} different numbers, each read as a class: "
-                "if they are measurements, compare them with a threshold instead."
+                Note(
+                    "guessed_label_kinds",
+                    "{where} has {count:,} different numbers, each read as a class: if they are "
+                    "measurements, set `label_kinds='number'`.",
+                    where=self.where,
+                    count=len(names),
+                )
             )
 
     def refuse_misreading(self, names: list[str], rows: dict[int, list[str]]) -> None:
@@ -335,18 +348,23 @@ class _Column:
             )
         if strays := _with_stray_marks(names):
             raise InputError(
-                f"{self.where} would give labels with stray brackets or quotes, "
-                f"{listed(strays, 4)}: its cells are probably lists that are cut short or of an "
-                f"unknown form. Write them as "
-                f"rock|pop or ['rock', 'pop'], or set {_AS_CLASSES}."
+                "check_label_kinds",
+                "{where} would give labels with stray brackets or quotes, {strays}: its cells are "
+                "probably lists that are cut short or of an unknown form. Write them as rock|pop "
+                "or ['rock', 'pop'], or set `label_kinds='classes'` if each cell is one class.",
+                where=self.where,
+                strays=listed(strays, 4),
             )
         known = set(names)
         for name in set(names) - self.listed:
             parts = re.split(r"\s*[;,]\s*|^(?:and|&) ", name)
             if len(parts) > 1 and known.issuperset(filter(None, parts)):
                 raise InputError(
-                    f"{self.where} would give the label {quoted(name)} beside its parts: "
-                    "use one mark between tags throughout, or name it in dataset.tag_separator."
+                    "check_tag_separator",
+                    "{where} would give the label {name} beside its parts: use one mark between "
+                    "tags throughout, or name it in `tag_separator`.",
+                    where=self.where,
+                    name=quoted(name),
                 )
         counts = Counter(
             tag for code, items in rows.items() for tag in set(items) if self.counts[code]
@@ -358,9 +376,14 @@ class _Column:
         n_rows = self.counts[list(rows)].sum()
         if n_rows >= _FEWEST_ROWS_TO_JUDGE and n_own >= 0.8 * n_rows:
             raise InputError(
-                f"{self.where} would give {n_own:,} of {n_rows:,} rows a label of their own, such "
-                f"as {listed(names[:2])}: it probably holds identifiers, measurements or free "
-                "text, so correct dataset.labels. If it lists tags, set dataset.tag_separator."
+                "check_labels",
+                "{where} would give {n_own:,} of {n_rows:,} rows a label of their own, such as "
+                "{name}: it probably holds identifiers, measurements or free text, so correct "
+                "`labels`. If it lists tags, set `tag_separator`.",
+                where=self.where,
+                n_own=n_own,
+                n_rows=n_rows,
+                name=listed(names[:2]),
             )
 
     def _read_as_lists(self) -> None:
@@ -397,7 +420,8 @@ class _Column:
         return {code: [item or UNKNOWN_ITEM for item in items] for code, items in rows.items()}
 
     def _is_outside_brackets(self, mark: str) -> bool:
-        parts = (split_text(text, mark) for text in self.texts if mark in text)
+        texts = (_AMOUNT.sub("", text) if _is_range(text) else text for text in self.texts)
+        parts = (split_text(text, mark) for text in texts if mark in text)
         return any(len(tags) != 1 or mark not in tags[0] for tags in parts)
 
     def _has_bit_strings(self) -> bool:
@@ -411,8 +435,12 @@ class _Column:
             return False
         if len(lengths) > 1:
             raise InputError(
-                f"{self.where} looks like 0/1 vectors that have lost their leading zeros, as in "
-                f"{listed(self.texts[:3])}: save them as text of one length, or set {_AS_CLASSES}."
+                "check_label_kinds",
+                "{where} looks like 0/1 vectors that have lost their leading zeros, as in {text}: "
+                "save them as text of one length, or set `label_kinds='classes'` if each cell is "
+                "one class.",
+                where=self.where,
+                text=listed(self.texts[:3]),
             )
         return True
 
@@ -451,15 +479,29 @@ class _Column:
         ):
             example = next(text for text in self.texts if mark in text)
             raise InputError(
-                f"{self.where} has cells such as {quoted(example)}, which could be one class or "
-                f"several tags: set dataset.tag_separator={name} for tags, or {_AS_CLASSES}."
+                "check_tag_separator",
+                "{where} has cells such as {example}, which could be one class or several tags: "
+                "set `tag_separator={name}` for tags, or `label_kinds='classes'` if each cell is one "
+                "class.",
+                where=self.where,
+                example=quoted(example),
+                name=name,
             )
         if mark == " ":
             self.source.notes.append(
-                f"{self.where} was read as one class a row: "
-                "set dataset.tag_separator=space if each word is a label."
+                Note(
+                    "guessed_tag_separator",
+                    "{where} was read as one class a row: set `tag_separator='space'` if each word "
+                    "is a label.",
+                    where=self.where,
+                )
             )
         return False
+
+
+def _is_range(text: str) -> bool:
+    """Tell $20,000 or 1,000 to 1,999 from 20,300, which may be two numbered tags."""
+    return _AMOUNT.fullmatch(text) is None
 
 
 def _with_stray_marks(names: Collection[str]) -> list[str]:

@@ -6,14 +6,10 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Mask, binary_labels, to_dense
-from grroor.data.rows import is_missing
-from grroor.errors import InputError
+from grroor._utils.arrays import Floats, Integers, Mask
 
 YES_NO, CLASSES, NUMBER = KINDS = ("yes_no", "classes", "number")
-MOST_CODED_CLASSES = 30
 _STRATA = 5
 
 Kinds = Mapping[Any, str] | Sequence[str] | str | None
@@ -42,6 +38,8 @@ class Targets:
         It is int8 if all are known and none is a number, and float32 if none is a number.
     layout : tuple of Target
         The targets, in the order of their columns.
+    notes : list of str
+        How :meth:`of` read them, unless all are labels in the usual words.
 
     Examples
     --------
@@ -52,23 +50,16 @@ class Targets:
 
     values: np.ndarray
     layout: tuple[Target, ...]
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, y: Any, kinds: Kinds = None, *, like: "Targets | None" = None) -> Self:
         """Read anything that ``fit`` takes as ``y``. ``like`` has a test part coded as training."""
         if isinstance(y, cls):
             return y
-        names, columns = _columns(y)
-        if like is None:
-            stated = _stated_kinds(kinds, names)
-            layout = tuple(
-                _target(name, column, kind, is_alone=len(names) == 1)
-                for name, column, kind in zip(names, columns, stated, strict=True)
-            )
-        else:
-            layout = like.layout
-        coded = [_coded(column, each) for column, each in zip(columns, layout, strict=True)]
-        return cls(narrowed(np.hstack(coded), layout), layout)
+        from grroor.data.labels import read_targets  # Which builds on this module.
+
+        return cls(*read_targets(y, kinds, None if like is None else like.layout))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -168,70 +159,3 @@ def narrowed(values: np.ndarray, layout: Sequence[Target]) -> np.ndarray:
         return np.ascontiguousarray(values, dtype=np.float64)
     is_whole = values.dtype.kind != "f" or not np.isnan(values).any()
     return np.ascontiguousarray(values, dtype=np.int8 if is_whole else np.float32)
-
-
-def _columns(y: Any) -> tuple[list[str], list[np.ndarray]]:
-    """Return each column as floats with NaN where unknown, or else as text with None there."""
-    if hasattr(y, "columns") and not sparse.issparse(y):
-        labels = list(getattr(y, "column_names", y.columns))
-        names, columns = list(map(str, labels)), [np.asarray(y[name]) for name in labels]
-    else:
-        values = to_dense(y)
-        columns = list(values.reshape(len(values), -1).T)
-        names = [f"y{at}" for at in range(len(columns))]
-        names = [str(y.name)] if getattr(y, "name", None) else names
-    return names, list(map(_typed, columns))
-
-
-def _typed(column: np.ndarray) -> np.ndarray:
-    if column.dtype.kind in "biuf":
-        return column
-    cells = np.where(is_missing(column), None, column)
-    try:
-        return cells.astype(np.float64)
-    except (TypeError, ValueError):
-        return np.array([None if cell is None else str(cell) for cell in cells], dtype=object)
-
-
-def _stated_kinds(kinds: Kinds, names: list[str]) -> list[str | None]:
-    stated: list[str | None]
-    if kinds is None or isinstance(kinds, str):
-        stated = [kinds] * len(names)
-    elif isinstance(kinds, Mapping):
-        stated = [kinds.get(name, kinds.get(at)) for at, name in enumerate(names)]
-        if strays := [str(key) for key in kinds if key not in (*names, *range(len(names)))]:
-            template = "`label_kinds` names {strays}, but the targets are {names}."
-            raise InputError("unknown_target", template, strays=strays, names=names)
-    else:
-        stated = list(kinds)
-    if len(stated) != len(names) or not set(stated) <= {None, *KINDS}:
-        template = "`label_kinds` must give each target one of yes_no, classes and number."
-        raise InputError("unknown_kind", template)
-    return stated
-
-
-def _target(name: str, column: np.ndarray, kind: str | None, *, is_alone: bool) -> Target:
-    values = np.unique(column[~is_missing(column)])
-    is_text = values.dtype == object
-    if not is_text and (set(values.tolist()) <= {0, 1} or set(values.tolist()) <= {-1, 1}):
-        if kind in (None, YES_NO):
-            return Target(name)
-    elif kind is None and not is_text:
-        is_coded = (values % 1 == 0).all() and len(values) <= (
-            MOST_CODED_CLASSES if is_alone else 2
-        )
-        kind = None if is_coded else NUMBER
-    if kind == NUMBER:
-        return Target(name, NUMBER)
-    classes = tuple(value if is_text else f"{float(value):.15g}" for value in values)
-    return Target(name, kind or (YES_NO if len(classes) == 2 else CLASSES), classes)
-
-
-def _coded(column: np.ndarray, target: Target) -> np.ndarray:
-    if target.kind == NUMBER:
-        return column.astype(np.float64)[:, None]
-    if not target.classes:
-        return binary_labels(column[:, None])
-    indicated = np.array(target.classes[-target.width :], dtype=object)
-    matched = column[:, None] == (indicated if column.dtype == object else indicated.astype(float))
-    return np.where(is_missing(column)[:, None], np.float32("nan"), matched)

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from grroor._utils.arrays import Floats
-from grroor.data.names import quoted, tidy
-from grroor.data.source import MISSING_WORDS, Source, as_number
 from grroor.errors import InputError
+from grroor.io.names import tidy
+from grroor.io.source import MISSING_WORDS, Source
 
 _DAYS = (
     *(
@@ -19,98 +19,113 @@ _DAYS = (
         for year in ("%Y", "%y")
         for order in (("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d"))
         for mark in "/-."
-        if order[0] != "%y"
     ),
     *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d%b%Y", "%b %d, %Y", "%B %d, %Y"),
-    *("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%y-%m-%d"),
+    *("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%b %d %Y", "%B %d %Y"),
 )
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
-_DATES_AS_NUMBERS = {"%d%m%Y": "08.0f", "%m%d%Y": "08.0f", "%m.%Y": ".4f"}
+_DATES_AS_NUMBERS = {
+    "%d%m%Y": "08.0f",
+    "%m%d%Y": "08.0f",
+    "%d%m%y": "06.0f",
+    "%m%d%y": "06.0f",
+    "%m.%Y": ".4f",
+    "%Y.%m": "",
+}
+_YEAR = 366 * 86400
 _QUARTER_OR_WEEK = re.compile(r"(\d{4})[- ]?[QW](\d\d?)")
 
 
 def read_times(source: Source, column: int, time_format: str | None) -> Floats:
     """Return each row's time: the column's own numbers, or seconds since 1970."""
-    times = source.column(column).copy()
-    if column not in source.words and not np.isnan(times).all() and not time_format:
-        _refuse_missing(source, column, ~np.isfinite(times))
-        _refuse_dates_out_of_order(source, column, np.unique(times))
-        return times
-    texts = source.texts(column)
-    _refuse_missing(source, column, np.isin(texts, ["", *MISSING_WORDS]))
-    distinct, codes = np.unique(texts, return_inverse=True)
-    values = list(map(tidy, distinct.tolist()))
-    readings, furthest = [], 0
-    for parse in _parsers(values[0], time_format):
+    texts, numbers = source.texts(column), source.numbers(column)
+    is_numeric = column not in source.words and not np.isnan(numbers).all() and not time_format
+    _refuse_missing(
+        source,
+        column,
+        ~np.isfinite(numbers) if is_numeric else np.isin(texts, ["", *MISSING_WORDS]),
+    )
+    _, firsts, codes = np.unique(texts, return_index=True, return_inverse=True)
+    rows = np.sort(firsts)  # In the file's order, so that the first row at fault is named.
+    values = list(map(tidy, texts[rows].tolist()))
+    readings, furthest = {"": numbers[rows]} if is_numeric else {}, 0
+    for form, parse in _parsers(values[0], time_format):
         parsed: list[float] = []
         with suppress(ValueError, OverflowError):
             parsed.extend(map(parse, values))  # Keeps those before a fault.
-            readings.append(np.array(parsed))
+            readings.setdefault(form, np.array(parsed))
         furthest = max(furthest, len(parsed))
     if not readings:
         raise InputError(
-            f"{source.place(int(np.argmax(codes == furthest)), column)}: "
-            f"{quoted(values[furthest])} is not a time in a known form, or not in that of the "
-            "other rows: write times as 2024-01-31, or set dataset.time_format, as in '%d/%m/%Y'."
+            "time_form",
+            "{place}: {value} is not a time in {form}: write times as 2024-01-31, or set "
+            "`time_format`, as in '%d/%m/%Y'.",
+            place=source.place(int(rows[furthest]), column),
+            value=[values[furthest]],
+            form="the form of the rows above"
+            if furthest
+            else "that form"
+            if time_format
+            else "a known form",
         )
-    if any((np.argsort(times) != np.argsort(readings[0])).any() for times in readings):
+    # 31/01/24 is not in 2031.
+    soon = datetime.now(UTC).timestamp() + _YEAR
+    readings = {
+        form: times
+        for form, times in readings.items()
+        if not (form[:2] == "%y" and times.max() > soon)
+    } or readings
+    (_, times), *others = readings.items()
+    ranks = np.unique(times, return_inverse=True)[1]
+    if rivals := [
+        form for form, each in others if (np.unique(each, return_inverse=True)[1] != ranks).any()
+    ]:
         raise InputError(
-            f"The dates in {quoted(source.names[column])} of {source.file}, such as "
-            f"{quoted(values[0])}, could have the day, month or year first: set "
-            "dataset.time_format, as in '%d/%m/%Y' or '%m/%d/%Y'."
+            "time_ambiguous",
+            "The times in {column} of {file}, such as {value}, are in another order if the day, "
+            "month or year comes first: set `time_format` to their form, as in {form}.",
+            column=[source.names[column]],
+            file=source.file,
+            value=values[:1],
+            form=rivals[:1],
         )
-    if not time_format and not np.isnan(as_number(values[0])):
-        _refuse_dates_out_of_order(source, column, np.unique(readings[0]))
-    return readings[0][codes]
+    return times[rows.searchsorted(firsts)][codes]
 
 
-def _refuse_dates_out_of_order(source: Source, column: int, numbers: Floats) -> None:
-    """Refuse numbers such as 31012024 or 12.2023, whose order as dates is another."""
-    for pattern, spelling in _DATES_AS_NUMBERS.items():
-        with suppress(ValueError):
-            dates = [_as_date(number, spelling, pattern) for number in numbers]
-            if dates != sorted(dates):
-                break
-    else:
-        return
-    raise InputError(
-        f"The numbers in {quoted(source.names[column])} of {source.file} look like dates, such as "
-        f"{format(numbers[0], spelling)}, and are in another order as numbers: set "
-        f"dataset.time_format, as in {pattern!r}."
-    )
-
-
-def _as_date(number: float, spelling: str, pattern: str) -> datetime:
-    date = datetime.strptime(text := format(number, spelling), pattern)
-    if float(text) != number or not 1900 <= date.year < 2100:
+def _as_date(form: str, text: str) -> float:
+    """Parse a date, with the zeros that it loses when it is stored as a number."""
+    if spelling := _DATES_AS_NUMBERS.get(form):
+        if float(text) != float(text := format(float(text), spelling)):
+            raise ValueError(text)
+    date = datetime.strptime(text, form)
+    if form in _DATES_AS_NUMBERS and not 1900 <= date.year < 2100:
         raise ValueError(text)
-    return date
-
-
-def _with_zeros(text: str, pattern: str) -> str:
-    """Restore the zeros that a date loses when it is stored as a number."""
-    spelling = _DATES_AS_NUMBERS.get(pattern)
-    return format(float(text), spelling) if spelling else text
+    return _seconds(date)
 
 
 def _refuse_missing(source: Source, column: int, missing: np.ndarray) -> None:
     if missing.any():
         raise InputError(
-            f"{source.place(int(missing.argmax()), column)}: the time is missing, as in "
-            f"{missing.sum():,} of the rows: fill it in or remove the row, as split.time needs it."
+            "check_time",
+            "{place}: the time is missing, as in {count:,} of the rows: fill it in or remove the "
+            "row, as `time` needs it.",
+            place=source.place(int(missing.argmax()), column),
+            count=missing.sum(),
         )
 
 
-def _parsers(example: str, time_format: str | None) -> Iterator[Callable[[str], float]]:
+def _parsers(example: str, time_format: str | None) -> Iterator[tuple[str, Callable[[str], float]]]:
     if time_format:
-        yield lambda text: _seconds(datetime.strptime(_with_zeros(text, time_format), time_format))
+        yield time_format, partial(_as_date, time_format)
         return
-    yield float
-    yield _period
+    yield "", float
+    yield "", _period
     if not example.isdigit():
-        yield lambda text: _seconds(datetime.fromisoformat(text.removesuffix(" UTC")))
+        yield "%Y-%m-%d", lambda text: _seconds(datetime.fromisoformat(text.removesuffix(" UTC")))
+    for form in _DATES_AS_NUMBERS:
+        yield form, partial(_as_date, form)
     for day in _DAYS:
-        yield partial(_on_day, day, list(_CLOCKS))
+        yield day, partial(_on_day, day, list(_CLOCKS))
 
 
 def _period(text: str) -> float:

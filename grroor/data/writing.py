@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from grroor._utils.arrays import to_dense
 from grroor._utils.files import whole_file
-from grroor.data.names import spreadsheet_text
 from grroor.data.table import Table
 from grroor.errors import Note, quoted
+from grroor.io.names import spreadsheet_text
 
 SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq")
 _BLOCK_CELLS = 1_000_000

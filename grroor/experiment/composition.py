@@ -287,7 +287,7 @@ def one_line_errors() -> Iterator[None]:
 
 
 def _explain(error: Exception) -> str:
-    from grroor.data.names import nearest
+    from grroor.io.names import nearest
 
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
         group, _, option = error.missing_cfg_file.rpartition("/")

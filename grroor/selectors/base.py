@@ -14,7 +14,12 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    validate_data,
+)
 
 from grroor._utils.arrays import (
     Floats,
@@ -26,9 +31,11 @@ from grroor._utils.arrays import (
     fill_missing,
     unknown_as_zero,
 )
+from grroor.data.features import Features, encode_features
 from grroor.data.rows import Rows
-from grroor.data.targets import NUMBER, Targets
+from grroor.data.targets import CLASSES, NUMBER, Targets
 from grroor.errors import Caution, InputError, Note
+from grroor.io.frames import has_only_numbers, is_frame, take_columns
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -58,7 +65,48 @@ def countdown(order: Integers) -> Floats:
     return len(order) - np.argsort(order).astype(np.float64)
 
 
-class RankingSelector(SelectorMixin, BaseEstimator):
+class ColumnSelectorMixin(SelectorMixin):
+    """Take any frame that a run would take as a file, and give its columns back as they came."""
+
+    _dtypes: ClassVar[tuple[type, ...]] = (np.float64,)
+
+    def transform(self, X: Any) -> Any:
+        """Return the kept columns.
+
+        A frame with text, categories or dates stays a frame of its own library. Any other table
+        becomes an array, unless ``set_output`` says otherwise.
+        """
+        encoding = getattr(self, "encoding_", None)
+        if encoding is None or not is_frame(X) or (has_only_numbers(X) and self._was_numeric):
+            return super().transform(X)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return take_columns(X, self.get_support(indices=True).tolist())
+
+    def _read_features(self, X: Any) -> Features:
+        """Check and encode the training features, and record their names."""
+        checks: dict[str, Any] = {
+            "accept_sparse": "csr",
+            "dtype": self._dtypes,
+            "order": "C",
+            "ensure_all_finite": "allow-nan",
+            "ensure_min_samples": 2,
+        }
+        if is_frame(X):
+            validate_data(self, X, skip_check_array=True)
+            features = encode_features(X)
+            features = features._replace(X=check_array(features.X, estimator=self, **checks))
+            self._was_numeric = has_only_numbers(X)
+        else:
+            values = validate_data(self, X, **checks)
+            if sparse.issparse(values):
+                values = sparse.csr_array(values, copy=not values.has_canonical_format)
+                values.sum_duplicates()
+            features = encode_features(values)
+        self.encoding_ = features.encoding
+        return features
+
+
+class RankingSelector(ColumnSelectorMixin, BaseEstimator):
     """Rank all features against several labels, and keep the best.
 
     A subclass lists its parameters in ``_parameter_constraints`` and implements ``_rank``. It
@@ -75,6 +123,8 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         One score per feature; larger is better.
     ranking_ : ndarray of shape (n_features,)
         Each feature's place in ``order_``; 1 is best.
+    encoding_ : ColumnEncoding or None
+        After a fit on a frame, its ``decisions`` say what each column was taken for, and why.
     notes_ : list of str
         Approximations and limits that applied to this fit, to show beside its result.
 
@@ -98,7 +148,10 @@ class RankingSelector(SelectorMixin, BaseEstimator):
     takes_unknown_labels: ClassVar[bool] = False
     takes_missing_values: ClassVar[bool] = False
     takes_numbers: ClassVar[bool] = False
-    _dtypes: ClassVar[tuple[type, ...]] = (np.float64,)
+    # With metadata routing on, a pipeline or a search hands these on without being asked.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ("sample_weight", "groups", "times"), True
+    )
 
     @abstractmethod
     def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
@@ -129,8 +182,9 @@ class RankingSelector(SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_rows, n_features)
-            NaN is a missing value.
+        X : array-like, sparse matrix or frame of shape (n_rows, n_features)
+            NaN is a missing value. A frame may have text and dates, and is read as a file is. Each
+            column is ranked whole, and one that is left out, such as an identifier, comes last.
         y : array-like of shape (n_rows, n_targets) or (n_rows,)
             Labels coded 0/1, -1/+1 or as booleans, classes, or numbers, with NaN where unknown.
         sample_weight : array-like of shape (n_rows,), optional
@@ -143,29 +197,24 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         self.check_parameters()
         if y is None:
             validate_data(self, X, y)  # Raises scikit-learn's own message.
-        features = validate_data(
-            self,
-            X,
-            accept_sparse="csr",
-            dtype=self._dtypes,
-            order="C",
-            ensure_all_finite="allow-nan",
-            ensure_min_samples=2,
-        )
-        if sparse.issparse(features):
-            features = sparse.csr_array(features, copy=not features.has_canonical_format)
-            features.sum_duplicates()
-        targets = Targets.of(y, getattr(self, "label_kinds", None))
+        table = self._read_features(X)
+        if not table.is_plain:
+            return self._fit_columns(table, y, sample_weight, groups, times)
+        features, targets = table.X, self._read_targets(y)
         check_consistent_length(features, targets.values)
         rows = Rows.of(len(targets), groups, times, sample_weight)
         if rows.weights is not None and not (counted := rows.weights > 0).all():
             features, targets, rows = features[counted], targets.take(counted), rows.take(counted)
         self.check_targets(targets)
-        self.notes_: list[str] = []
+        self.notes_: list[str] = [*table.notes, *(() if y is targets else targets.notes)]
         features = features if self.takes_missing_values else fill_missing(features)
         constant = constant_columns(features)
         if constant.all():
-            self.notes_.append("Every feature is constant, so the ranking is the file's order.")
+            self.notes_.append(
+                Caution(
+                    "all_constant", "Every feature is constant, so the ranking is the file's order."
+                )
+            )
             scores, order = self._rank_constants(len(constant))
         else:
             scores, order = self._rank_table(features, targets, rows)
@@ -180,6 +229,34 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         last = last[np.argsort(codes[last], kind="stable")]
         self.order_ = np.concatenate([order[~useless[order]], last])
         self.ranking_ = np.argsort(self.order_) + 1
+        return self
+
+    def _read_targets(self, y: Any) -> Targets:
+        targets = Targets.of(y, getattr(self, "label_kinds", None))
+        if targets.kinds == [NUMBER] and not self.takes_numbers and y is not targets:
+            codes = targets.values[targets.known]
+            if (codes % 1 == 0).all():  # To a method for classes, any number of codes are classes.
+                return Targets.of(y, CLASSES)
+        return targets
+
+    def _fit_columns(self, table: Features, y: Any, *by_row: ArrayLike | None) -> Self:
+        """Fit a clone to a frame's features, and restate what it finds by the frame's columns."""
+        from grroor.selectors.columns import by_column, read_columns  # Which builds on this module.
+
+        fitted, given = unconstrained(self)
+        names = getattr(self, "feature_names_in_", None)
+        columns = read_columns(given["feature_groups"], given["always"], self.n_features_in_, names)
+        codes = columns.codes[table.owners]
+        always = [at for code in columns.forced for at in np.flatnonzero(codes == code).tolist()]
+        fitted = constrained(fitted, codes, always).fit(table.X, y, *by_row)
+        own = ("n_features_in_", "encoding_")
+        found = {
+            key: value
+            for key, value in vars(fitted).items()
+            if key.endswith("_") and key not in own
+        }
+        vars(self).update(by_column(found, table.owners, columns))
+        self.notes_ = [*table.notes, *fitted.notes_]
         return self
 
     def check_targets(self, targets: Targets) -> None:
@@ -242,6 +319,16 @@ class RankingSelector(SelectorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.target_tags.multi_output = True
         return tags
+
+
+def unconstrained(selector: RankingSelector) -> tuple[RankingSelector, dict[str, Any]]:
+    """Return a clone without ``feature_groups`` and ``always``, and what any stage had for them."""
+    selector, given = clone(selector), dict.fromkeys(("feature_groups", "always"))
+    for key, value in selector.get_params().items():
+        if (name := key.split("__")[-1]) in given and value is not None:
+            given[name] = value
+            selector.set_params(**{key: None})
+    return selector, given
 
 
 def constrained(

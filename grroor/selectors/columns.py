@@ -1,6 +1,6 @@
 """Read which features form one column, and which columns must be kept."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -83,3 +83,59 @@ def _indices(given: Any, parameter: str, n_features: int, known: dict[str, int])
                 f"`{parameter}` has {entry!r}: give names, or indices from 0 to {n_features - 1}."
             )
     return [known[entry] if isinstance(entry, str) else int(entry) for entry in entries]
+
+
+def by_column(found: dict[str, Any], owners: Integers, columns: Columns) -> dict[str, Any]:
+    """Restate a fit's attributes by column, given the column behind each feature."""
+    count, order = len(columns.codes), found["order_"]
+    best = order[np.sort(np.unique(owners[order], return_index=True)[1])]  # A feature per column.
+    featureless = np.setdiff1d(np.arange(count), owners)
+    forced = featureless[np.isin(columns.codes[featureless], columns.forced)]
+
+    def spread(values: Any, rest: float = 0) -> Any:
+        whole = np.full((count, *values.shape[1:]), rest, dtype=values.dtype)
+        whole[owners[best]] = values[best]
+        return whole
+
+    def distinct(features: Any) -> list[int]:
+        return list(dict.fromkeys(owners[list(features)].tolist()))
+
+    def n_columns(n_leading: int) -> int:
+        return len(forced) + len(distinct(order[:n_leading]))
+
+    def proxies(given: dict[int, list[int]]) -> dict[int, list[int]]:
+        merged: dict[int, list[int]] = {}
+        for feature, others in given.items():
+            merged.setdefault(int(owners[feature]), []).extend(others)
+        return {column: distinct(others) for column, others in merged.items()}
+
+    rules: dict[str, Callable[[Any], Any]] = {
+        "order_": lambda _: np.concatenate(
+            [forced, owners[best], np.setdiff1d(featureless, forced)]
+        ),
+        "scores_": lambda scores: spread(scores, scores.min(initial=0.0)),
+        "group_codes_": lambda _: columns.codes,
+        "n_signal_": n_columns,
+        "n_always_": n_columns,
+        "theta_": lambda theta: np.bincount(owners, theta, count),
+        "W_": lambda W: _strongest_rows(W, owners, count),
+        "related_": lambda related: np.bincount(owners, related, count) > 0,
+        "by_blanks_": distinct,
+        "proxies_": proxies,
+        "pairs_": lambda pairs: [
+            pair
+            for pair in dict.fromkeys(tuple(distinct(each)) for each in pairs)
+            if len(pair) == 2
+        ],
+    }
+    restated = found | {
+        key: rule(found[key]) for key, rule in rules.items() if found.get(key) is not None
+    }
+    restated["scores_"][forced] = restated["scores_"].max()
+    return restated | {"ranking_": np.argsort(restated["order_"]) + 1}
+
+
+def _strongest_rows(W: Floats, owners: Integers, count: int) -> Floats:
+    rising, rows = np.argsort(np.linalg.norm(W, axis=1)), np.zeros((count, W.shape[1]))
+    rows[owners[rising]] = W[rising]
+    return rows

@@ -19,6 +19,7 @@ from grroor._utils.arrays import (
 from grroor._utils.memory import require_memory
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import serial_blas
+from grroor.data import is_frame
 from grroor.selectors.base import COUNT, Ranking, RankingSelector
 from grroor.selectors.grroor import GRROOR
 
@@ -147,7 +148,8 @@ class MLkNNRefiner(RankingSelector):
     ) -> Self:
         """Fit the first stage and refine its ranking. The arguments are as for any selector."""
         self.check_parameters()
-        # It gets the caller's own table, as its parameters may name columns.
+        if is_frame(X):
+            return self._fit_columns(self._read_features(X), y, sample_weight, groups, times)
         self.selector_ = clone(GRROOR() if self.selector is None else self.selector).fit(
             X, y, sample_weight, groups, times
         )

@@ -5,7 +5,7 @@ import pytest
 
 from grroor import GRROOR, evaluate_ranking
 from grroor.data import holdout, preprocess, read_dataset
-from tests.data.formats.writers import frame
+from tests.io.writers import frame
 
 rng = np.random.default_rng(0)
 Y = np.tile([[1, 0], [0, 1]], (20, 1))

@@ -5,7 +5,7 @@ from scipy import io
 
 from grroor.data import read_dataset, read_split
 from tests.data.checks import assert_table, notes, refusal
-from tests.data.formats.writers import frame
+from tests.io.writers import frame
 
 
 @pytest.mark.parametrize("labels", [["tag[1]", "tag2"], "tag*", "TAG*", 2, ("tag[1]", "t*2")])

@@ -81,7 +81,7 @@ def test_add_a_selector(follow, workspace):
 
 def test_add_a_format(follow):
     follow("Add a format")
-    assert "grroor.data.formats.ndjson" in sys.modules
+    assert "grroor.io.ndjson" in sys.modules
 
 
 def test_add_a_classifier(follow, workspace):

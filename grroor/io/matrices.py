@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Matrix, to_dense
-from grroor.data.names import listed, nearest, quoted, tidy
-from grroor.data.options import TRANSPOSES, Request
-from grroor.data.source import Source, check_shape
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
+from grroor.io.names import listed, nearest, quoted, tidy
+from grroor.io.options import TRANSPOSES, Request
+from grroor.io.source import Source, check_shape
 
 _FEATURES = "x|data|features?|fea|inputs?"
 _LABELS = "y|targets?|labels?|gnd|outputs?"
@@ -36,10 +36,12 @@ def read_matrices(
         for name in _column_names(file, kind, matrix.shape[1], variables, load)
     ]
     titles = [file] if len(chosen) == 2 else [f"{file} (training part)", f"{file} (test part)"]
-    return [
+    parts = [
         _source(title, names, X, Y, notes)
         for title, X, Y in zip(titles, matrices[::2], matrices[1::2], strict=True)
     ]
+    parts[-1].first_row = sum(part.n_rows for part in parts[:-1])
+    return parts
 
 
 def _lone_matrix(variables: list[str], options: Request) -> str | None:
@@ -83,8 +85,11 @@ def _choose(file: str, variables: list[str], options: Request) -> Sequence[str]:
     for name in options.variables:
         if name not in variables:
             raise InputError(
-                f"dataset.variables names {quoted(name)}, which {file} lacks: "
-                f"{nearest(name, variables)}."
+                "check_variables",
+                "`variables` names {name}, which {file} lacks: {hint}.",
+                name=quoted(name),
+                file=file,
+                hint=nearest(name, variables),
             )
     if len(options.variables) > 1:
         return options.variables
@@ -101,8 +106,11 @@ def _choose(file: str, variables: list[str], options: Request) -> Sequence[str]:
     if (train or whole) and not options.variables:
         return train + test if train and test else whole + test if whole else train
     raise InputError(
-        f"{file} holds {listed(variables) or 'no variables'}, and it is unclear which are the "
-        "features and the labels: set dataset.variables=[X,Y] or [X,Y,X_test,Y_test]."
+        "check_variables",
+        "{file} holds {text}, and it is unclear which are the features and the labels: set "
+        "`variables=['X', 'Y']` or [X,Y,X_test,Y_test].",
+        file=file,
+        text=listed(variables) or "no variables",
     )
 
 
@@ -114,8 +122,11 @@ def _numbers(value: Any, name: str, file: str) -> Matrix:
     is_matrix = sparse.issparse(value) or isinstance(value, np.ndarray)
     if not is_matrix or value.dtype.kind not in "biuf" or value.ndim not in (1, 2):
         raise InputError(
-            f"{quoted(name)} in {file} is not a matrix of real numbers: "
-            "save it as one, or choose another with dataset.variables."
+            "check_variables",
+            "{name} in {file} is not a matrix of real numbers: save it as one, or choose another "
+            "with `variables`.",
+            name=quoted(name),
+            file=file,
         )
     return value.reshape(-1, 1) if value.ndim == 1 else value
 
@@ -136,8 +147,11 @@ def _orientation(
     # Where shapes fit both ways, data sets have more rows than labels.
     tall = [name for name in fitting if matrices[1].shape[TRANSPOSES[name][1]] == n_rows]
     if len(tall) == 1:
-        note = (
-            f"{file} was read as {n_rows:,} rows: set dataset.transpose if they run the other way."
+        note = Note(
+            "guessed_transpose",
+            "{file} was read as {n_rows:,} rows: set `transpose` if they run the other way.",
+            file=file,
+            n_rows=n_rows,
         )
         return TRANSPOSES[tall[0]], [note]
     sizes = ", ".join(
@@ -146,12 +160,18 @@ def _orientation(
     )
     if fitting:
         raise InputError(
-            f"In {file}, {sizes}, so the rows could run either way: set dataset.transpose to "
-            f"{' or '.join(fitting)}, naming what holds a row of the data in each column."
+            "check_transpose",
+            "In {file}, {sizes}, so the rows could run either way: set `transpose` to {join}, "
+            "naming what holds a row of the data in each column.",
+            file=file,
+            sizes=sizes,
+            join=" or ".join(fitting),
         )
     raise InputError(
-        f"In {file}, {sizes}, which do not fit together: "
-        "check dataset.variables and dataset.transpose."
+        "check_variables",
+        "In {file}, {sizes}, which do not fit together: check `variables` and `transpose`.",
+        file=file,
+        sizes=sizes,
     )
 
 

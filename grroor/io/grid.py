@@ -4,26 +4,42 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Integers
-from grroor.data.formats.numbers import (
+from grroor.errors import InputError, Note
+from grroor.io.names import (
+    FORMULA,
+    matches,
+    names_identifier,
+    original_text,
+    quoted,
+    tidy,
+    told_apart,
+)
+from grroor.io.numbers import (
     Strings,
     fill_columns,
     has_decimal_point,
     known_cells,
     literal_columns,
     matching,
-    missing_spellings,
     plain_numbers,
 )
-from grroor.data.names import matches, names_identifier, original_text, quoted, tidy
-from grroor.data.options import Request
-from grroor.data.source import MISSING_WORDS, Source, arrow_texts, copy_columns, truth
-from grroor.errors import InputError
+from grroor.io.options import Request
+from grroor.io.source import (
+    MISSING_NUMBERS,
+    MISSING_WORDS,
+    Source,
+    arrow_texts,
+    copy_columns,
+    missing_spellings,
+    truth,
+)
 
 # A row's number in the file, and its cells.
 Row = tuple[int, list[str]]
@@ -62,7 +78,11 @@ def find_header(rows: list[Row], options: Request, file: str, unit: str) -> int:
             if number == options.header_row:
                 return at
         raise InputError(
-            f"{file} has nothing in {unit} {options.header_row}: correct dataset.header_row."
+            "check_header_row",
+            "{file} has nothing in {unit} {header_row}: correct `header_row`.",
+            file=file,
+            unit=unit,
+            header_row=options.header_row,
         )
     counts = [sum(map(bool, map(str.strip, cells))) for _, cells in rows]
     if all(len(cells) == 2 for _, cells in rows) and filled(rows[0][1]) == [1]:
@@ -77,7 +97,10 @@ def find_header(rows: list[Row], options: Request, file: str, unit: str) -> int:
             break
         if names_labels(cells, options):
             return at
-        below_full_row |= counts[at] >= width > 2
+        below_full_row |= counts[at] >= width > 2 and not cells[0].startswith("#")
+    n_comments = next((at for at, row in enumerate(rows) if not row[1][0].startswith("#")), 0)
+    if n_comments > 1 and n_comments in wide and not has_values(rows[n_comments][1]):
+        return n_comments
     # A title has fewer cells than the header below it; a row of data has numbers.
     at = wide[0]
     for below in wide[1:]:
@@ -85,10 +108,15 @@ def find_header(rows: list[Row], options: Request, file: str, unit: str) -> int:
             break
         at = below
     number, cells = rows[at]
-    if _looks_like_data(cells, options):
+    if _looks_like_data(cells, options) and not options.is_transposed:
         raise InputError(
-            f"{file}, {unit} {number} starts with {quoted(cells[filled(cells)[0]])} and looks like "
-            f"data, not names: set dataset.header_row to 0 if there is no header, or to its {unit}."
+            "check_header_row",
+            "{file}, {unit} {number} starts with {cell} and looks like data, not names: set "
+            "`header_row` to 0 if there is no header, or to its {unit}.",
+            file=file,
+            unit=unit,
+            number=number,
+            cell=quoted(cells[filled(cells)[0]]),
         )
     return at
 
@@ -119,6 +147,45 @@ def _lacks_index_name(header: list[str], rows: list[Row]) -> bool:
     row_names = [cells[0].strip() for _, cells in rows]
     counted = row_names in ([str(at + start) for at in range(len(rows))] for start in (0, 1))
     return counted or (len(set(row_names)) == len(rows) > 2 and not any(map(is_number, row_names)))
+
+
+def _count_extra_headers(rows: list[list[str]]) -> int:
+    """Count the first rows that have no numbers, and whose words are foreign to their columns."""
+    most = next((at for at, cells in enumerate(rows[:4]) if any(map(is_number, cells))), 4)
+    for count in range(min(most, len(rows) - 3), 0, -1):
+        below = zip_longest(*rows[count:], fillvalue="")
+        columns = [Counter(filter(_is_written, map(str.strip, cells))) for cells in below]
+        if all(_is_foreign(cells, columns) for cells in rows[:count]):
+            return count
+    return 0
+
+
+def _is_written(cell: str) -> bool:
+    return cell.lower() not in MISSING_NUMBERS and cell not in ("", *MISSING_WORDS)
+
+
+def _is_foreign(cells: list[str], columns: list[Counter[str]]) -> bool:
+    n_telling = 0
+    for cell, values in zip(map(str.strip, cells), columns, strict=False):
+        if not (values and _is_written(cell)) or values.keys() == {cell}:  # Or names a tick box.
+            continue
+        if cell.casefold() in map(str.casefold, values) or has_values([cell]):
+            return False
+        # Among free text or rare categories, a new word shows nothing.
+        is_closed = min(values.values()) > 1 and 4 * len(values) <= values.total()
+        n_telling += is_closed or all(has_values([value]) for value in values)
+    return n_telling >= 2
+
+
+def _with_subheadings(header: list[str], below: list[str]) -> list[str]:
+    """Name the columns under a heading that spans several, as a question does its answers."""
+    names, heading = [], ""
+    padded = list(zip_longest(map(str.strip, header), map(str.strip, below), fillvalue=""))
+    for (name, part), after in zip(padded, [*padded[1:], ("", "")], strict=True):
+        heading = name or heading
+        is_spanned = heading and part and (not name or (not after[0] and after[1]))
+        names.append(f"{heading} - {part}" if is_spanned else name)
+    return names if any(not name and part for name, part in padded) else header
 
 
 @dataclass
@@ -171,8 +238,7 @@ class Grid:
         numbers. It is called again if their text is needed after all.
         """
         names = [self.names[at] for at in self.positions]
-        wanted = set(self.options.wanted or names)
-        used = [at for at in self.positions if self.names[at] in wanted]
+        used = [self.positions[at] for at in self.options.used_columns(told_apart(names))]
         plain, pointed = self._plain_columns(names, used)
         unnamed = sorted(set(range(self.width)) - set(self.positions))
         pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
@@ -191,7 +257,7 @@ class Grid:
         texts = {at: _joined(pieces.pop(at)) for at in list(pieces)}
         pa.default_memory_pool().release_unused()
         storage, matrix = matrix.reshape(-1), matrix[:n_rows]
-        matrix[:, [column_at[at] for at in self.positions if self.names[at] not in wanted]] = np.nan
+        matrix[:, [column_at[at] for at in set(self.positions) - set(used)]] = np.nan
 
         def cells_of(columns: Sequence[int]) -> list[Strings]:
             places = [self.positions[column] for column in columns]
@@ -206,7 +272,7 @@ class Grid:
         source = Source(self.file, names, matrix, lines=np.concatenate(lines), line_unit=self.unit)
         source.is_sheet, source.delimiter, source.originals = True, delimiter, cells_of
         source.row_numbers = row_numbers(np.asarray(source.lines)) if row_numbers else None
-        source.notes, source.storage = self.notes + self.footnote(), storage
+        source.notes, source.storage = self.notes + source.notes + self.footnote(), storage
         for at in unnamed:
             self._read_unnamed(source, at, texts[at])
         fill_columns(
@@ -248,7 +314,22 @@ class Grid:
             )
         if not self.ragged and _lacks_index_name(header, self.first):
             header = ["", *header]
-        return number, header
+        count = options.extra_headers
+        count = _count_extra_headers([cells for _, cells in self.first]) if count is None else count
+        extra, self.first = self.first[:count], self.first[count:]
+        if not extra:
+            return number, header
+        self.notes.append(
+            Note(
+                "extra_headers",
+                "Left out as more of the header of {file}: {unit} {rows}. `extra_headers=0` "
+                "reads all rows as data.",
+                file=self.file,
+                unit=self.unit,
+                rows=", ".join(str(number) for number, _ in extra),
+            )
+        )
+        return extra[-1][0], _with_subheadings(header, extra[0][1])
 
     def _plain_columns(self, names: list[str], used: list[int]) -> tuple[set[int], set[int]]:
         """Return the columns whose first rows are plain numbers, and one with a decimal point."""
@@ -327,18 +408,31 @@ class Grid:
             raise self._unnamed_cell(number, filled(cells)[-1])
         if not self.ragged and (too_long or len(cells) < self.named_width):
             raise InputError(
-                f"{self.file}, line {number} has {len(cells)} cells and the header has "
-                f"{self.named_width}: complete the row, quote cells that hold the delimiter, "
-                "or set dataset.delimiter or dataset.header_row."
+                "check_delimiter",
+                "{file}, line {number} has {count} cells and the header has {named_width}: "
+                "complete the row, quote cells that hold the delimiter, or set `delimiter` or `header_row`.",
+                file=self.file,
+                number=number,
+                count=len(cells),
+                named_width=self.named_width,
             )
         return (cells + [""] * self.width)[: self.width]
 
     def _unnamed_cell(self, number: int, position: int) -> InputError:
         return InputError(
-            f"{self.file}, {self.unit} {number} has a value in column {position + 1}, which has "
-            "no name: name or remove the column, or set dataset.header_row."
+            "check_header_row",
+            "{file}, {unit} {number} has a value in column {position}, which has no name: name or "
+            "remove the column, or set `header_row`.",
+            file=self.file,
+            unit=self.unit,
+            number=number,
+            position=position + 1,
         )
 
 
 def _joined(parts: list[Strings]) -> Strings:
-    return pa.chunked_array(parts, pa.large_string()).combine_chunks()
+    """Join a column's parts, without the apostrophes that keep a spreadsheet from running them."""
+    cells = pa.chunked_array(parts, pa.large_string()).combine_chunks()
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, f"^'({FORMULA.pattern})", r"\1", max_replacements=1)

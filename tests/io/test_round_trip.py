@@ -10,7 +10,7 @@ from scipy import sparse
 from grroor.data import read_dataset
 from grroor.errors import InputError
 from tests.data.checks import assert_table, refusal
-from tests.data.formats.writers import WRITERS
+from tests.io.writers import WRITERS
 
 # Spreadsheets and scikit-learn's LIBSVM writer keep 15 or 16 digits.
 NUMBERS = st.just(0.0) | st.floats(-1e150, 1e150, allow_subnormal=False).map(

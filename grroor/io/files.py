@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import errno
 import gzip
 import lzma
 import re
@@ -17,9 +18,9 @@ import numpy as np
 
 from grroor._utils.arrays import Integers
 from grroor._utils.memory import available_bytes
-from grroor.data.names import nearest, quoted
-from grroor.data.source import check_bytes
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
+from grroor.io.names import nearest, quoted
+from grroor.io.source import check_bytes, check_memory, check_shape
 
 
 @contextmanager
@@ -34,18 +35,35 @@ def naming_unreadable(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def existing_file(path: str | PathLike[str], key: str) -> Path:
-    """Return the file that the setting ``key`` names, or offer the nearest one."""
+    """Return the file that ``key`` names in a message, or offer the nearest one."""
     file = Path(path).expanduser()
-    if file.is_file():
+    if file.is_file() or (file.is_dir() and parquet_parts(file)):
         return file
     if file.exists():
         kind = "a folder" if file.is_dir() else "a pipe or device"
-        raise InputError(f"{key} is {kind}, {str(path)!r}: set it to a file.")
+        template = key + " is {kind}, {path}: name a file, or a folder of Parquet files."
+        raise InputError("no_file", template, kind=kind, path=repr(str(path)))
     others = sorted(other.name for other in file.parent.glob("*"))
     hint = (
         f"in {quoted(str(file.parent))}, {nearest(file.name, others)}" if others else "correct it"
     )
-    raise InputError(f"{key} is {str(path)!r}, which does not exist: {hint}.")
+    template = key + " is {path}, which does not exist: {hint}."
+    raise InputError("no_file", template, path=repr(str(path)), hint=hint)
+
+
+def parquet_parts(folder: Path) -> list[Path]:
+    """Return the Parquet files of a folder and of its partitions, such as ``site=a``."""
+    if (folder / "_delta_log").exists():
+        raise InputError(
+            f"{folder.name} is a Delta table, whose files include deleted rows: export it as Parquet."
+        )
+    parts = []
+    for path in sorted(folder.glob("[!._]*")):
+        if path.is_dir() and "=" in path.name:
+            parts += parquet_parts(path)
+        elif path.is_file() and path.suffix.lower() in (".parquet", ".pq"):
+            parts.append(path)
+    return parts
 
 
 @contextmanager
@@ -53,13 +71,19 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
     """Report any failure in the block as ``path`` not being a sound file of this ``kind``."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Parsers of binary formats raise nearly every type there is.
+        if getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError from None
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(
-            f"{path.name} is not a sound {kind} file ({cause}): save it again, "
-            "or set dataset.format if it is of another kind."
+            "check_format",
+            "{file} is not a sound {kind} file ({cause}): save it again, or set `format` if it is "
+            "of another kind.",
+            file=path.name,
+            kind=kind,
+            cause=cause,
         ) from None
 
 
@@ -67,6 +91,15 @@ def check_archive(path: Path) -> None:
     """Refuse a zip-based file that unpacks to more than can be read."""
     with zipfile.ZipFile(path) as archive:
         check_bytes(path.name, sum(member.file_size for member in archive.infolist()))
+        # A worksheet's row is parsed whole, at some hundred bytes for each element in it.
+        for name in filter(re.compile(r"sheet[^/]*\.xml$").search, archive.namelist()):
+            with archive.open(name) as sheet:
+                n_elements = 0
+                while part := sheet.read(1 << 20):
+                    n_elements = (
+                        0 if re.search(rb"row[ >/]", part) else n_elements + part.count(b"<")
+                    )
+                    check_memory(path.name, 1000 * n_elements)
 
 
 _BLOCK_BYTES = 3 << 20
@@ -147,11 +180,15 @@ def _raw_blocks(path: Path) -> Iterator[bytes]:
     size = int(min(_BLOCK_BYTES, max(1 << 16, available_bytes() / 100)))
     with refusing_damage(path, "compressed"), _open(path) as file:
         while block := file.read(_to_line_end(file, size)):
-            parts = [block]
+            parts, n_cells = [block], 0
             while not parts[-1].endswith(b"\n") and (more := file.readline(size)):
-                if len(parts) > 1:
-                    check_bytes(path.name, size * len(parts))
                 parts.append(more)
+                if (
+                    len(parts) > 2
+                ):  # A long line is held many times over, and each cell is an object.
+                    check_bytes(path.name, size * len(parts) * (1 if b"\r" in more else 5))
+                    n_cells += 0 if b"\r" in more else max(map(more.count, b",;\t| "))
+                    check_shape(path.name, 1, n_cells, dense=False)
             yield b"".join(parts)
 
 
@@ -198,16 +235,23 @@ class _Decoder:
     def _guess(self, data: bytes, line: int) -> None:
         if self.encoding:
             raise InputError(
-                f"{self.file}, line {line}: the text is not {self.encoding}: "
-                "correct dataset.encoding, or save the file again as UTF-8."
+                "check_encoding",
+                "{file}, line {line}: the text is not {encoding}: correct `encoding`, or save the "
+                "file again as UTF-8.",
+                file=self.file,
+                line=line,
+                encoding=self.encoding,
             ) from None
         if b"\0" in data:
             raise _not_text(self.file, self.line_of(data, data.index(0))) from None
         words = [word for word in dict.fromkeys(_WORD.findall(data)) if not word.isascii()][:2000]
         if self.has_utf8 or words[0].decode(errors="ignore").encode() == words[0]:
             raise InputError(
-                f"{self.file}, line {line}: the file starts as UTF-8 but this line is not: "
-                "retype its accented letters, or set dataset.encoding."
+                "check_encoding",
+                "{file}, line {line}: the file starts as UTF-8 but this line is not: retype its "
+                "accented letters, or set `encoding`.",
+                file=self.file,
+                line=line,
             ) from None
         self.encoding, note = _guess_code_page(data, words, self.file, line)
         self.notes.append(note)
@@ -223,8 +267,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _not_text(file: str, line: int) -> InputError:
     return InputError(
-        f"{file}, line {line} has a NUL byte, which text does not: remove it or, "
-        "if this is a binary file, give it the suffix of its format or set dataset.format."
+        "check_format",
+        "{file}, line {line} has a NUL byte, which text does not: remove it or, if this is a "
+        "binary file, give it the suffix of its format or set `format`.",
+        file=file,
+        line=line,
     )
 
 
@@ -251,8 +298,14 @@ def _guess_code_page(data: bytes, words: list[bytes], file: str, line: int) -> t
         if guess:
             data.decode(guess)
             return guess, (
-                f"{file} is not UTF-8 and was read as {guess}, as in "
-                f"{quoted(words[0].decode(guess, 'replace'))}: if not so, set dataset.encoding."
+                Note(
+                    "guessed_encoding",
+                    "{file} is not UTF-8 and was read as {guess}, as in {decode}: if not so, set "
+                    "`encoding`.",
+                    file=file,
+                    guess=guess,
+                    decode=quoted(words[0].decode(guess, "replace")),
+                )
             )
     except UnicodeDecodeError:
         pass
@@ -263,8 +316,12 @@ def _guess_code_page(data: bytes, words: list[bytes], file: str, line: int) -> t
         )
     )
     raise InputError(
-        f"{file}, line {line}: the text is not UTF-8 and its encoding is unclear ({readings}): "
-        "set dataset.encoding."
+        "check_encoding",
+        "{file}, line {line}: the text is not UTF-8 and its encoding is unclear ({readings}): set "
+        "`encoding`.",
+        file=file,
+        line=line,
+        readings=readings,
     )
 
 

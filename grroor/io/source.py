@@ -13,9 +13,9 @@ from scipy import sparse
 
 from grroor._utils.arrays import Floats, Integers, Matrix
 from grroor._utils.memory import available_bytes, require_memory
-from grroor.data.names import quoted
-from grroor.data.options import ReadOptions
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
+from grroor.io.names import quoted, told_apart
+from grroor.io.options import ReadOptions
 
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 10_000_000
@@ -67,11 +67,6 @@ def rows_that_fit(
     return max(most, _SMALLEST_SAMPLE), max(size, _SMALLEST_SAMPLE)
 
 
-def sample_rows(n_rows: int, size: int, seed: int) -> Integers:
-    """Return a seeded sample of row numbers, in order."""
-    return np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
-
-
 MISSING_WORDS = ("?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -79,6 +74,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 MISSING_NUMBERS = frozenset(
     ("none", "na", "n/a", "n.a.", "null", "nan", "missing", "-", "--", ".", "\u2013", "\u2014")
 )
+UNKNOWN = 2  # Among the label codes -1, 0 and 1.
 _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui", "sí")
 _FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non")
 _UNIT = re.compile(r"[+-]?[01](?:[.,]0+|\.|\.0*e[-+]?0+)?")
@@ -90,6 +86,18 @@ def truth(word: str) -> float:
         return float(word.replace(",", "."))
     word = word.lower()
     return 1.0 if word in _TRUE else 0.0 if word in _FALSE else np.nan
+
+
+def missing_spellings(options: ReadOptions) -> list[str]:
+    """Return the texts of a missing cell."""
+    return ["", *(MISSING_WORDS if options.missing is None else options.missing)]
+
+
+def label_code(word: str, options: ReadOptions) -> float:
+    """Return 1 for true, 0 or -1 for false, ``UNKNOWN``, or NaN if the word is no label value."""
+    if word.lower() in MISSING_NUMBERS or word in ("", *MISSING_WORDS, *(options.missing or ())):
+        return UNKNOWN
+    return UNKNOWN if as_number(word.replace(",", ".")) == options.unknown_value else truth(word)
 
 
 def as_number(word: str) -> float:
@@ -132,19 +140,37 @@ class Source:
     originals: Callable[[Sequence[int]], list[Any]] | None = None
     index: NDArray[np.str_] | None = None  # An unnamed first column, as pandas and R write one.
     row_numbers: Integers | None = None  # Each row's place in the file, if not all are here.
+    first_row: int = 0  # The rows that earlier parts of the file hold.
+    is_transposed: bool = False
     sampled_from: int | None = None  # The rows of the file, if these are a sample.
     storage: Floats | None = None  # A flat array that starts with ``cells``, and may be reused.
 
     def __post_init__(self) -> None:
         if self.n_rows == 0:
             raise InputError(f"{self.file} has no rows of data: check that it is the right file.")
-        for column, name in enumerate(self.names):
-            if self.positions[name] != column:
-                raise InputError(f"{self.file} has two columns named {quoted(name)}: rename one.")
+        if len(set(self.names)) < len(self.names):
+            given, self.names = self.names, told_apart(self.names)
+            changed = [new for old, new in zip(given, self.names, strict=True) if old != new]
+            template = "{file} repeats names, so these columns were numbered: {names}."
+            self.notes.append(Note("repeated_names", template, file=self.file, names=changed))
 
     @property
     def n_rows(self) -> int:
         return self.cells.shape[0]
+
+    @property
+    def file_rows(self) -> Integers:
+        """A rising number for each row, which is the same however the file is read."""
+        if len(self.lines):
+            return np.asarray(self.lines)
+        return self.first_row + (
+            np.arange(self.n_rows) if self.row_numbers is None else self.row_numbers
+        )
+
+    def rename(self, names: dict[int, str]) -> None:
+        """Give these columns other names."""
+        self.names = [names.get(column, name) for column, name in enumerate(self.names)]
+        vars(self).pop("positions", None)
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -160,6 +186,15 @@ class Source:
         stored = slice(*self.cells.indptr[column : column + 2])
         values[self.cells.indices[stored]] = self.cells.data[stored]
         return values
+
+    def numbers(self, column: int) -> Floats:
+        """Return any column as numbers, with NaN for a word."""
+        words = self.words.get(column)
+        return (
+            look_up(words.as_numbers(), self.column(column))
+            if words
+            else self.column(column).copy()
+        )
 
     def as_words(self, column: int) -> tuple[list[str], Floats]:
         """Return any column as its distinct values and each cell's position among them."""
@@ -244,6 +279,9 @@ def copy_columns(target: Floats, source: Floats, origins: dict[int, int]) -> Non
 
 def arrow_texts(cells: Any) -> NDArray[np.str_]:
     """Return an Arrow column as trimmed text, with "" for its nulls."""
+    if str(cells.type) in ("double", "float"):  # Arrow would write a long number as 3e+10.
+        numbers = cells.cast("double").to_pylist()
+        return np.array(["" if x is None or x != x else number_text(x) for x in numbers])
     return np.array([(cell or "").strip() for cell in cells.cast("large_string").to_pylist()])
 
 

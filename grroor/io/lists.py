@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from grroor.data.names import tidy
-from grroor.data.source import as_number, truth
+from grroor.io.names import tidy
+from grroor.io.source import MISSING_WORDS, as_number, truth
 
 UNKNOWN_ITEM = "?"
 
@@ -38,7 +38,7 @@ _BRACKETED = r"(?:\[+([^\[\]'\",]+)\]+|\{([^{}'\",]+)\}|<([^<>]+)>)[,; ]*"
 _STATED = re.compile(rf"({_QUOTED}|.+?)\s*(?:=>?|:)\s*([^:=]+)")
 _PAIR = re.compile(rf"(?:({_QUOTED})\s*(?::|=>?)|([^:=]+?)\s*(?:: |=>?|->))\s*(.+)", re.DOTALL)
 _RANGE_IN_R = re.compile(r"(\d{1,5}):(\d{1,5})")
-_NULLS = ("nan", "NaN", "None", "NULL", "null", "NA", "<NA>", "NA_character_", "--", "?")
+_NULLS = (*MISSING_WORDS, "None", "NA_character_", "--")
 _NAME_KEYS = ("name", "label", "tag", "title", "display_name", "term", "category", "value", "id")
 _STATE_KEY = re.compile(r"(?i).*(score|prob|confiden|present|select|check|active|weight|value).*")
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Mask
-from grroor.data.names import listed, matches, quoted, tidy, tidy_lines
-from grroor.data.options import ReadOptions, Request
-from grroor.data.parallel import map_in_order
-from grroor.data.source import MISSING_NUMBERS, MISSING_WORDS, Source, Words, look_up
-from grroor.errors import InputError
+from grroor._utils.threads import map_threads
+from grroor.errors import InputError, Note
+from grroor.io.names import listed, matches, quoted, tidy, tidy_lines
+from grroor.io.options import Request
+from grroor.io.source import MISSING_NUMBERS, Source, Words, look_up, missing_spellings
 
 # A pyarrow array of strings; pyarrow ships no types.
 Strings: TypeAlias = Any
@@ -146,8 +146,11 @@ def _choose_decimal(
                 return mark
             row, value = text.first(doubtful)
             raise InputError(
-                f"{source.place(row, column)}: the mark in {quoted(value)} could be a decimal one "
-                "or group thousands: set dataset.decimal to point or comma."
+                "check_decimal",
+                "{place}: the mark in {value} could be a decimal one or group thousands: set "
+                "`decimal` to point or comma.",
+                place=source.place(row, column),
+                value=quoted(value),
             )
     return None
 
@@ -157,18 +160,17 @@ def _as_numbers(source: Source, column: int, text: TextColumn, decimal: str) -> 
     if (foreign := text.fits_only(OTHER_MARK[decimal])).any():
         row, value = text.first(foreign)
         raise InputError(
-            f"{source.place(row, column)}: {quoted(value)} is not a number with a decimal "
-            f"{_MARK_NAMES[decimal]}: use one decimal mark throughout, or correct dataset.decimal."
+            "check_decimal",
+            "{place}: {value} is not a number with a decimal {mark_name}: use one decimal mark "
+            "throughout, or correct `decimal`.",
+            place=source.place(row, column),
+            value=quoted(value),
+            mark_name=_MARK_NAMES[decimal],
         )
     return look_up(text.readings[decimal], text.codes)
 
 
 _SURELY_DECIMAL_POINT = r"^[-+]?(?:0|\d{4,})?\.|\.(?:\d{0,2}|\d{4,})$|\..*[eE]"
-
-
-def missing_spellings(options: ReadOptions) -> list[str]:
-    """Return the texts of a missing cell."""
-    return ["", *(MISSING_WORDS if options.missing is None else options.missing)]
 
 
 def known_cells(cells: Strings, missing: Sequence[str]) -> Strings:
@@ -185,7 +187,10 @@ def has_decimal_point(cells: Strings) -> bool:
 def literal_columns(names: Sequence[str], options: Request) -> set[int]:
     """Return the columns to take as text, even if they look like numbers."""
     found = matches([*options.nominal, *options.ignore], names)
-    return {column for columns in found for column in columns} | options.label_text_columns(names)
+    literal = {column for columns in found for column in columns}
+    if wanted := {name.casefold() for name in options.wanted}:
+        literal |= {at for at, name in enumerate(names) if name.casefold() not in wanted}
+    return literal | options.label_text_columns(names)
 
 
 def fill_columns(
@@ -205,23 +210,23 @@ def fill_columns(
     tags, literal = options.label_text_columns(source.names), literal_columns(source.names, options)
     missing, plain = missing_spellings(options), list(filled)
 
-    def parse(task: tuple[int, Strings]) -> TextColumn | tuple[Floats, Strings]:
+    def parse(task: tuple[int, Strings]) -> TextColumn | bool:
         column, cells = task
         # Among tags, an empty cell is an empty set and "?" is not.
         absent = [""] if column in tags else missing
         is_text = column in literal or plain_numbers(known_cells(cells[:16], absent)) is None
         if is_text or (numbers := plain_numbers(known := known_cells(cells, absent))) is None:
             return TextColumn.of(cells, absent, keeps_lines=column in tags)
-        return numbers, known
+        source.cells[:, column] = numbers
+        return not has_point and has_decimal_point(known)
 
     texts = {}
-    parsed = map_in_order(parse, zip(columns, cells_of(columns), strict=True))
+    parsed = list(map_threads(parse, list(zip(columns, cells_of(columns), strict=True))))
     for column, result in zip(columns, parsed, strict=True):
         if isinstance(result, TextColumn):
             texts[column] = result
         else:
-            source.cells[:, column], known = result
-            has_point = has_point or has_decimal_point(known)
+            has_point |= result
             plain.append(column)
 
     def shows_point() -> bool:
@@ -241,8 +246,14 @@ def fill_columns(
         for column, cells in zip(plain, cells_of(plain), strict=True):
             if matching(known_cells(cells, missing), r"\.").any():
                 numeric[column] = TextColumn.of(cells, missing)
+    # Several targets in a file of labels are text so far, but may be numbers with a decimal mark.
+    targets = {
+        at: texts[at]
+        for at in tags
+        if len(tags) > 2 and at in texts and texts[at].is_numeric(blanks)
+    }
     settled = options.decimal or _choose_decimal(
-        source, numeric, shows_point, usual, favours_commas
+        source, numeric | targets, shows_point, usual, favours_commas
     )
     source.decimal, decimal = settled or ("." if has_point else usual), settled or "."
     if decimal == "," and "," not in (options.decimal, usual):
@@ -261,5 +272,9 @@ def fill_columns(
     ]
     if names and options.missing is None:
         source.notes.append(
-            f"'NA' was read as missing in {listed(names)}: set dataset.missing=[] if it is a value."
+            Note(
+                "guessed_missing",
+                "'NA' was read as missing in {names}: set `missing=[]` if it is a value.",
+                names=listed(names),
+            )
         )

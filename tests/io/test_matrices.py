@@ -5,7 +5,7 @@ from scipy import io
 
 from grroor.data import read_dataset, read_split
 from tests.data.checks import assert_table, notes, refusal
-from tests.data.formats.writers import write_hdf5_mat
+from tests.io.writers import write_hdf5_mat
 
 X = np.arange(15.0).reshape(5, 3)
 Y = np.array([[1, 0], [0, 1], [1, 1], [0, 0], [1, 0]])

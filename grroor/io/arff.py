@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from grroor._utils.arrays import Matrix
-from grroor.data.formats.files import read_lines, refusing_damage
-from grroor.data.labels import counted_columns
-from grroor.data.names import listed, nearest, quoted, tidy, tidy_lines
-from grroor.data.options import Request
-from grroor.data.source import MISSING_WORDS, Source, SparseRows, Words, cell_place, check_shape
 from grroor.errors import InputError
+from grroor.io.files import read_lines, refusing_damage
+from grroor.io.names import counted_columns, listed, nearest, quoted, tidy, tidy_lines
+from grroor.io.options import Request
+from grroor.io.source import MISSING_WORDS, Source, SparseRows, Words, cell_place, check_shape
 
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _CODE = re.compile(rf"""(?:(?<![^\s,{{])(?:{QUOTED})|[^%])*""")
@@ -284,7 +283,9 @@ def xml_label_columns(xml: Path, names: list[str], arff: str) -> list[int]:
             if element.tag.rpartition("}")[2] == "label"
         ]
     if not labels:
-        raise InputError(f'{xml.name} has no <label name="..."> entries: set dataset.labels.')
+        raise InputError(
+            "check_labels", '{name} has no <label name="..."> entries: set `labels`.', name=xml.name
+        )
     positions = {name: column for column, name in enumerate(names)}
     for label in labels:
         if label not in positions:

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 from scipy import io, sparse
 
-from grroor.data.formats.files import refusing_damage
-from grroor.data.formats.matrices import read_matrices
-from grroor.data.options import Request
-from grroor.data.source import Source, check_bytes, check_shape
+from grroor.io.files import refusing_damage
+from grroor.io.matrices import read_matrices
+from grroor.io.options import Request
+from grroor.io.source import Source, check_bytes, check_shape
 
 
 def read(path: Path, options: Request) -> list[Source]:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from grroor.data import read_batches, read_dataset
-from grroor.data.formats import csv, files
 from grroor.errors import InputError
+from grroor.io import csv, files
 from tests.data.checks import notes, refusal
 
 ROWS = np.arange(9000)
@@ -66,7 +66,7 @@ def test_a_sample_finds_its_labels_in_a_second_file(folder, labels):
 def test_batches_add_up_to_the_file(folder, monkeypatch, name):
     table = read_dataset(folder / name, "y")
     monkeypatch.setattr(files, "_BLOCK_BYTES", 50_000)
-    monkeypatch.setattr("grroor.data.formats.parquet._BATCH_CELLS", 6000)
+    monkeypatch.setattr("grroor.io.parquet._BATCH_CELLS", 6000)
     batches = list(read_batches(folder / name, table.encoding))
     assert len(batches) > 3
     assert_array_equal(np.vstack([batch.X for batch in batches]), table.X)

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
@@ -31,6 +32,26 @@ def spelling_key(value: str, longest_code: int = 3) -> str:
     """Return what Lyon, LYON and "Lyon." share. In a short code such as Aa, case is the meaning."""
     key = unicodedata.normalize("NFKC", value).casefold().removesuffix(".")
     return key if len(key) > longest_code else value
+
+
+def told_apart(names: Sequence[str]) -> list[str]:
+    """Number the names that repeat, as in Other (1) and Other (2)."""
+    counts, numbers, result = Counter(names), dict.fromkeys(names, 0), []
+    for name in names:
+        numbered = name
+        while counts[name] > 1 and numbered in counts:
+            numbers[name] += 1
+            numbered = f"{name} ({numbers[name]})"
+        result.append(numbered)
+    return result
+
+
+def only_match(names: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
+    """Map each key to its name, if no other name shares it."""
+    found: dict[str, list[str]] = {}
+    for name in names:
+        found.setdefault(key(name), []).append(name)
+    return {shared: own[0] for shared, own in found.items() if len(own) == 1}
 
 
 def names_identifier(name: str) -> bool:
@@ -62,27 +83,48 @@ def _glob(pattern: str, names: Sequence[str]) -> list[int]:
 
 
 def find_columns(patterns: Sequence[str], names: Sequence[str], key: str, file: str) -> list[int]:
-    """Return the columns that the setting ``key`` names, refusing a name that matches none."""
+    """Return the columns that the parameter ``key`` names, refusing a name that matches none."""
     found = matches(patterns, names)
     for pattern, columns in zip(patterns, found, strict=True):
         if not columns:
+            twins = [name for name in names if re.fullmatch(rf"{re.escape(pattern)} \(\d+\)", name)]
+            cause = "no such column: {hint}" if len(twins) < 2 else "several: name one of {twins}"
             raise InputError(
-                f"{key} names {quoted(pattern)}, but {file} has no such column: "
-                f"{nearest(pattern, names)}."
+                "unknown_column",
+                f"`{key}` names {{name}}, but {{file}} has {cause}.",
+                name=[pattern],
+                file=file,
+                hint=nearest(pattern, names),
+                twins=twins,
             )
     return list(dict.fromkeys(column for columns in found for column in columns))
 
 
+def counted_columns(count: int, width: int, origin: str, file: str) -> list[int]:
+    """Return the first ``count`` columns, or the last if it is negative."""
+    if abs(count) >= width:
+        raise InputError(
+            "check_labels",
+            "{origin} leaves no features among the {width} columns of {file}: set `labels` to a "
+            "smaller count or to names.",
+            origin=origin,
+            width=width,
+            file=file,
+        )
+    return list(range(count) if count > 0 else range(width + count, width))
+
+
 def find_column(name: str, names: Sequence[str], key: str, file: str) -> int:
-    """Return the one column that the setting ``key`` names."""
+    """Return the one column that the parameter ``key`` names."""
     found = find_columns([name], names, key, file)
     if len(found) > 1:
-        raise InputError(f"{key} matches {listed([names[at] for at in found])}: name one column.")
+        template = f"`{key}` matches {{names}}: name one column."
+        raise InputError("several_columns", template, names=[names[at] for at in found])
     return found[0]
 
 
 # Leading apostrophes count too, so that escaping can be undone exactly.
-_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
 def spreadsheet_text(text: str) -> str:
@@ -101,9 +143,9 @@ def spreadsheet_text(text: str) -> str:
     >>> print(spreadsheet_text("=1+1"), spreadsheet_text("age"))
     '=1+1 age
     """
-    return f"'{text}" if _FORMULA.match(text) else text
+    return f"'{text}" if FORMULA.match(text) else text
 
 
 def original_text(cell: str) -> str:
     """Undo :func:`spreadsheet_text`."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell

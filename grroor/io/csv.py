@@ -10,7 +10,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -20,14 +20,14 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
 
-from grroor._utils.arrays import Floats, Integers
-from grroor.data.formats.files import read_blocks
-from grroor.data.formats.grid import Chunk, Grid, Row, has_values, is_number
-from grroor.data.formats.numbers import Strings, missing_spellings
-from grroor.data.options import Request
-from grroor.data.parallel import map_in_order
-from grroor.data.source import Source, as_number, rows_that_fit
+from grroor._utils.arrays import Floats, Integers, sample_rows
+from grroor._utils.threads import map_threads
 from grroor.errors import InputError
+from grroor.io.files import read_blocks
+from grroor.io.grid import Chunk, Grid, Row, has_values, is_number
+from grroor.io.numbers import Strings
+from grroor.io.options import Request
+from grroor.io.source import Source, as_number, missing_spellings, rows_that_fit
 
 # On a tie the first wins: commas and pipes also occur inside cells, as decimals and among tags.
 _DELIMITERS = "\t;,|"
@@ -35,6 +35,7 @@ _LINES_SAMPLED = 60
 _MAX_CELL_CHARACTERS = 100_000_000
 _SPACE_AFTER_QUOTE = r'(?<=[^"{0}]")[ \xa0]+(?=[{0}]|$)'
 _KEPT_BYTES = 30 << 20
+_THREADS = 4  # Each holds a block.
 _NO_DELIMITER = "\x1f"
 _QUOTE, _LINE_FEED = b'"\n'
 
@@ -159,8 +160,10 @@ class _File:
         np.empty(_KEPT_BYTES, np.uint8)
         # The caller drops from ``plain`` the columns that turn out not to be.
         tasks = ((block, frozenset(plain)) for block in blocks)
-        for block, chunk in map_in_order(lambda task: (task[0], self._regular_chunk(*task)), tasks):
-            yield from self._data(block, chunk)
+        parsed = map_threads(lambda task: (task[0], self._regular_chunk(*task)), tasks, _THREADS)
+        with closing(parsed):
+            for block, chunk in parsed:
+                yield from self._data(block, chunk)
 
     def _data(self, block: _Block, regular: Chunk | None) -> list[Chunk]:
         if regular and not self.grid.remarks:
@@ -210,27 +213,22 @@ class _File:
         return cells.numbers(plain, missing_spellings(self.options))
 
     def _sample(self, size: int) -> tuple[list[_Block], Integers, int]:
-        """Keep the records with the lowest random keys. Return them, their rows and the total."""
-        rng = np.random.default_rng(self.options.sample_seed)
-        kept: list[tuple[float, int, int, bytes, bool]] = []
-        threshold, n_rows = 1.0, 0
+        """Count the records, and then keep a sample. Return it, its rows and the total."""
+        n_rows = sum(int(block.is_written.sum()) for block in self.body())
+        rows, start, kept = sample_rows(n_rows, size, self.options.sample_seed), 0, []
         for block in self.body():
             written, starts = np.flatnonzero(block.is_written), np.append(0, block.ends)
-            keys = rng.random(len(written))
-            for row in np.flatnonzero(keys < threshold).tolist():
-                at = written[row]
-                record = block.data[starts[at] : starts[at + 1]]
-                kept.append((keys[row], n_rows + row, block.lines[at], record, block.is_regular))
-            n_rows += len(written)
-            if len(kept) > 1.25 * size:
-                kept = sorted(kept)[:size]
-                threshold = kept[-1][0]
-        kept = sorted(sorted(kept)[:size], key=lambda entry: entry[1])
+            first, last = np.searchsorted(rows, [start, start + len(written)])
+            kept += [
+                (block.data[starts[at] : starts[at + 1]], block.lines[at], block.is_regular)
+                for at in written[rows[first:last] - start]
+            ]
+            start += len(written)
         blocks, step = [], len(self.first.ends)
         for start in range(0, len(kept), step):
-            _, _, lines, records, regular = zip(*kept[start : start + step], strict=True)
+            records, lines, regular = zip(*kept[start : start + step], strict=True)
             blocks.append(_block_of(records, lines, all(regular)))
-        return blocks, np.array([entry[1] for entry in kept]), n_rows
+        return blocks, rows, n_rows
 
 
 def _block_of(records: Collection[bytes], lines: Collection[int], is_regular: bool) -> _Block:

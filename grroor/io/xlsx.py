@@ -12,12 +12,12 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from grroor.data.formats.files import check_archive, refusing_damage
-from grroor.data.formats.grid import ROWS_SEARCHED, Grid, Row, filled, names_labels
-from grroor.data.names import listed, nearest, quoted
-from grroor.data.options import Request
-from grroor.data.source import Source, check_shape, number_text
 from grroor.errors import InputError
+from grroor.io.files import check_archive, refusing_damage
+from grroor.io.grid import ROWS_SEARCHED, Grid, Row, filled, names_labels
+from grroor.io.names import listed, nearest, quoted
+from grroor.io.options import Request
+from grroor.io.source import Source, check_shape, number_text
 
 
 def read(path: Path, options: Request) -> list[Source]:
@@ -56,7 +56,11 @@ def _choose_sheet(book: Any, options: Request, file: str) -> Any:
         if isinstance(choice, int) and 1 <= choice <= len(sheets):
             return book.worksheets[choice - 1]
         raise InputError(
-            f"{file} lacks the dataset.sheet {choice!r}: {nearest(str(choice), list(sheets))}."
+            "check_sheet",
+            "{file} lacks the `sheet` {choice}: {hint}.",
+            file=file,
+            choice=repr(choice),
+            hint=nearest(str(choice), list(sheets)),
         )
     starts = {
         title: [_texts(row, ".") for row in islice(sheet.values, ROWS_SEARCHED)]
@@ -70,7 +74,12 @@ def _choose_sheet(book: Any, options: Request, file: str) -> Any:
     ):
         fitting = list(filter(test, fitting)) or fitting
     if len(fitting) > 1:
-        raise InputError(f"{file} has the sheets {listed(fitting)}: set dataset.sheet to one.")
+        raise InputError(
+            "check_sheet",
+            "{file} has the sheets {fitting}: set `sheet` to one.",
+            file=file,
+            fitting=listed(fitting),
+        )
     return sheets[fitting[0]]
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from grroor.data.formats.files import check_archive, refusing_damage
-from grroor.data.formats.matrices import read_matrices
-from grroor.data.names import quoted
-from grroor.data.options import Request
-from grroor.data.source import Source, check_bytes, check_shape
 from grroor.errors import InputError
+from grroor.io.files import check_archive, refusing_damage
+from grroor.io.matrices import read_matrices
+from grroor.io.names import quoted
+from grroor.io.options import Request
+from grroor.io.source import Source, check_bytes, check_shape
 
 _CSR_PARTS = ("data", "indices", "indptr", "shape")
 

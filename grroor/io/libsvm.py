@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from grroor.data.formats.files import read_lines
-from grroor.data.options import Request
-from grroor.data.source import MAX_COLUMNS, Source, SparseRows, check_shape
 from grroor.errors import InputError
+from grroor.io.files import read_lines
+from grroor.io.options import Request
+from grroor.io.source import MAX_COLUMNS, Source, SparseRows, check_shape
 
 _SIZES = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+(\d{1,18}))?\s*")
 _COMMA = re.compile(r"\s*,\s*")
@@ -90,8 +90,13 @@ def _index_range(used: np.ndarray, count: int | None, from_zero: bool, file: str
     indices = range(start, highest + 1 if count is None else start + count)
     if lowest < 0 or highest >= indices.stop:
         raise InputError(
-            f"{file} uses the indices {lowest} to {highest}, but should have only {count}: "
-            "correct its first line or dataset.n_features."
+            "check_n_features",
+            "{file} uses the indices {lowest} to {highest}, but should have only {count}: correct "
+            "its first line or `n_features`.",
+            file=file,
+            lowest=lowest,
+            highest=highest,
+            count=count,
         )
     return indices
 

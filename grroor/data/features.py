@@ -1,0 +1,110 @@
+"""Any array or frame as features, by the encoder that reads files."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grroor._utils.arrays import Integers, Matrix
+from grroor.data.encoding import ColumnEncoding, as_trained
+from grroor.errors import InputError, Note
+from grroor.io.frames import frame_source, is_frame
+from grroor.io.options import Request
+
+# From the colon or full stop before the first parameter.
+_ADVICE = re.compile(r"[:.] [^:.]*`.*")
+
+
+class Features(NamedTuple):
+    """A table's columns as numbers, from :func:`encode_features`.
+
+    Attributes
+    ----------
+    X : ndarray or csr_array of shape (n_rows, n_features)
+        NaN marks a missing value.
+    feature_names : list of str
+    owners : ndarray of shape (n_features,)
+        The column behind each feature. One that is left out has none.
+    column_names : list of str
+    encoding : ColumnEncoding or None
+        What each column of a frame was taken for, and why.
+    notes : list of str
+
+    Examples
+    --------
+    >>> encode_features(np.eye(2)).feature_names
+    ['x0', 'x1']
+    """
+
+    X: Matrix
+    feature_names: list[str]
+    owners: Integers
+    column_names: list[str]
+    encoding: ColumnEncoding | None
+    notes: list[str]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each column is exactly one feature."""
+        return np.array_equal(self.owners, np.arange(len(self.column_names)))
+
+
+def encode_features(X: Any, like: Features | None = None) -> Features:
+    """Turn a frame into the features that the same table gives as a file.
+
+    Parameters
+    ----------
+    X : frame, array-like or sparse matrix of shape (n_rows, n_columns)
+        A frame of pandas, polars or Arrow may have text and dates. An array is taken as it is.
+    like : Features, optional
+        Those of the training part, whose columns are found by name and encoded alike.
+
+    Returns
+    -------
+    Features
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> features = encode_features(pa.table({"id": [7, 8, 9], "eye": ["blue", "grey", "blue"]}))
+    >>> features.feature_names, features.owners, features.encoding.decisions[0].role
+    (['eye=grey'], array([1]), 'identifier')
+    """
+    encoding = like and like.encoding
+    if not is_frame(X) or (like and not encoding):
+        X = X.sparse.to_coo() if hasattr(X, "sparse") else X
+        X = sparse.csr_array(X) if sparse.issparse(X) else np.asarray(X)
+        names = [f"x{at}" for at in range(X.shape[1] if X.ndim == 2 else 0)]
+        return Features(X, names, np.arange(len(names)), names, None, [])
+    request = Request(holds="features")
+    with without_file_advice():
+        source = frame_source(
+            "the frame", X, as_trained(request, encoding) if encoding else request
+        )
+        encoding = encoding or ColumnEncoding.fit(source, {}, request)
+        encoding.require(source, encoding.column_names, "the training part")
+        values = encoding.transform(source)
+    notes = [_cut(note, ".") for note in dict.fromkeys(source.notes)]
+    if like:
+        return like._replace(X=values, notes=notes)
+    owners = np.array([source.positions[name] for name in encoding.feature_sources])
+    return Features(values, encoding.feature_names, owners, source.names, encoding, notes)
+
+
+@contextmanager
+def without_file_advice() -> Iterator[None]:
+    """Keep errors from advising options that only the reading of a file has."""
+    try:
+        yield
+    except InputError as error:
+        advice = ": correct or drop the column, or give it a numeric or categorical type."
+        raise InputError(_cut(error.note, advice)) from None
+
+
+def _cut(note: str, ending: str) -> str:
+    if not isinstance(note, Note) or not note.parameters:
+        return note
+    return type(note)(note.code, _ADVICE.sub(ending, note.template), **note.values)
