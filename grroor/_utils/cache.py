@@ -80,8 +80,11 @@ class ArrayCache:
     def _write(self, path: Path, arrays: Arrays) -> None:
         descriptor, partial = tempfile.mkstemp(dir=self.folder, suffix=".partial")
         try:
-            with os.fdopen(descriptor, "wb") as file:
-                np.savez(file, allow_pickle=False, **arrays)
+            # Before NumPy 2.2, np.savez cannot refuse to pickle.
+            with os.fdopen(descriptor, "wb") as file, zipfile.ZipFile(file, "w") as archive:
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
             Path(partial).replace(path)
         finally:
             Path(partial).unlink(missing_ok=True)
