@@ -1,14 +1,20 @@
 PYTHON ?= python3
-BIN := .venv/bin
-READY := .venv/.installed
+VENV ?= .venv
+LOWEST ?= .venv-lowest
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
 
-.PHONY: run test lint docs ui
+.PHONY: run test test-lowest lint docs ui
 
 run: $(READY)
 	$(BIN)/python run.py $(ARGS)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+# The oldest release of each dependency that pyproject.toml allows. Some have no wheel past 3.11.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -n 2 $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,7 +29,16 @@ docs: $(READY)
 ui: $(READY)
 	$(BIN)/python -m grroor.experiment.ui $(ARGS)
 
+# uv is several times quicker, but does not read pip's settings, such as a private index.
 $(READY): pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m uv pip install --quiet --editable ".[dev]" \
+		|| $(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/python -m uv pip install --quiet --upgrade --resolution lowest-direct --editable ".[test]"
 	touch $@
