@@ -79,7 +79,13 @@ def exit_status(command: Callable[[], int]) -> int:
     """Run a command. Errors and interruptions end in one line."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a name's letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    previous = signal.signal(signal.SIGTERM, _interrupt)
+    # A lost connection sends SIGHUP, unless nohup has it ignored.
+    stops = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+    previous = {
+        stop: signal.signal(stop, _interrupt)
+        for stop in stops
+        if signal.getsignal(stop) != signal.SIG_IGN
+    }
     try:
         return command()
     except InputError as error:
@@ -96,8 +102,9 @@ def exit_status(command: Callable[[], int]) -> int:
         say(" ".join([describe(error), *getattr(error, "__notes__", [])]))
         return INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
 
 
-def _interrupt(*_: object) -> NoReturn:
-    raise KeyboardInterrupt("SIGTERM")
+def _interrupt(number: int, _: object) -> NoReturn:
+    raise KeyboardInterrupt(signal.Signals(number).name)

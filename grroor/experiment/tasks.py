@@ -35,6 +35,7 @@ class Task(BaseModel):
     overrides: list[str]
     rerun: Command
     as_point: list[str] = []
+    log_axes: list[str] = []  # Keys that are also logged as their logarithms.
     key: str = ""
     dataset_hash: str = ""
     parent: str = ""
@@ -84,10 +85,8 @@ class Task(BaseModel):
     def run_params(self) -> dict[str, str]:
         settings = dict(flatten(self.config.decisive()))
         # MLflow's parallel axes are linear, and would put 0.001 to 0.8 on one spot below 100.
-        for key in map(key_of, self.overrides if self.role == tags.POINT else []):
-            value = settings.get(key)
-            if key.startswith("solver.") and type(value) in (int, float) and settings[key] > 0:
-                settings[key.replace("solver", "log10", 1)] = round(log10(settings[key]), 3)
+        for key in self.log_axes:
+            settings[f"log10.{key.removeprefix('solver.')}"] = round(log10(settings[key]), 3)
         return {parameter_name(key): str(value) for key, value in settings.items()}
 
     def run_tags(self) -> dict[str, str]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from grroor.errors import InputError, describe, public_uri
 from grroor.tracking import tags
 from grroor.tracking.store import database_path, open_client, search, tracking_uri
+from grroor.tracking.timeouts import bounded
 
 _STORED_INFINITY = 1e308
 
@@ -107,9 +108,10 @@ class Experiment:
         """Return a JSON artifact's content, or None after listing it as unreadable."""
         from mlflow.artifacts import download_artifacts
 
+        download = bounded(download_artifacts, self._uri)
         try:
             with tempfile.TemporaryDirectory() as folder:
-                path = download_artifacts(
+                path = download(
                     f"{run.artifact_uri}/{name}", dst_path=folder, tracking_uri=self._uri
                 )
                 return json.loads(Path(path).read_bytes())

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
@@ -15,6 +15,7 @@ from filelock import FileLock
 
 from grroor._utils.console import say
 from grroor.tracking import processes, tags
+from grroor.tracking.timeouts import BoundedClient
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -79,10 +80,12 @@ def open_client(uri: str | None = None) -> "MlflowClient":
 
     uri = uri or tracking_uri()
     database = database_path(uri)
-    if database is not None and not database.exists():
-        create_database(database)
-    elif database is not None:
+    if database is None:
+        return cast("MlflowClient", BoundedClient(MlflowClient(uri), uri))
+    if database.exists():
         _follow_move(database)
+    else:
+        create_database(database)
     return MlflowClient(uri)
 
 
@@ -206,7 +209,14 @@ def close_abandoned(client: "MlflowClient", experiment: str) -> None:
 
 def close_children(client: "MlflowClient", experiment: str, parent: str, cause: str) -> None:
     """Mark the running children of a sweep as killed."""
-    for run in list(search(client, experiment, {tags.PARENT: parent}, "RUNNING")):
+    close_running(client, experiment, {tags.PARENT: parent}, cause)
+
+
+def close_running(
+    client: "MlflowClient", experiment: str, tagged: dict[str, str], cause: str
+) -> None:
+    """Mark the running runs with these tags as killed."""
+    for run in list(search(client, experiment, tagged, "RUNNING")):
         _kill(client, run, cause)
 
 

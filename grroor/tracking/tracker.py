@@ -50,7 +50,15 @@ class Tracker:
         try:
             yield
         except Exception as error:  # MLflow passes on its drivers' errors, of any class.
-            self.failure, self._retry_at = describe(error), time.monotonic() + _PAUSE_SECONDS
+            self.pause(describe(error))
+
+    def pause(self, failure: str) -> None:
+        """Send the next runs straight to disk for a while."""
+        self.failure, self._retry_at = failure, time.monotonic() + _PAUSE_SECONDS
+
+    @property
+    def is_paused(self) -> bool:
+        return time.monotonic() < self._retry_at
 
     @contextmanager
     def track(self, record: Record) -> Iterator[None]:
@@ -71,7 +79,7 @@ class Tracker:
 
     def open(self, record: Record) -> None:
         """Begin the run, unless the store has just failed."""
-        if time.monotonic() >= self._retry_at:
+        if not self.is_paused:
             with self.tolerating_failure():
                 self.begin(record)
 

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import signal
 import sqlite3
 from collections import OrderedDict
 from contextlib import closing
@@ -8,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from grroor.experiment import upload
-from grroor.tracking import store, tags
+from grroor.tracking import store, tags, timeouts
 from grroor.tracking.tracker import Tracker
-from tests.experiment.workspace import PROBE, SWEEP, during_fit
+from tests.experiment.workspace import PROBE, SWEEP, during_fit, wait_until
 
 
 def add_run():
@@ -130,6 +132,27 @@ def test_work_outlives_the_server_and_is_logged_later(workspace, start_server, m
     (single,) = workspace.runs(tags.SINGLE)
     assert workspace.artifact(single, "ranking.csv") == (single_folder / "ranking.csv").read_bytes()
     assert single.data.metrics["acr"] == workspace.runs(tags.BEST)[0].data.metrics["acr"]
+
+
+def test_a_server_that_hangs_is_waited_for_once(workspace, start_server, monkeypatch):
+    def hang():
+        monkeypatch.setattr(timeouts, "_DEFAULT_SECONDS", 0.3)
+        os.kill(server.pid, signal.SIGSTOP)
+
+    server, limit = start_server(), timeouts._DEFAULT_SECONDS
+    during_fit(monkeypatch, 0, hang)
+    assert workspace.run(*SWEEP, "hydra.sweep.dir=sweep") == 1
+    assert workspace.run(*PROBE, "hydra.run.dir=single") == 1
+    assert "no answer within 0.3 s" in workspace.err
+    (calls,) = filter(None, timeouts._unanswered.values())
+    assert len(calls) == 1
+    monkeypatch.setattr(timeouts, "_DEFAULT_SECONDS", limit)
+    os.kill(server.pid, signal.SIGCONT)
+    wait_until(lambda: not calls)
+    assert upload.main(["sweep"]) == 0
+    assert_whole_sweep(workspace)
+    assert upload.main(["single"]) == 0
+    assert workspace.statuses() == ["FINISHED"] * 6
 
 
 @pytest.mark.parametrize("folder", ["first", "second"])

@@ -2,7 +2,6 @@
 
 import json
 import shlex
-from dataclasses import dataclass
 from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
@@ -17,9 +16,11 @@ from grroor.experiment.methods import method_settings
 from grroor.experiment.outputs import EarlierFiles
 from grroor.experiment.overrides import Axis
 from grroor.experiment.sweep import planning, searching
-from grroor.experiment.sweep.launching import Launcher, Scheduler
+from grroor.experiment.sweep.launching import Launcher
+from grroor.experiment.sweep.scheduling import Scheduler
 from grroor.experiment.sweep.tuning import TuningProblem
-from grroor.experiment.tasks import Outcome, Task, common_tags, dataset_input, safe_names
+from grroor.experiment.sweep.winners import Winner, show_report_command, show_winners
+from grroor.experiment.tasks import common_tags, dataset_input, safe_names
 from grroor.tracking import resuming, tags
 from grroor.tracking.records import Record
 from grroor.tracking.store import tracking_uri
@@ -43,9 +44,10 @@ def run_sweep(hydra: Composer, composed: DictConfig, typed: list[Axis]) -> int:
             raise
         except _FailedRunsError:
             pass
-    for winner in sweep.winners:
-        summary.show_winner(winner.task, winner.outcome, len(winner.problem.points))
+    show_winners(sweep.winners)
     logged = summary.show_places(tracker, sweep.record.experiment, earlier, Path.cwd())
+    if logged and sweep.winners:
+        show_report_command(sweep.record.experiment)
     summary.show_failures(failures)
     return 0 if logged and not failures else FAILED
 
@@ -65,7 +67,7 @@ class _Sweep:
         self.record = _parent_record(self._problems, hydra.program, typed, output)
         launcher = Launcher(hydra, composed, self.tracker)
         self.scheduler = Scheduler(self.tracker, launcher, self.record.experiment)
-        self.winners: list[_Winner] = []
+        self.winners: list[Winner] = []
 
     def run(self) -> None:
         tracker, record = self.tracker, self.record
@@ -138,19 +140,10 @@ class _Sweep:
         self.scheduler.run_winners([task for _, task, _ in finals])
         for problem, task, folder in finals:
             if (outcome := outcomes[task.key]).error is None:
-                self.winners.append(_Winner(problem, task, outcome, folder))
+                n_points = sum(outcomes[point.key].error is None for point in problem.points)
+                self.winners.append(Winner(problem, task, outcome, folder, n_points))
                 if self._composed.hydra.output_subdir is not None:
                     self._hydra.save_job_files(task.overrides, self.tracker.output / folder)
-
-
-@dataclass(frozen=True)
-class _Winner:
-    """A problem's finished best run. ``folder`` is relative to the sweep's output folder."""
-
-    problem: TuningProblem
-    task: Task
-    outcome: Outcome
-    folder: Path
 
 
 def _winner_folders(problems: list[TuningProblem]) -> list[Path]:
@@ -201,7 +194,7 @@ def _write_plan(record: Record, problems: list[TuningProblem], n_points: list[in
     _write(record, tags.PLAN_FILE, plan)
 
 
-def _add_winners(record: Record, winners: list[_Winner], *, settled: bool) -> None:
+def _add_winners(record: Record, winners: list[Winner], *, settled: bool) -> None:
     """Give the parent each winner's settings, metrics and ranking."""
     listed = []
     for winner in winners:
@@ -222,6 +215,7 @@ def _add_winners(record: Record, winners: list[_Winner], *, settled: bool) -> No
                 "run_id": outcome.run_id,
                 "settings": method_settings(task.config),
                 "metrics": outcome.metrics,
+                "notes": outcome.notes,
                 "command": task.command,
             }
         )

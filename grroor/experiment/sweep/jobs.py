@@ -7,8 +7,9 @@ the jobs.
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,8 @@ from grroor._utils.progress import Listener, listen_to_progress
 from grroor.experiment.datasets import LastDataset
 from grroor.experiment.runner import Run
 from grroor.experiment.tasks import Outcome, Task
-from grroor.tracking import processes
+from grroor.tracking import processes, tags
+from grroor.tracking.records import Record
 from grroor.tracking.resuming import SILENCE_SECONDS
 from grroor.tracking.store import ABANDONED
 from grroor.tracking.tracker import Tracker
@@ -43,6 +45,7 @@ class Job(BaseModel):
     output: Path
     sweep_process: str
     threads: int | None
+    store_failure: str | None = None
 
 
 class JobFolder:
@@ -57,8 +60,10 @@ class JobFolder:
     @contextmanager
     def take(self, number: int) -> Iterator[Job]:
         """Read a job, less what it ended before any requeue, and hold its lock meanwhile."""
+        self._path(number, "json").stat()  # The lock would make a removed folder anew.
         with FileLock(self._path(number, "lock")):
             job = Job.model_validate_json(self._path(number, "json").read_bytes())
+            self._path(number, "warned").unlink(missing_ok=True)
             log = self._path(number, "log")
             with log.open("a+b") as file:
                 file.truncate(log.read_bytes().rfind(b"\n") + 1)
@@ -100,9 +105,18 @@ class JobFolder:
         logs = (path.read_bytes() for path in self.folder.glob("*.log"))
         return sum(log.count(b"\n") - log.count(ABANDONED.encode()) for log in logs)
 
-    def outcomes(self) -> dict[str, Outcome]:
-        """Return each task's last word."""
-        return {each.key: each for log in self.folder.glob("*.log") for each in _read(log)}
+    def outcomes(self, number: int) -> list[Outcome]:
+        """Return the last word of each task that a job began."""
+        log = self._path(number, "log")
+        return list({each.key: each for each in (_read(log) if log.exists() else [])}.values())
+
+    def note_warning(self, number: int) -> None:
+        """Record that a job was told that its time is nearly up."""
+        with suppress(OSError):
+            self._path(number, "warned").touch()
+
+    def was_warned(self, number: int) -> bool:
+        return self._path(number, "warned").exists()
 
     def show_life(self) -> None:
         """Tell jobs on other machines that the sweep still runs."""
@@ -129,13 +143,18 @@ def run_job(folder: Path, _: DictConfig) -> dict[str, float] | None:
     Hydra's callbacks get the metrics of the last run, which is the only one if there are any.
     """
     jobs, number, metrics = JobFolder(folder), HydraConfig.get().job.num, None
-    with jobs.take(number) as job, threadpool_limits(job.threads), _unstoppable_signals():
+    with (
+        jobs.take(number) as job,
+        threadpool_limits(job.threads),
+        _deferred_warning(lambda: jobs.note_warning(number)) as heed_warning,
+    ):
         processes.exit_with(job.sweep_process)
-        tracker, datasets = Tracker(job.tracking_uri, job.output), LastDataset()
-        tracker.experiment_ids = job.experiment_ids
+        tracker, datasets = _JobTracker(job, jobs, number), LastDataset()
         for task in job.tasks:
             if not jobs.is_wanted(number):
                 break
+            if task is not job.tasks[0]:
+                heed_warning()
             jobs.report(number, Outcome(key=task.key, error=ABANDONED))
             run = Run(task, tracker)
             with listen_to_progress(jobs.stage_listener(number)):
@@ -148,35 +167,49 @@ def run_job(folder: Path, _: DictConfig) -> dict[str, float] | None:
     return metrics
 
 
-class Signalled(BaseException):
-    """Carries a signal handler's error past all that tolerates the failure of a run or a store."""
+class _JobTracker(Tracker):
+    """Tells the sweep each run's id, by which it can see how far a killed job got."""
+
+    def __init__(self, job: Job, jobs: JobFolder, number: int) -> None:
+        super().__init__(job.tracking_uri, job.output)
+        self.experiment_ids = job.experiment_ids
+        self._jobs, self._number = jobs, number
+        if job.store_failure:
+            self.pause(job.store_failure)
+
+    def open(self, record: Record) -> None:
+        super().open(record)
+        begun = Outcome(key=record.tags[tags.KEY], run_id=record.run_id, error=ABANDONED)
+        self._jobs.report(self._number, begun)
 
 
 @contextmanager
-def _unstoppable_signals() -> Iterator[None]:
-    """Let the error with which submitit answers a time limit end the job, not just one run."""
+def _deferred_warning(on_warning: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Under submitit, hold back its answer to a time limit until the yielded function is called.
 
-    def carry(handler: Any) -> Any:
-        def handle(*arguments: Any) -> None:
-            try:
-                handler(*arguments)
-            except Exception as error:
-                raise Signalled(str(error)) from error
+    That answer ends or requeues the job wherever it is. Held back, it lets the run in progress
+    use the time that is left. The signals that end a job, which submitit ignores, end it at once.
+    """
+    held: list[Callable[[], object]] = []
 
-        return handle
+    def hold(own: Any, *arguments: Any) -> None:
+        held.append(partial(own, *arguments))
+        on_warning()
 
+    def heed() -> None:
+        if held:
+            held.pop()()
+
+    handlers: dict[int, Any] = {}
+    is_main = threading.current_thread() is threading.main_thread()
+    for name in ("SIGUSR1", "SIGUSR2") if is_main else ():
+        if (number := getattr(signal, name, None)) and callable(own := signal.getsignal(number)):
+            handlers[number] = partial(hold, own)
+            handlers[signal.SIGTERM] = handlers[signal.SIGINT] = signal.SIG_DFL
     with ExitStack() as restore:
-        is_main = threading.current_thread() is threading.main_thread()
-        for name in ("SIGUSR1", "SIGUSR2") if is_main else ():
-            if (number := getattr(signal, name, None)) and callable(
-                own := signal.getsignal(number)
-            ):
-                restore.callback(signal.signal, number, own)
-                signal.signal(number, carry(own))
-        try:
-            yield
-        except Signalled as signalled:
-            raise signalled.__cause__ or signalled from None
+        for number, handler in handlers.items():
+            restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield heed
 
 
 def _read(log: Path) -> list[Outcome]:

@@ -1,22 +1,22 @@
-"""Make each run of a sweep once, in the jobs of a Hydra launcher.
+"""Make the runs of a sweep in the jobs of a Hydra launcher.
 
 A job costs more than a fit, so it makes many runs, unless the user's config looks at single jobs.
 """
 
 import tempfile
-import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections import Counter
+from contextlib import ExitStack, suppress
 from functools import partial
-from itertools import repeat
+from itertools import repeat, zip_longest
 from math import ceil, sqrt
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hydra.core.plugins import Plugins
 from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig, OmegaConf
 
-from grroor._utils.console import meter, say, status_line
+from grroor._utils.console import say
 from grroor._utils.timer import repeating
 from grroor.errors import InputError, describe
 from grroor.evaluation import AUC_CURVES, CURVES
@@ -26,8 +26,21 @@ from grroor.experiment.sweep.jobs import Job, JobFolder, run_job
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import processes, tags
 from grroor.tracking.resuming import HEARTBEAT_SECONDS
-from grroor.tracking.store import ABANDONED, close_children, database_path, search
+from grroor.tracking.store import ABANDONED, close_running, database_path
 from grroor.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+_MOST_TRIES = 3
+_OUT_OF_TIME = "Its job reached the time limit: raise hydra.launcher.timeout_min."
+# Why a run was cut off, by the state of its job in Slurm. These are worth another try.
+_RETRIED = {
+    "TIMEOUT": _OUT_OF_TIME,
+    "PREEMPTED": "Its job was pre-empted.",
+    "NODE_FAIL": "Its job's node failed.",
+}
+_CAUSES = _RETRIED | {"OUT_OF_MEMORY": "Its job ran out of memory: raise hydra.launcher.mem_gb."}
 
 
 class Launcher:
@@ -42,11 +55,15 @@ class Launcher:
         self._job_per_run = self._own_subdir or bool(composed.hydra.callbacks)
         self._jobs: JobFolder | None = None
         self._n_jobs = self._n_ended = 0
+        self._tries: Counter[str] = Counter()
         if self._kind == "SlurmLauncher" and database_path(tracker.uri):
             raise InputError(
                 "A SQLite store is not safe across machines: start `mlflow server` and set "
                 "MLFLOW_TRACKING_URI to its address."
             )
+        if "signal_delay_s" in self._settings:  # Or a short job is warned before it has begun.
+            tenth = 6 * self._settings.timeout_min
+            self._settings.signal_delay_s = min(self._settings.signal_delay_s, tenth)
         # Launchers read it too, where an interpolation could give another folder or none.
         sweep.dir = str(tracker.output).replace("${", r"\${")
 
@@ -59,27 +76,41 @@ class Launcher:
         return ended, []
 
     def run(self, tasks: list[Task]) -> dict[str, Outcome]:
-        """Run all tasks. A worker that dies may take the launcher down: the rest are relaunched."""
+        """Run all tasks, in as many launches as it takes: a job may end before its tasks do."""
         outcomes: dict[str, Outcome] = {}
         while waiting := [task for task in tasks if task.key not in outcomes]:
-            ended, cause = self._launch(waiting)
-            if not ended:
-                raise InputError(f"The launcher started no run: check its settings. {cause}")
-            outcomes |= ended
+            for outcome in self._launch(self._share_out(waiting)):
+                self._tries[outcome.key] += 1
+                if (
+                    outcome.error not in _RETRIED.values()
+                    or self._tries[outcome.key] >= _MOST_TRIES
+                ):
+                    outcomes[outcome.key] = outcome
+                    self._n_ended += 1
+        for key in outcomes:
+            del self._tries[key]
         return outcomes
 
-    def _launch(self, tasks: list[Task]) -> tuple[dict[str, Outcome], str]:
-        tracker, cause = self._tracker, ""
-        n_jobs = min(self._count_jobs(tasks), len(tasks))
-        shares = [
-            tasks[number * len(tasks) // n_jobs : (number + 1) * len(tasks) // n_jobs]
+    def _share_out(self, tasks: list[Task]) -> list[list[Task]]:
+        """Return each job's tasks. One that was cut off gets a job's whole time to itself."""
+        again = [[task] for task in tasks if self._tries[task.key]]
+        if again:
+            say(f"Trying {len(again):,} again, each in a job of its own: a job ended too soon.")
+        new = [task for task in tasks if not self._tries[task.key]]
+        n_jobs = min(self._count_jobs(tasks), len(new))
+        return again + [
+            new[number * len(new) // n_jobs : (number + 1) * len(new) // n_jobs]
             for number in range(n_jobs)
         ]
+
+    def _launch(self, shares: list[list[Task]]) -> list[Outcome]:
+        """Start a job for each share, wait for all, and return how each begun task ended."""
+        tracker, numbers = self._tracker, range(self._n_jobs, self._n_jobs + len(shares))
         with tempfile.TemporaryDirectory(
             prefix=".jobs-", dir=tracker.output, ignore_cleanup_errors=True
         ) as folder:
             self._jobs = jobs = JobFolder(Path(folder))
-            for number, share in enumerate(shares, self._n_jobs):
+            for number, share in zip(numbers, shares, strict=True):
                 job = Job(
                     tasks=share,
                     tracking_uri=tracker.uri,
@@ -87,19 +118,54 @@ class Launcher:
                     output=tracker.output,
                     sweep_process=processes.this_process(),
                     threads=self._count_threads(),
+                    store_failure=tracker.failure if tracker.is_paused else None,
                 )
                 jobs.assign(number, job)
             jobs.show_life()
             with repeating(jobs.show_life, repeat(HEARTBEAT_SECONDS)):
-                try:
-                    self._start([self._overrides(share[0]) for share in shares], jobs.folder)
-                except Exception as error:  # Each launcher has its own errors for a dead worker.
-                    cause = describe(error)
-                    jobs.settle()
-            outcomes = jobs.outcomes()
-            self._jobs, self._n_ended = None, self._n_ended + len(outcomes)
-        self._n_jobs += n_jobs
-        return outcomes, cause
+                states, error = self._run_jobs([self._overrides(each[0]) for each in shares], jobs)
+            outcomes, tasks = [], {task.key: task for share in shares for task in share}
+            for number, state in zip_longest(numbers, states):
+                cause = _CAUSES.get(state, _OUT_OF_TIME if jobs.was_warned(number) else ABANDONED)
+                for outcome in jobs.outcomes(number):
+                    outcomes.append(self._settled(tasks[outcome.key], outcome, cause))
+            self._jobs, self._n_jobs = None, numbers.stop
+        if not outcomes:
+            raise InputError(f"The launcher started no run: check its settings. {error}")
+        return outcomes
+
+    def _run_jobs(self, overrides: list[list[str]], jobs: JobFolder) -> tuple[list[str], str]:
+        """Return, once no job runs, their states in Slurm if it ran them, and any error."""
+        with ExitStack() as stack:
+            queue = None
+            if self._kind == "SlurmLauncher":
+                from grroor.experiment.sweep.slurm import following_jobs  # Needs the extra.
+
+                queue = stack.enter_context(following_jobs())
+            try:
+                self._start(overrides, jobs.folder)
+            except Exception as error:  # Each launcher has its own errors for a dead worker.
+                states = queue.wait() if queue else []
+                if "CANCELLED" in states:
+                    raise KeyboardInterrupt("scancel") from None
+                jobs.settle()
+                return states, describe(error)
+        return [], ""
+
+    def _settled(self, task: Task, outcome: Outcome, cause: str) -> Outcome:
+        """Make the sweep and the store agree on a run whose job did not report its end."""
+        tracker = self._tracker
+        if outcome.error != ABANDONED:
+            return outcome
+        with tracker.tolerating_failure():
+            run = tracker.client.get_run(outcome.run_id) if outcome.run_id else None
+            if run and run.info.status in ("FINISHED", "FAILED"):
+                return stored_outcome(run)
+            experiment = tracker.experiment_id(task.config.tracking.experiment)
+            close_running(
+                tracker.client, experiment, {tags.PARENT: task.parent, tags.KEY: task.key}, cause
+            )
+        return outcome.model_copy(update={"error": cause})
 
     def _overrides(self, first: Task) -> list[str]:
         output = self._tracker.output
@@ -145,90 +211,15 @@ class Launcher:
         return None
 
 
-class Scheduler:
-    """Makes each run once: one that the experiment already holds, finished, is not made again."""
-
-    def __init__(self, tracker: Tracker, launcher: Launcher, experiment: str) -> None:
-        self._tracker, self._launcher, self._experiment = tracker, launcher, experiment
-        self.parent = ""
-        self.outcomes: dict[str, Outcome] = {}
-        self.failures: list[str] = []
-
-    def recall(self, dataset_hash: str) -> None:
-        """Read the experiment's finished runs on this data."""
-        experiment = self._tracker.experiment_id(self._experiment)
-        tagged = {tags.FORMAT: tags.FORMAT_VERSION, tags.DATASET_HASH: dataset_hash}
-        for run in search(self._tracker.client, experiment, tagged, "FINISHED"):
-            if (key := run.data.tags.get(tags.KEY)) and key not in self.outcomes:
-                stored = run.data.metrics.items()
-                self.outcomes[key] = Outcome(
-                    key=key,
-                    run_id=run.info.run_id,
-                    metrics={name: value for name, value in stored if _is_summary(name)},
-                    notes=run.data.tags.get(tags.NOTES, "").splitlines(),
-                )
-
-    def run_winners(self, tasks: list[Task]) -> None:
-        """Give each task an outcome, and its own files in its folder."""
-        while tasks:
-            distinct = list({task.key: task for task in reversed(tasks)}.values())[::-1]
-            for task in distinct:
-                self._fetch_files(task)
-            self.run_showing("Winners", distinct)
-            tasks = [task for task in tasks if not any(task is each for each in distinct)]
-
-    def run_showing(self, label: str, tasks: list[Task]) -> None:
-        """Like :meth:`run`, with progress."""
-        missing, (before, _) = self._missing(tasks), self._launcher.progress()
-        if done := len(tasks) - len(missing):
-            say(f"{label}: {done:,} of {len(tasks):,} are done already.")
-        if missing:
-            text = self.status(label, lambda: self._launcher.progress()[0] - before, len(missing))
-            with status_line(text):
-                self.run(missing)
-
-    def status(self, label: str, count: Callable[[], int], total: int) -> Callable[[], str]:
-        """Return the text of a progress line, which ends in the stages of the runs in progress."""
-        since = time.monotonic()
-        return lambda: "; ".join(
-            [meter(label, count(), total, since), *self._launcher.progress()[1]]
-        )
-
-    def run(self, tasks: list[Task]) -> None:
-        """Give each task an outcome, and leave none of them running."""
-        if not (tasks := self._missing(tasks)):
-            return
-        for task in tasks:
-            task.parent = self.parent
-            if task.role == tags.POINT and task.draws_figures:
-                task.folder = point_folder(self._tracker.output, task)
-        cause = ABANDONED
-        try:
-            self.outcomes |= self._launcher.run(tasks)
-        except KeyboardInterrupt as interruption:
-            cause = describe(interruption)
-            raise
-        finally:
-            with self._tracker.tolerating_failure():
-                experiment = self._tracker.experiment_id(self._experiment)
-                close_children(self._tracker.client, experiment, self.parent, cause)
-        for task in tasks:
-            if error := self.outcomes[task.key].error:
-                self.failures.append(f"{task.name}: {error}")
-
-    def _fetch_files(self, task: Task) -> None:
-        """Copy an earlier run's files to the task's folder, or forget the run if it lacks any."""
-        earlier, output = self.outcomes.get(task.key), task.config.output
-        if earlier is None or earlier.error or task.folder is None:
-            return
-        in_mlflow = earlier.run_id and not (output.reduced or output.label_probabilities)
-        names = self._tracker.fetch_files(str(earlier.run_id), task.folder) if in_mlflow else []
-        needed = {tags.RANKING_FILE, tags.RANKINGS_FILE, *["scores.png"] * task.draws_figures}
-        if not needed <= set(names):
-            del self.outcomes[task.key]
-
-    def _missing(self, tasks: list[Task]) -> list[Task]:
-        return list({task.key: task for task in tasks if task.key not in self.outcomes}.values())
+def stored_outcome(run: "Run") -> Outcome:
+    """Return the outcome of a run that has ended in the store."""
+    return Outcome(
+        key=run.data.tags[tags.KEY],
+        run_id=run.info.run_id,
+        metrics={name: value for name, value in run.data.metrics.items() if _is_summary(name)},
+        notes=run.data.tags.get(tags.NOTES, "").splitlines(),
+        error=None if run.info.status == "FINISHED" else run.data.tags.get(tags.ERROR, ABANDONED),
+    )
 
 
 def point_folder(output: Path, point: Task) -> Path:

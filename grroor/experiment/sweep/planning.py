@@ -16,7 +16,7 @@ from grroor.experiment.fitting import array_cache
 from grroor.experiment.methods import check_methods, method_settings
 from grroor.experiment.overrides import Axis, without
 from grroor.experiment.schema import Config
-from grroor.experiment.sweep.tuning import Candidate, TuningProblem, grid_points
+from grroor.experiment.sweep.tuning import Candidate, TuningProblem, grid_points, needs_log_axis
 
 
 def all_axes(
@@ -56,6 +56,10 @@ def plan_problems(
         problem = TuningProblem(Candidate(config, overrides), hydra.command(composed), linked)
         if not searching:
             problem.candidates = _candidates(problem, tuned)
+            tried = [method_settings(each.config) for each in problem.candidates]
+            problem.log_axes = [
+                key for key in tried[0] if needs_log_axis([each.get(key) for each in tried])
+            ]
         if searching or len(problem.candidates) > 1:
             _check_split(config)
         problems[config.model_dump_json()] = problem

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from copy import deepcopy
 from math import inf
+from typing import Any
 
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus
@@ -14,8 +15,8 @@ from grroor.errors import InputError
 from grroor.experiment.composition import Composer
 from grroor.experiment.methods import method_settings
 from grroor.experiment.overrides import Axis, format_value, parse_axes
-from grroor.experiment.sweep.launching import Scheduler
-from grroor.experiment.sweep.tuning import TuningProblem, solver_grid
+from grroor.experiment.sweep.scheduling import Scheduler
+from grroor.experiment.sweep.tuning import TuningProblem, needs_log_axis, solver_grid
 
 
 def is_search(composed: DictConfig) -> bool:
@@ -43,14 +44,17 @@ def search_space(problem: TuningProblem, axes: list[Axis]) -> list[str]:
     for axis in ranges:
         if axis.key not in method_settings(problem.base.config):
             raise InputError(f"There is no setting {axis.key} to search: --help lists them.")
-        interval = axis.parsed.value()
-        ends = [] if axis.choices else [interval.start, interval.end]  # type: ignore[union-attr]
-        for value in [*axis.values, *ends]:
+        for value in _values_or_ends(axis):
             problem.candidate({axis.key: value})
     pinned = {axis.key for axis in tuned}
     grid = solver_grid(problem.base.config).items()
     spans = [f"{key}={_span(values)}" for key, values in grid if key not in pinned]
     return [axis.text for axis in ranges] or spans
+
+
+def _values_or_ends(axis: Axis) -> list[Any]:
+    interval: Any = axis.parsed.value()
+    return axis.values or [interval.start, interval.end]
 
 
 def _span(values: list[object]) -> str:
@@ -91,6 +95,8 @@ def search(
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
+    axes = parse_axes(space)
+    problem.log_axes = [axis.key for axis in axes if needs_log_axis(_values_or_ends(axis))]
     with tempfile.TemporaryDirectory() as scratch:
         composed = deepcopy(composed)
         composed.hydra.sweep.dir, composed.hydra.sweeper.params = scratch, None

@@ -3,10 +3,13 @@
 import json
 import random
 from collections import Counter
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import product
+from math import inf
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
@@ -46,6 +49,7 @@ class TuningProblem:
     linked: DictConfig | None = None
     candidates: list[Candidate] = field(default_factory=list)
     dataset_hash: str = ""
+    log_axes: list[str] = field(default_factory=list)
 
     @property
     def criterion(self) -> str:
@@ -91,7 +95,7 @@ class TuningProblem:
         evaluation = config.evaluation.model_copy(update={"classifier": classifier})
         config = config.model_copy(update={"evaluation": evaluation, "repeats": 1})
         task = self._task(tags.POINT, Candidate(config, candidate.overrides))
-        task.as_point = as_point
+        task.as_point, task.log_axes = as_point, self.log_axes
         return task
 
     def final(self, outcomes: dict[str, Outcome]) -> Task | None:
@@ -145,6 +149,12 @@ class TuningProblem:
             dataset_hash=self.dataset_hash,
             tuned=tuned,
         )
+
+
+def needs_log_axis(values: Sequence[Any]) -> bool:
+    """Whether a setting's values are all positive, and would crowd together on a linear axis."""
+    are_positive = all(type(value) in (int, float) and 0 < value < inf for value in values)
+    return bool(values) and are_positive and max(values) / min(values) >= 100 - 1e-9
 
 
 def solver_grid(config: Config) -> ConfigNode:

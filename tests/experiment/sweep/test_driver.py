@@ -14,7 +14,8 @@ def test_a_sweep_is_a_parent_with_its_points_and_its_winner(workspace):
     points = workspace.runs(tags.POINT)
     assert {run.data.tags[tags.PARENT] for run in [*points, best]} == {parent.info.run_id}
     assert [run.data.params["solver.noise"] for run in points] == ["50", "0", "5"]
-    assert [run.data.params.get("log10.noise") for run in points] == ["1.699", None, "0.699"]
+    assert not any("log10.noise" in run.data.params for run in points)
+    assert workspace.out.splitlines()[-1] == "Report: grroor-report grroor"
     assert not any("acr" in run.data.metrics for run in points)
     assert best.data.metrics["val_acr"] == min(run.data.metrics["val_acr"] for run in points)
     assert parent.data.params["solver.noise"] == "0"
@@ -48,7 +49,9 @@ def test_scrambled_test_labels_change_neither_the_winner_nor_its_ranking(workspa
 
 
 def test_selecting_on_the_test_part_says_so(workspace):
-    assert workspace.run(*SWEEP, "select_on=test") == 0
+    assert workspace.run(*SWEEP, "select_on=test", "solver.noise=50,0.5,5") == 0
+    logarithms = [run.data.params["log10.noise"] for run in workspace.runs(tags.POINT)]
+    assert logarithms == ["1.699", "-0.301", "0.699"]
     (best,) = workspace.runs(tags.BEST)
     scores = [run.data.metrics["acr"] for run in workspace.runs(tags.POINT)]
     assert best.data.metrics["acr"] == min(scores)
@@ -64,6 +67,10 @@ def test_methods_with_nothing_to_tune_go_straight_to_the_test_part(workspace):
     assert len({run.data.tags[tags.PROTOCOL] for run in workspace.runs(tags.BEST)}) == 2
     assert {"synthetic-probe/acr", "synthetic-probe-2/acr"} <= set(parent.data.metrics)
     assert len(workspace.table("synthetic-probe-2/ranking.csv")) == 32
+    rows = [line.split()[:4] for line in workspace.out.splitlines() if line.startswith("  ")]
+    assert rows[0] == ["dataset", "method", "preprocess", "acr"]
+    acr = parent.data.metrics["synthetic-probe-2/acr"]
+    assert rows[2] == ["synthetic", "probe", "minmax", f"{acr:.4f}"]
 
 
 def test_a_rerun_makes_no_run_and_a_wider_sweep_only_the_new_points(workspace):
@@ -153,3 +160,8 @@ def test_the_smoke_study_finishes_its_plan(workspace):
     winners = [run.data.tags for run in workspace.runs(tags.BEST, "study-smoke")]
     assert {(each[tags.DATASET], each[tags.METHOD]) for each in winners} == planned
     assert len(planned) == 8
+    lines = workspace.out.splitlines()
+    assert {tuple(line.split()[:2]) for line in lines if line.startswith("  ")} - planned == {
+        ("dataset", "method")
+    }
+    assert lines[-1] == "Report: grroor-report study-smoke"

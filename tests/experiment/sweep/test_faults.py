@@ -1,6 +1,9 @@
+import json
+import multiprocessing
 import os
 import signal
 import sys
+from contextlib import suppress
 from types import SimpleNamespace
 
 import psutil
@@ -117,31 +120,65 @@ def test_a_requeued_job_skips_the_points_that_it_finished(workspace, monkeypatch
     assert workspace.statuses(tags.POINT) == ["FINISHED"] * 3 + ["KILLED"]
 
 
-def test_a_time_limit_ends_the_job_even_inside_a_call_to_the_store(workspace, monkeypatch):
-    def time_is_up(*_):
+@pytest.fixture
+def time_limits(monkeypatch):
+    """Make each job a process with submitit's handler, and return the way to end its time."""
+
+    def refuse_requeue(*_):
         raise TimeoutError("Job not requeued")
 
-    def watched(folder, config):
-        try:
-            return jobs.run_job(folder, config)
-        except TimeoutError:
-            ended.append(len(workspace.runs(tags.POINT)))
-            raise
+    def forked(folder, config):
+        def job():
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            signal.signal(signal.SIGUSR2, refuse_requeue)
+            with suppress(TimeoutError):
+                jobs.run_job(folder, config)
 
-    def begin(self, record, begin=Tracker.begin):
-        begin(self, record)
-        if "noise=0" in record.name and record.tags[tags.ROLE] == tags.POINT:
-            signal.raise_signal(signal.SIGUSR2)
+        process = multiprocessing.get_context("fork").Process(target=job)
+        process.start()
+        process.join()
 
-    ended, previous = [], signal.signal(signal.SIGUSR2, time_is_up)
-    monkeypatch.setattr(launching, "run_job", watched)
-    monkeypatch.setattr(Tracker, "begin", begin)
-    try:
-        assert workspace.run(*SWEEP) == 1
-    finally:
-        signal.signal(signal.SIGUSR2, previous)
-    assert ended == [2]
-    assert workspace.statuses(tags.POINT) == ["FINISHED", "FINISHED", "KILLED"]
+    def end_job():
+        signal.raise_signal(signal.SIGUSR2)
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(launching, "run_job", forked)
+    return end_job
+
+
+def after(monkeypatch, step, name, action):
+    """Call ``action`` after this step of logging each point with ``name`` in its name."""
+    own = getattr(Tracker, step)
+
+    def disturbed(self, record):
+        own(self, record)
+        if name in record.name and record.tags[tags.ROLE] == tags.POINT:
+            action()
+
+    monkeypatch.setattr(Tracker, step, disturbed)
+
+
+def test_a_warned_job_finishes_its_point_and_begins_no_other(workspace, monkeypatch, time_limits):
+    after(monkeypatch, "begin", "noise=0", lambda: signal.raise_signal(signal.SIGUSR2))
+    assert workspace.run(*SWEEP) == 0
+    assert workspace.statuses() == ["FINISHED"] * 5
+    first, warned, last = (run.data.tags[tags.PROCESS] for run in workspace.runs(tags.POINT))
+    assert first == warned != last
+
+
+def test_points_cut_off_by_a_time_limit_are_tried_again_unless_they_were_logged(
+    workspace, monkeypatch, time_limits
+):
+    after(monkeypatch, "complete", "noise=0", time_limits)
+    after(monkeypatch, "begin", "noise=50", time_limits)
+    assert workspace.run(*SWEEP) == 1
+    assert workspace.statuses(tags.POINT) == ["FINISHED"] * 2 + ["KILLED"] * 3
+    (cause,) = {run.data.tags.get(tags.ERROR) for run in workspace.runs(tags.POINT)} - {None}
+    (failure,) = [line for line in workspace.err.splitlines() if line.startswith("Failed")]
+    assert failure.endswith(f"noise=50: {cause}") and "time limit" in cause
+    assert "upload" not in workspace.err
+    (winner,) = json.loads((workspace.output() / "best.json").read_text())
+    assert winner["settings"]["solver.noise"] == 0
 
 
 def test_sweeps_at_once_share_equal_points_and_keep_their_own_children(workspace, armed):

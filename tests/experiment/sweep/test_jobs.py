@@ -15,7 +15,7 @@ def test_a_line_cut_short_by_a_kill_does_not_count(tmp_path):
     job_folder.report(0, Outcome(key="b", error=ABANDONED))
     with (tmp_path / "0.log").open("a") as log:
         log.write('{"key": "b", "metr')
-    assert {key: each.error for key, each in job_folder.outcomes().items()} == {
+    assert {each.key: each.error for each in job_folder.outcomes(0)} == {
         "a": None,
         "b": ABANDONED,
     }
@@ -46,3 +46,9 @@ def test_a_stage_that_has_ended_is_replaced_at_once(tmp_path, monkeypatch):
     assert JobFolder(tmp_path).stages() == ["steps 28/100"]
     listen("evaluation", 0, 0)
     assert JobFolder(tmp_path).stages() == ["evaluation"]
+
+
+def test_a_job_that_starts_after_its_sweep_has_ended_leaves_no_folder(tmp_path):
+    with pytest.raises(FileNotFoundError), JobFolder(tmp_path / ".jobs-gone").take(0):
+        pass
+    assert not list(tmp_path.iterdir())
