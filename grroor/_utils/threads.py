@@ -15,6 +15,7 @@ from functools import cache
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS before the controller looks for it)
+from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -41,6 +42,16 @@ class _Loan:
     threads = 1
 
 
+def thread_count() -> int:
+    """Return BLAS's limit, or ``OMP_NUM_THREADS`` where threadpoolctl knows no BLAS, as Apple's."""
+    if _Loan.borrowers:
+        return _Loan.threads
+    if limits := [library.num_threads for library in _blas().lib_controllers]:
+        return min(limits)
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return (int(outermost) if outermost.isdecimal() else 0) or cpu_count()
+
+
 @contextmanager
 def serial_blas() -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many it had.
@@ -49,8 +60,7 @@ def serial_blas() -> Iterator[int]:
     """
     with _Loan.lock:
         if _Loan.borrowers == 0:
-            limits = [library.num_threads for library in _blas().lib_controllers]
-            _Loan.threads = min(limits, default=os.cpu_count() or 1)
+            _Loan.threads = thread_count()
             _Loan.restore.enter_context(_blas().limit(limits=1))
         _Loan.borrowers += 1
     try:
