@@ -4,18 +4,12 @@ The folder does not depend on MLflow, so a sweep outlives its tracking server. R
 the jobs.
 """
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
-from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
 from pydantic import BaseModel, ConfigDict
 from threadpoolctl import threadpool_limits
 
@@ -63,7 +57,6 @@ class JobFolder:
         self._path(number, "json").stat()  # The lock would make a removed folder anew.
         with FileLock(self._path(number, "lock")):
             job = Job.model_validate_json(self._path(number, "json").read_bytes())
-            self._path(number, "warned").unlink(missing_ok=True)
             log = self._path(number, "log")
             with log.open("a+b") as file:
                 file.truncate(log.read_bytes().rfind(b"\n") + 1)
@@ -110,14 +103,6 @@ class JobFolder:
         log = self._path(number, "log")
         return list({each.key: each for each in (_read(log) if log.exists() else [])}.values())
 
-    def note_warning(self, number: int) -> None:
-        """Record that a job was told that its time is nearly up."""
-        with suppress(OSError):
-            self._path(number, "warned").touch()
-
-    def was_warned(self, number: int) -> bool:
-        return self._path(number, "warned").exists()
-
     def show_life(self) -> None:
         """Tell jobs on other machines that the sweep still runs."""
         with suppress(OSError):
@@ -137,24 +122,19 @@ class JobFolder:
         return self.folder / f"{number}.{suffix}"
 
 
-def run_job(folder: Path, _: DictConfig) -> dict[str, float] | None:
-    """Make each run of this job, going on past failures, for as long as the sweep is there.
-
-    Hydra's callbacks get the metrics of the last run, which is the only one if there are any.
-    """
-    jobs, number, metrics = JobFolder(folder), HydraConfig.get().job.num, None
-    with (
-        jobs.take(number) as job,
-        threadpool_limits(job.threads),
-        _deferred_warning(lambda: jobs.note_warning(number)) as heed_warning,
-    ):
+def make_runs(
+    jobs: JobFolder, number: int, between_runs: Callable[[], None]
+) -> dict[str, float] | None:
+    """Make each run of a job, going on past failures, for as long as the sweep is there."""
+    metrics = None
+    with jobs.take(number) as job, threadpool_limits(job.threads):
         processes.exit_with(job.sweep_process)
         tracker, datasets = _JobTracker(job, jobs, number), LastDataset()
         for task in job.tasks:
             if not jobs.is_wanted(number):
                 break
             if task is not job.tasks[0]:
-                heed_warning()
+                between_runs()
             jobs.report(number, Outcome(key=task.key, error=ABANDONED))
             run = Run(task, tracker)
             with listen_to_progress(jobs.stage_listener(number)):
@@ -181,35 +161,6 @@ class _JobTracker(Tracker):
         super().open(record)
         begun = Outcome(key=record.tags[tags.KEY], run_id=record.run_id, error=ABANDONED)
         self._jobs.report(self._number, begun)
-
-
-@contextmanager
-def _deferred_warning(on_warning: Callable[[], None]) -> Iterator[Callable[[], None]]:
-    """Under submitit, hold back its answer to a time limit until the yielded function is called.
-
-    That answer ends or requeues the job wherever it is. Held back, it lets the run in progress
-    use the time that is left. The signals that end a job, which submitit ignores, end it at once.
-    """
-    held: list[Callable[[], object]] = []
-
-    def hold(own: Any, *arguments: Any) -> None:
-        held.append(partial(own, *arguments))
-        on_warning()
-
-    def heed() -> None:
-        if held:
-            held.pop()()
-
-    handlers: dict[int, Any] = {}
-    is_main = threading.current_thread() is threading.main_thread()
-    for name in ("SIGUSR1", "SIGUSR2") if is_main else ():
-        if (number := getattr(signal, name, None)) and callable(own := signal.getsignal(number)):
-            handlers[number] = partial(hold, own)
-            handlers[signal.SIGTERM] = handlers[signal.SIGINT] = signal.SIG_DFL
-    with ExitStack() as restore:
-        for number, handler in handlers.items():
-            restore.callback(signal.signal, number, signal.signal(number, handler))
-        yield heed
 
 
 def _read(log: Path) -> list[Outcome]:

@@ -22,7 +22,8 @@ from grroor.errors import InputError, describe
 from grroor.evaluation import AUC_CURVES, CURVES
 from grroor.experiment.composition import Composer, job_result
 from grroor.experiment.overrides import format_value
-from grroor.experiment.sweep.jobs import Job, JobFolder, run_job
+from grroor.experiment.sweep.jobs import Job, JobFolder
+from grroor.experiment.sweep.starting import run_job, warning_mark
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import processes, tags
 from grroor.tracking.resuming import HEARTBEAT_SECONDS
@@ -126,7 +127,8 @@ class Launcher:
                 states, error = self._run_jobs([self._overrides(each[0]) for each in shares], jobs)
             outcomes, tasks = [], {task.key: task for share in shares for task in share}
             for number, state in zip_longest(numbers, states):
-                cause = _CAUSES.get(state, _OUT_OF_TIME if jobs.was_warned(number) else ABANDONED)
+                was_warned = warning_mark(jobs.folder, number).exists()
+                cause = _CAUSES.get(state, _OUT_OF_TIME if was_warned else ABANDONED)
                 for outcome in jobs.outcomes(number):
                     outcomes.append(self._settled(tasks[outcome.key], outcome, cause))
             self._jobs, self._n_jobs = None, numbers.stop
