@@ -1,6 +1,6 @@
 """Run the Slurm recipe of docs/sweeps.md as written, and then its faults, on real Slurm.
 
-    python -m benchmarks.slurm                     # about six minutes, mostly waiting
+    python -m benchmarks.slurm                     # under ten minutes, mostly waiting
     python -m benchmarks.slurm recipe scancel      # only these checks
 
 It needs Debian's slurm-wlm and munge, curl, root, and a host name that resolves to loopback. It

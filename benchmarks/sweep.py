@@ -1,11 +1,12 @@
 """Time the paper's grid on Yeast: memory, Hydra's and MLflow's shares, and the winner.
 
     python -m benchmarks.sweep                 # all 3,645 points
-    python -m benchmarks.sweep --points 200    # a seeded spread of them
-    python -m benchmarks.sweep --keep DIR      # then, from DIR: python -m grroor.experiment.ui
+    python -m benchmarks.sweep --points 150    # a seeded spread of them
+    python -m benchmarks.sweep --keep DIR      # then, from DIR: grroor ui
 
 The sweep runs twice from an empty store and cache: as a command with joblib workers, for its time
-and memory; then serially in this process, where its parts can be timed.
+and memory; then serially in this process, where its parts can be timed. With both, it rewrites
+the figures in docs/sweeps.md.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from unittest.mock import patch
 import psutil
 from threadpoolctl import threadpool_limits
 
+from benchmarks.pages import markdown_table, publish
 from grroor.experiment import cli, runner
 from grroor.experiment.sweep import launching, planning
 from grroor.tracking import store, tags
@@ -34,10 +36,10 @@ SWEEP = ["-m", "sweep=paper", "select_on=test", "dataset=yeast", "solver=grroor_
 PLACES = ["hydra.sweep.dir=sweep", "cache.folder=cache"]
 # Nested calls count towards the innermost part alone.
 PARTS = {
-    "fit and evaluation": [(runner, "fit_ranking"), (runner, "measure_on_test")],
+    "Fit and evaluation": [(runner, "fit_ranking"), (runner, "measure_on_test")],
     "MLflow": [(Tracker, "begin"), (Tracker, "complete")],
     "Hydra and planning": [(planning, "plan_problems"), (launching.Launcher, "_start")],
-    "the rest": [(launching, "run_job"), (cli, "main")],
+    "The rest": [(launching, "run_job"), (cli, "main")],
 }
 
 
@@ -121,14 +123,21 @@ def main() -> None:
             store.open_client()
             parts = run_serial(arguments)
             same = read(tags.WINNERS_FILE)["settings"] == winner["settings"]
-    total = sum(parts[part] for part in PARTS)
-    print(f"Serially: {total:.0f} s, and {'the same' if same else 'ANOTHER'} winner")
-    for part in PARTS:
-        print(
-            f"  {part:20}{1000 * parts[part] / n_points:6.1f} ms a point{parts[part] / total:6.0%}"
-        )
     if not same:
-        raise SystemExit(1)
+        raise SystemExit("The serial sweep picked another winner.")
+    total = sum(parts[part] for part in PARTS)
+    rows = [
+        [part, f"{1000 * parts[part] / n_points:.0f} ms", f"{parts[part] / total:.0%}"]
+        for part in PARTS
+    ]
+    publish(
+        "sweeps.md",
+        "speed",
+        f"{n_points:,} points take {seconds:.0f} s on {options.workers} workers, in "
+        f"{max(fifths) / 1000:.1f} GB for all processes. The serial sweep takes {total:.0f} s and "
+        "picks the same winner. One of its points costs:\n\n"
+        + markdown_table(["Part", "Time", "Share"], rows),
+    )
 
 
 if __name__ == "__main__":
