@@ -1,12 +1,20 @@
 """Classifiers, metrics, and the curves that score a ranking on its top 1, 2, ... features."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from grroor.evaluation.classifiers import CLASSIFIERS, check_classifier, predict_scores
-from grroor.evaluation.curves import AUC_CURVES, CURVES, Evaluation, evaluate_ranking
+from grroor.evaluation.classifiers import (
+    CLASSIFIERS,
+    check_classifier,
+    check_targets,
+    predict_scores,
+    resolve_classifier,
+)
+from grroor.evaluation.curves import AUC_CURVES, CURVES, SCORE_CURVES, Evaluation, evaluate_ranking
 from grroor.evaluation.metrics import METRICS, Metric, Score, get_metric
 
 if TYPE_CHECKING:
+    from grroor.evaluation.boosting import BoostedTrees
     from grroor.evaluation.forest import RandomForest
 
 __all__ = [
@@ -14,20 +22,24 @@ __all__ = [
     "CLASSIFIERS",
     "CURVES",
     "METRICS",
+    "SCORE_CURVES",
+    "BoostedTrees",
     "Evaluation",
     "Metric",
     "RandomForest",
     "Score",
     "check_classifier",
+    "check_targets",
     "evaluate_ranking",
     "get_metric",
     "predict_scores",
+    "resolve_classifier",
 ]
+# Loaded on demand, as scikit-learn is slow to import.
+_HOMES = {"BoostedTrees": "boosting", "RandomForest": "forest"}
 
 
 def __getattr__(name: str) -> Any:
-    if name != "RandomForest":  # Loaded on demand, as scikit-learn's trees are slow to import.
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from grroor.evaluation.forest import RandomForest
-
-    return RandomForest
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,5 +1,6 @@
-"""Binary relevance: one logistic regression per label."""
+"""Binary relevance: one logistic regression per label, or one ridge regression per number."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -18,20 +19,24 @@ class NewtonLogistic(ClassifierMixin, BaseEstimator):
     A curve takes 50 fits per label, each on a few columns.
     """
 
+    def __init__(self, row_weights: Floats | None = None) -> None:
+        self.row_weights = row_weights  # scikit-multilearn passes nothing on to `fit`.
+
     def fit(self, X: Floats, y: Labels) -> Self:
+        counts = np.ones(len(y)) if self.row_weights is None else self.row_weights
         design = np.column_stack([X, np.ones(len(X))])
         penalty = np.append(np.ones(X.shape[1]), 0.0)
         signs = 2.0 * y - 1
         weights = np.append(np.zeros(X.shape[1]), np.log(y.mean() / (1 - y.mean())))
 
         def loss(point: Floats) -> float:
-            return np.logaddexp(0, -signs * (design @ point)).sum() + penalty @ point**2 / 2
+            return counts @ np.logaddexp(0, -signs * (design @ point)) + penalty @ point**2 / 2
 
         current = loss(weights)
         for _ in range(100):
             chances = expit(design @ weights)
-            gradient = (chances - y) @ design + penalty * weights
-            rooted = design * np.sqrt(chances * (1 - chances))[:, None]
+            gradient = (counts * (chances - y)) @ design + penalty * weights
+            rooted = design * np.sqrt(counts * chances * (1 - chances))[:, None]
             step = np.linalg.solve(rooted.T @ rooted + np.diag(penalty), gradient)
             if gradient @ step < 1e-6:
                 weights -= step
@@ -50,12 +55,19 @@ class NewtonLogistic(ClassifierMixin, BaseEstimator):
         return np.column_stack([1 - chances, chances])
 
 
-def logistic_scores(X_train: Floats, Y: Labels, X_test: Floats) -> Floats:
-    """Return the probabilities of labels that vary. Standardising makes the penalty even."""
-    sizes = np.abs(X_train).max(axis=0)
+def fit_linear(
+    X: Floats, Y: np.ndarray, weights: Floats | None, *, numbers: bool
+) -> Callable[[Floats], Floats]:
+    """Return what scores new rows, for targets that vary. Standardising makes the penalty even."""
+    sizes = np.abs(X).max(axis=0)
     sizes[sizes == 0] = 1.0
-    scaler = StandardScaler().fit(X_train / sizes)
-    model = BinaryRelevance(NewtonLogistic(), require_dense=[True, True])
+    scaler = StandardScaler().fit(X / sizes, sample_weight=weights)
     with serial_blas():
-        model.fit(scaler.transform(X_train / sizes), Y)
-        return model.predict_proba(scaler.transform(X_test / sizes)).toarray()
+        if numbers:
+            from sklearn.linear_model import Ridge
+
+            ridge = Ridge().fit(scaler.transform(X / sizes), Y, weights)
+            return lambda new: ridge.predict(scaler.transform(new / sizes)).reshape(len(new), -1)
+        model = BinaryRelevance(NewtonLogistic(weights), require_dense=[True, True])
+        model.fit(scaler.transform(X / sizes), Y.astype(np.int8))
+    return lambda new: model.predict_proba(scaler.transform(new / sizes)).toarray()

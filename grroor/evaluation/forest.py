@@ -1,4 +1,4 @@
-"""One random forest for all labels, which learns from known cells only."""
+"""One random forest for all targets, which learns from known cells only."""
 
 from typing import Self
 
@@ -10,10 +10,10 @@ from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from grroor._utils.arrays import Floats, Labels, Matrix, known_cells
+from grroor._utils.arrays import Floats, Matrix
 from grroor._utils.threads import map_blocks
-from grroor.data.targets import Targets
-from grroor.evaluation.inputs import as_labels, check_count, check_rows
+from grroor.data.targets import NUMBER, Targets
+from grroor.evaluation.inputs import check_count, check_rows, checked_weights
 from grroor.evaluation.metrics import THRESHOLD
 
 _ROW_SHARE = 0.7
@@ -25,9 +25,9 @@ _DAMPING = 5.0
 class RandomForest(BaseEstimator):
     """The classifier ``"random_forest"``: regression trees that all labels share.
 
-    Splits give rare and common labels about the same say. A row's score for a label is the share
-    of true cells among the known ones in the leaves that it reaches. Only the order of a column's
-    values matters.
+    Splits give rare and common labels about the same say. A row's score for a label or a number is
+    the mean of the known cells in the leaves that it reaches. Only the order of a column's values
+    matters.
 
     Parameters
     ----------
@@ -66,46 +66,57 @@ class RandomForest(BaseEstimator):
         self.max_features = max_features
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Grow the trees on finite, dense X; ``y`` is rows x labels, with NaN where unknown."""
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Grow the trees on finite, dense X; ``y`` is rows x targets, with NaN where unknown."""
         check_count("n_trees", self.n_trees, 1)
         check_count("min_samples_leaf", self.min_samples_leaf, 1)
-        values, Y = validate_data(self, X, dtype=np.float64), as_labels(y)
-        check_rows(values, Y, "training", 1)
-        labelled = known_cells(Y).any(axis=1)
-        values, known, true = values[labelled], known_cells(Y)[labelled], Y[labelled] == 1
+        values, given = validate_data(self, X, dtype=np.float64), Targets.of(y)
+        check_rows(values, given.values, "training", 1)
+        weights = checked_weights(sample_weight, len(given))
+        weights = np.ones(len(given)) if weights is None else weights
+        used = given.known.any(axis=1) & (weights > 0)
+        values, given, weights = values[used], given.take(used), weights[used]
         self.sorted_columns_ = np.sort(values.T)
-        self.frequencies_ = Targets.of(Y).means()
-        targets = known * (true - self.frequencies_)
-        targets /= np.sqrt((targets**2).sum(axis=0) + _DAMPING)
+        self.frequencies_, self.is_number_ = given.means(weights), given.columns_of(NUMBER)
+        targets = np.nan_to_num(given.values - self.frequencies_)
+        squares = weights @ targets**2 + _DAMPING * ~self.is_number_
+        targets /= np.sqrt(
+            np.where(squares > 0, squares, 1) * np.bincount(given.owners)[given.owners]
+        )
         ranks = self._ranks(values)
         by_column = np.asfortranarray(ranks)
         seeds = check_random_state(self.random_state).randint(2**31 - 1, size=self.n_trees)
         self.trees_ = map_blocks(
-            lambda tree, _: self._grow(by_column, targets, seeds[tree]), self.n_trees, 1
+            lambda tree, _: self._grow(by_column, targets, weights, seeds[tree]), self.n_trees, 1
         )
-        members = self._leaves(ranks).T
-        sizes = np.maximum(members.sum(axis=1), 1)[:, None]
-        self.leaf_true_, self.leaf_known_ = (members @ cells / sizes for cells in (true, known))
+        members = self._leaves(ranks).T * weights
+        sizes = np.maximum(members.sum(axis=1), 1e-300)[:, None]
+        cells = np.nan_to_num(given.values), given.known
+        self.leaf_true_, self.leaf_known_ = (members @ each / sizes for each in cells)
         return self
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Return each label's probability, rows x labels."""
+        """Return each label's and each class's probability, and each number's value."""
         check_is_fitted(self, "trees_")
         leaves = self._leaves(self._ranks(validate_data(self, X, dtype=np.float64, reset=False)))
         # The label's frequency counts as one more tree: it decides where no cell is known.
         return (leaves @ self.leaf_true_ + self.frequencies_) / (leaves @ self.leaf_known_ + 1)
 
-    def predict(self, X: ArrayLike) -> Labels:
-        """Return 1 where a label's probability is at least a half, rows x labels."""
-        return (self.predict_proba(X) >= THRESHOLD).astype(np.int8)
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """As :meth:`predict_proba`, with 1 for a probability of at least a half, and else 0."""
+        scores = self.predict_proba(X)
+        decided = (scores >= THRESHOLD).astype(np.int8)
+        is_number = getattr(self, "is_number_", False)  # Pickles of version 0.2 lack it.
+        return np.where(is_number, scores, decided) if np.any(is_number) else decided
 
     @property
     def feature_importances_(self) -> Floats:
         check_is_fitted(self, "trees_")
         return np.mean([tree.feature_importances_ for tree in self.trees_], axis=0)
 
-    def _grow(self, ranks: Floats, targets: Floats, seed: int) -> DecisionTreeRegressor:
+    def _grow(
+        self, ranks: Floats, targets: Floats, weights: Floats, seed: int
+    ) -> DecisionTreeRegressor:
         random = np.random.default_rng(seed)
         n_rows, n_labels = targets.shape
         drawn = random.integers(n_rows, size=max(1, round(_ROW_SHARE * n_rows)))
@@ -119,7 +130,7 @@ class RandomForest(BaseEstimator):
             max_features=self.max_features,
             random_state=seed,
         )
-        weights = np.bincount(drawn, minlength=n_rows).astype(np.float64)
+        weights = weights * np.bincount(drawn, minlength=n_rows)
         return tree.fit(ranks, targets, sample_weight=weights, check_input=False)
 
     def _ranks(self, X: Floats) -> Floats:

@@ -14,13 +14,16 @@ from grroor._utils.arrays import (
     Mask,
     Matrix,
     PartialLabels,
+    column_range,
     fill_missing,
     known_cells,
-    known_means,
     to_dense,
 )
+from grroor.data.features import encode_features
+from grroor.data.rows import Rows
 from grroor.data.targets import Kinds, Targets
 from grroor.errors import InputError
+from grroor.io.frames import has_only_numbers, is_frame
 
 
 def check_choice(name: str, word: object, options: Collection[str]) -> None:
@@ -65,15 +68,20 @@ def check_rows(X: Matrix, Y: PartialLabels, part: str, least: int) -> None:
         )
 
 
-def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix]:
-    """Return both parts as arrays or CSR, with the test columns in the training part's order."""
+def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix, list[Integers]]:
+    """Return both parts as arrays or CSR, with their columns alike, and each column's features."""
+    if is_frame(X_train) and not has_only_numbers(X_train):
+        encoded = encode_features(X_train)
+        members = [np.flatnonzero(encoded.owners == at) for at in range(len(encoded.column_names))]
+        return encoded.X, encode_features(X_test, encoded).X, members
     train, test = (
         sparse.csr_array(X) if sparse.issparse(X) else _values(X) for X in (X_train, X_test)
     )
     for part, X in (("training", train), ("test", test)):
         if X.ndim != 2 or X.shape[1] == 0:
             raise InputError(f"The {part} features have shape {X.shape}: give rows x features.")
-    return train, _in_training_order(test, X_test, X_train, train.shape[1], "features")
+    test = _in_training_order(test, X_test, X_train, train.shape[1], "features")
+    return train, test, list(np.arange(train.shape[1])[:, None])
 
 
 def matched_targets(Y_train: Any, Y_test: Any, kinds: Kinds = None) -> tuple[Targets, Targets]:
@@ -94,35 +102,29 @@ def matched_targets(Y_train: Any, Y_test: Any, kinds: Kinds = None) -> tuple[Tar
     return coded, Targets.of(test, like=coded)
 
 
-def as_labels(y: Any) -> PartialLabels:
-    """Return rows x labels, for a method that cannot take numbers."""
-    targets = Targets.of(y)
-    if targets.has_numbers:
-        raise InputError("The labels look like measurements: compare each with a threshold.")
-    return targets.values
+def numeric_columns(X: Matrix, features: Integers, part: str) -> Matrix:
+    """Return these features as float64, dense or CSR, with NaN where missing."""
+    try:
+        values = X[:, features].astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {part} features must be numbers ({error}): encode them.") from None
+    if np.isinf(values.data if sparse.issparse(values) else values).any():
+        infinite = np.isinf(column_range(values)).any(axis=0)
+        raise InputError(
+            f"Feature {features[infinite.argmax()]} of the {part} part has an infinite value: "
+            "replace it with a number, or with NaN if it is missing."
+        )
+    return values
 
 
-def filled_columns(X_train: Matrix, X_test: Matrix, features: Integers) -> tuple[Floats, Floats]:
-    """Return both parts dense, with the training mean where a value is missing.
+def dense_and_filled(X: Matrix, means: Floats) -> Floats:
+    """Return features for a classifier that takes neither sparse nor missing values."""
+    return np.ascontiguousarray(fill_missing(to_dense(X), means))
 
-    ``features`` numbers the columns for messages.
-    """
-    parts = []
-    for part, X in (("training", X_train), ("test", X_test)):
-        values = to_dense(X)
-        try:
-            parts.append(np.ascontiguousarray(values, dtype=np.float64))
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"The {part} features must be numbers ({error}): encode them."
-            ) from None
-        if (infinite := np.isinf(parts[-1]).any(axis=0)).any():
-            raise InputError(
-                f"Feature {features[infinite.argmax()]} of the {part} part has an infinite value: "
-                "replace it with a number, or with NaN if it is missing."
-            )
-    means = known_means(parts[0])
-    return fill_missing(parts[0], means), fill_missing(parts[1], means)
+
+def checked_weights(weights: ArrayLike | None, n_rows: int) -> Floats | None:
+    """Return sampling weights with a mean of 1, or None if they are all alike."""
+    return Rows.of(n_rows, weights=weights).weights
 
 
 def labels_by_known_rows(Y: PartialLabels) -> list[tuple[Mask, list[int]]]:

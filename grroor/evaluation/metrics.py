@@ -1,4 +1,4 @@
-"""The metrics of label scores, over known cells only. docs/evaluation.md defines them."""
+"""The metrics of a classifier's scores, over known cells only. docs/evaluation.md defines them."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from grroor._utils.arrays import Floats, Mask, PartialLabels, known_cells
+from grroor._utils.arrays import Floats, Integers, Mask, PartialLabels, known_cells
+from grroor.data.targets import NUMBER, Targets
 from grroor.errors import InputError
-from grroor.evaluation.inputs import as_labels, check_choice
+from grroor.evaluation.inputs import check_choice
 
 CONVENTIONS = ("paper", "sklearn")
 THRESHOLD = 0.5
+NUMBER_METRICS = ("r2", "mixed_score")
 # A row's terms in the row-wise metrics. Among tied labels, FIRST leads with the higher index and
 # LAST puts each behind all the others.
 N_ROW_TERMS = 5
@@ -50,6 +52,8 @@ class Metric:
     title : str
         Its name in a sentence.
     greater_is_better : bool
+    chance : float or None
+        What scores of no use would get, if that does not depend on the labels.
 
     Examples
     --------
@@ -61,10 +65,11 @@ class Metric:
     name: str
     title: str
     greater_is_better: bool
+    chance: float | None = None
 
     def __call__(
         self,
-        Y: ArrayLike,
+        Y: ArrayLike | Targets,
         scores: ArrayLike,
         weights: ArrayLike | None = None,
         *,
@@ -74,8 +79,8 @@ class Metric:
 
         Parameters
         ----------
-        Y : array-like of shape (n_rows, n_labels)
-            The true labels, with NaN where unknown.
+        Y : Targets, or array-like of shape (n_rows, n_labels)
+            The truth, with NaN where unknown. A metric of labels leaves out any numbers.
         scores : array-like of shape (n_rows, n_labels)
             As from :func:`predict_scores`: 0.5 or more predicts the label.
         weights : array-like of shape (n_rows,) or (n_resamples, n_rows), optional
@@ -88,7 +93,8 @@ class Metric:
         Score
         """
         check_choice("convention", convention, CONVENTIONS)
-        labels, values = as_labels(Y), np.asarray(scores, dtype=np.float64)
+        targets = Targets.of(Y, NUMBER if self.name == "r2" else None)
+        labels, values = targets.values, np.asarray(scores, dtype=np.float64)
         values = values[:, None] if values.ndim == 1 else values
         if values.shape != labels.shape or not np.isfinite(values).all():
             raise InputError(
@@ -102,17 +108,38 @@ class Metric:
         if counts.ndim > 2 or counts.shape[-1:] != (len(labels),) or not (counts >= 0).all():
             template = "`weights` must give each of the {count} rows 0 or more."
             raise InputError("bad_weights", template, count=len(labels))
-        if self.name in ("macro_roc_auc", "macro_pr_auc"):
-            per_label = label_areas(labels, values, counts)[self.name.removeprefix("macro_")]
-            overall = defined_mean(per_label)
-        elif self.name in ("hamming_loss", "macro_f1", "micro_f1"):
-            confusion = count_cells(labels, values, counts)
-            overall = confusion.metrics(convention)[self.name]
-            per_label = confusion.f1(convention) if self.greater_is_better else confusion.errors
+        is_label, owners = ~targets.columns_of(NUMBER), targets.owners
+        if self.name == "r2":
+            per_label = r_squared(labels, values, counts)
+            overall = target_mean(per_label, owners)
+        elif self.name == "mixed_score":
+            areas = label_areas(labels, values, counts)["roc_auc"]
+            per_label = np.where(is_label, areas, r_squared(labels, values, counts))
+            overall = mixed_score(per_label, is_label, owners)
+        elif is_label.any():
+            per_label = np.full((*counts.shape[:-1], len(owners)), np.nan)
+            overall, per_label[..., is_label] = self._of_labels(
+                labels[:, is_label], values[:, is_label], counts, convention, owners[is_label]
+            )
         else:
-            overall = row_metrics(labels, row_terms(labels, values), convention, counts)[self.name]
-            per_label = _row_metric_by_label(self.name, labels, values, convention, counts)
+            raise InputError(
+                f"The labels look like measurements, and {self.title} needs yes-or-no labels or "
+                "classes: use r2."
+            )
         return Score(overall if counts.ndim == 2 else float(overall), per_label)
+
+    def _of_labels(
+        self, Y: PartialLabels, scores: Floats, weights: Floats, convention: str, owners: Integers
+    ) -> tuple[Floats, Floats]:
+        if self.name in ("macro_roc_auc", "macro_pr_auc"):
+            per_label = label_areas(Y, scores, weights)[self.name.removeprefix("macro_")]
+            return target_mean(per_label, owners), per_label
+        if self.name in ("hamming_loss", "macro_f1", "micro_f1"):
+            confusion = count_cells(Y, scores, weights)
+            per_label = confusion.f1(convention) if self.greater_is_better else confusion.errors
+            return confusion.metrics(convention)[self.name], per_label
+        overall = row_metrics(Y, row_terms(Y, scores), convention, weights)[self.name]
+        return overall, _row_metric_by_label(self.name, Y, scores, convention, weights)
 
 
 METRICS = {
@@ -124,8 +151,10 @@ METRICS = {
         Metric("average_precision", "average precision", True),
         Metric("macro_f1", "macro-F1", True),
         Metric("micro_f1", "micro-F1", True),
-        Metric("macro_roc_auc", "macro ROC AUC", True),
+        Metric("macro_roc_auc", "macro ROC AUC", True, 0.5),
         Metric("macro_pr_auc", "macro precision-recall AUC", True),
+        Metric("r2", "mean R²", True, 0.0),
+        Metric("mixed_score", "mixed score", True, 0.0),
     )
 }
 
@@ -149,6 +178,36 @@ def get_metric(name: str) -> Metric:
     """
     check_choice("metric", name, METRICS)
     return METRICS[name]
+
+
+def default_metric(targets: Targets) -> str:
+    """Name the metric that suits these kinds of target."""
+    if not targets.has_numbers:
+        return "macro_roc_auc"
+    return "r2" if set(targets.kinds) == {NUMBER} else "mixed_score"
+
+
+def target_mean(values: Floats, owners: Integers) -> Floats:
+    """Average columns, on the last axis, so that each target counts once. NaN is left out."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    parts = (np.nan_to_num(values), np.isfinite(values).astype(np.int64))
+    return defined_mean(_ratio(*(np.add.reduceat(each, firsts, axis=-1) for each in parts)))
+
+
+def mixed_score(values: Floats, is_label: Mask, owners: Integers) -> Floats:
+    """Average labels' AUCs and numbers' R² on one scale, where chance is 0 and perfect is 1."""
+    return target_mean(np.where(is_label, 2 * values - 1, values), owners)
+
+
+def r_squared(Y: PartialLabels, scores: Floats, weights: Floats) -> Floats:
+    """Return each column's R² over its known cells, (..., k), given weights : (..., n)."""
+    known = known_cells(Y)
+    # One of a column's own values, as the origin, leaves a constant column exactly 0.
+    origin = Y[known.argmax(axis=0), np.arange(Y.shape[1])].astype(np.float64)
+    truth, errors = (np.where(known, Y - each, 0) for each in (origin, scores))
+    squares = weights @ truth**2
+    spread = squares - _ratio((weights @ truth) ** 2, weights @ known, 0.0)
+    return 1 - _ratio(weights @ errors**2, np.where(spread > 1e-12 * squares, spread, 0))
 
 
 def defined_mean(values: Floats) -> Floats:
@@ -252,50 +311,47 @@ def _row_metric_by_label(
 
 def label_areas(Y: PartialLabels, scores: Floats, weights: Floats) -> dict[str, Floats]:
     """Return each label's ``roc_auc`` and ``pr_auc``, (..., k), given weights : (..., n)."""
-    step = max(1, 200_000 // max(weights.size, 1))
-    per_row = weights[..., None, :]
-    blocks = [
-        areas(scores.T[labels], per_row * (Y.T[labels] == 1), per_row * (Y.T[labels] == 0))
-        for labels in (slice(start, start + step) for start in range(0, Y.shape[1], step))
-    ]
-    return {name: np.concatenate([each[name] for each in blocks], axis=-1) for name in blocks[0]}
+    return areas(scores.T, Y.T == 1, Y.T == 0, weights)
 
 
-def areas(scores: Floats, true: Numbers, false: Numbers) -> dict[str, Floats]:
+def areas(
+    scores: Floats, true: Numbers, false: Numbers, weights: Floats | None = None
+) -> dict[str, Floats]:
     """Return both AUCs along the last axis, given how many true and false cells have each score.
 
-    The counts may have more leading axes than the scores.
+    ``weights`` along that axis may have leading axes of their own, which come first.
     """
-    order = np.argsort(-scores, axis=-1)
-    falling, places = np.take_along_axis(scores, order, -1), np.arange(scores.shape[-1])
-    # A threshold takes in all of a run of equal scores, or none.
-    starts = np.where(np.diff(falling, prepend=np.inf) < 0, places, 0)
-    ends = np.where(np.diff(falling, append=-np.inf) < 0, places, places[-1])
-    first = np.maximum.accumulate(starts, axis=-1)
-    last = np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
+    from grroor.evaluation.areas import fill_areas
 
-    def at(counts: Numbers, indices: Numbers) -> Numbers:
-        rows = counts.reshape(*counts.shape[: counts.ndim - scores.ndim], -1)
-        offsets = len(places) * np.arange(scores[..., 0].size).reshape(*scores.shape[:-1], 1)
-        return rows.take(indices + offsets, axis=-1)
+    count, shape = scores.shape[-1], scores.shape[:-1]
+    weights = np.ones(count) if weights is None else weights
+    scores, true, false, by_row = (
+        np.require(each, np.float64, ["C", "W"])
+        for each in (
+            *(each.reshape(-1, count) for each in (scores, true, false)),
+            weights.reshape(-1, count).T,
+        )
+    )
+    found = np.empty((2, len(scores), by_row.shape[1]))
+    fill_areas(scores, np.argsort(-scores), true, false, by_row, found)
+    roc, precision_recall = found.swapaxes(1, 2).reshape(2, *weights.shape[:-1], *shape)
+    return {"roc_auc": roc, "pr_auc": precision_recall}
 
-    true, false = at(true, order), at(false, order)
-    true_so_far, false_so_far = true.cumsum(axis=-1), false.cumsum(axis=-1)
-    n_true, n_false = true_so_far[..., -1], false_so_far[..., -1]
-    hits, false_alarms = at(true_so_far, last), at(false_so_far, last)
-    misordered = (true * (false_alarms + at(false_so_far - false, first))).sum(axis=-1) / 2
-    precisions = (true * _ratio(hits, hits + false_alarms, 0.0)).sum(axis=-1)
-    return {
-        "roc_auc": 1 - _ratio(misordered, n_true * 1.0 * n_false),
-        "pr_auc": _ratio(precisions, n_true * (n_false > 0)),
+
+def all_metrics(
+    targets: Targets, scores: Floats, convention: str, weights: Floats | None
+) -> dict[str, Floats]:
+    """Return the paper's six metrics of any labels, and each column's AUCs or R²."""
+    weights = np.ones(len(targets)) if weights is None else weights
+    is_label = ~targets.columns_of(NUMBER)
+    Y, chances = targets.values[:, is_label], scores[:, is_label]
+    found = {
+        name: np.where(is_label, each, np.nan)
+        for name, each in label_areas(targets.values, scores, weights).items()
     }
-
-
-def all_metrics(Y: PartialLabels, scores: Floats, convention: str) -> dict[str, Floats]:
-    """Return the six classification metrics, and each label's two AUCs."""
-    once = np.ones(len(Y))
-    return {
-        **count_cells(Y, scores, once).metrics(convention),
-        **row_metrics(Y, row_terms(Y, scores).sum(axis=0), convention),
-        **label_areas(Y, scores, once),
-    }
+    if is_label.any():
+        found |= count_cells(Y, chances, weights).metrics(convention)
+        found |= row_metrics(Y, row_terms(Y, chances), convention, weights)
+    if targets.has_numbers:
+        found["r2"] = np.where(is_label, np.nan, r_squared(targets.values, scores, weights))
+    return found

@@ -1,6 +1,6 @@
 """ML-kNN (Zhang and Zhou, 2007) on every prefix of the features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from grroor.evaluation.metrics import N_ROW_TERMS, THRESHOLD, Confusion, areas, 
 from grroor.neighbors.nested import Columns, as_columns, nested_neighbors
 
 _BLOCKS = 16
+_FARTHEST = 1e150  # Its square is finite.
 
 
 class LabelSets(NamedTuple):
@@ -103,38 +104,39 @@ def prefix_metrics(
     }
 
 
-def prefix_scores(
-    X_train: Floats,
-    Y_train: PartialLabels,
-    X_test: Floats,
-    n_sizes: int,
-    n_neighbors: int,
-    smoothing: float,
-    wanted: Mask | None = None,
-) -> Iterator[Floats]:
-    """Yield the test rows' posteriors under the ``n_sizes`` longest prefixes of the columns.
+def fit_prefixes(
+    X: Floats, Y: PartialLabels, n_sizes: int, n_neighbors: int, smoothing: float
+) -> Callable[..., Iterator[Floats]]:
+    """Return what yields test rows' posteriors under the ``n_sizes`` longest prefixes of X.
 
-    A label's neighbours are the nearest rows in which it is known. A cell outside ``wanted``,
-    (test rows, k), may get any score.
+    A label's neighbours are the nearest rows in which it is known.
     """
-    X_train, X_test = _rescaled(X_train, X_test)
-    n_labels, most = Y_train.shape[1], min(n_neighbors, len(X_train))
-    votes = np.zeros((n_sizes, len(X_test), n_labels), dtype=np.min_scalar_type(most))
-    table = np.zeros((n_sizes, n_labels, most + 1))
-    for rows, labels in labels_by_known_rows(Y_train):
-        Y = np.ascontiguousarray(Y_train[rows][:, labels], dtype=np.int8)
-        if len(Y) < 2:  # With no neighbour to learn from, the prior stands.
-            table[:, labels, 0] = (smoothing + Y.sum(axis=0)) / (2 * smoothing + len(Y))
+    factor = squaring_factor(X)
+    X, n_labels, most = np.multiply(X, factor, order="C"), Y.shape[1], min(n_neighbors, len(X))
+    table, models = np.zeros((n_sizes, n_labels, most + 1)), []
+    for rows, labels in labels_by_known_rows(Y):
+        known = np.ascontiguousarray(Y[rows][:, labels], dtype=np.int8)
+        if len(known) < 2:  # With no neighbour to learn from, the prior stands.
+            table[:, labels, 0] = (smoothing + known.sum(axis=0)) / (2 * smoothing + len(known))
             continue
-        model = _fit(X_train[rows], Y, n_sizes, n_neighbors, smoothing)
+        model = _fit(X[rows], known, n_sizes, n_neighbors, smoothing)
         table[:, labels, : model.table.shape[2]] = model.table
-        asked = np.arange(len(X_test))
-        if wanted is not None:
-            asked = np.flatnonzero(wanted[:, labels].any(axis=1))
-        if len(asked):
-            votes[:, asked[:, None], labels] = _votes(model, X_test[asked], votes.dtype)
-    for size in range(n_sizes):
-        yield table[size, np.arange(n_labels), votes[size]]
+        models.append((labels, model))
+
+    def scores(X_test: Floats, wanted: Mask | None = None) -> Iterator[Floats]:
+        """A cell outside ``wanted``, (test rows, k), may get any score."""
+        X_test = np.multiply(X_test, factor, order="C").clip(-_FARTHEST, _FARTHEST)
+        votes = np.zeros((n_sizes, len(X_test), n_labels), dtype=np.min_scalar_type(most))
+        for labels, model in models:
+            asked = np.arange(len(X_test))
+            if wanted is not None:
+                asked = np.flatnonzero(wanted[:, labels].any(axis=1))
+            if len(asked):
+                votes[:, asked[:, None], labels] = _votes(model, X_test[asked], votes.dtype)
+        for size in range(n_sizes):
+            yield table[size, np.arange(n_labels), votes[size]]
+
+    return scores
 
 
 def _votes(model: _Model, X: Floats, dtype: np.dtype) -> Integers:

@@ -1,0 +1,2 @@
+# ML-kNN, or boosted trees if any target is a number.
+classifier: auto

@@ -1,0 +1,91 @@
+"""Cut each column into ordered bins. The bin that holds 0 has the code 0: it is not stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.jit import kernel
+
+MISSING = 127
+_QUANTILES, _ROWS_PER_BIN = 32, 4
+MOST_BINS = _QUANTILES + 2  # Zeros get a bin of their own.
+
+
+class Bins(NamedTuple):
+    """Each column's edges, (d, MOST_BINS - 1), padded with infinity.
+
+    In a column that was complete, a missing value counts as its entry in ``fills``.
+    """
+
+    edges: Floats
+    fills: Floats
+
+    @classmethod
+    def fit(cls, X: Matrix) -> "Bins":
+        """Find the edges of the columns of X, which is dense or sparse."""
+        columns = _by_column(X)
+        found = cls(np.full((X.shape[1], MOST_BINS - 1), np.inf), np.zeros(X.shape[1]))
+        _find_edges(columns.indptr.astype(np.int64), columns.data, X.shape[0], *found)
+        return found
+
+    def codes(self, X: Matrix) -> Matrix:
+        """Return each cell's bin, as a CSC array of int8."""
+        columns = _by_column(X)
+        codes = np.empty(columns.nnz, dtype=np.int8)
+        _find_codes(columns.indptr.astype(np.int64), columns.data, *self, codes)
+        binned = sparse.csc_array((codes, columns.indices, columns.indptr), shape=X.shape)
+        binned.eliminate_zeros()
+        return binned
+
+
+def _by_column(X: Matrix) -> Matrix:
+    columns = sparse.csc_array(X, dtype=np.float64, copy=True)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    return columns
+
+
+@kernel
+def _find_edges(
+    starts: Integers, values: Floats, n_rows: int, edges: Floats, fills: Floats
+) -> None:
+    """starts, values : a CSC matrix with no stored zero."""
+    for column in range(len(edges)):
+        stored = values[starts[column] : starts[column + 1]]
+        known = stored[stored == stored]
+        n_zeros, n_missing = n_rows - len(stored), len(stored) - len(known)
+        ordered = np.zeros(len(known) + (n_zeros > 0))  # One zero stands for all.
+        for at in range(len(known)):
+            ordered[at] = known[at]
+        ordered.sort()
+        n_distinct, total = 1, 0.0
+        for at in range(len(ordered)):
+            n_distinct += at > 0 and ordered[at] > ordered[at - 1]
+            total += ordered[at] / n_rows
+        fills[column] = np.nan if n_missing else total
+        n_bins = min(_QUANTILES, max(len(known) // _ROWS_PER_BIN, 2))
+        n_edges = last_bin = 0
+        for at in range(1, len(ordered)):
+            below, above = ordered[at - 1], ordered[at]
+            # The arc cosine makes bins narrow in the tails, where rare labels tend to be.
+            own_bin = int(n_bins * np.arccos(1 - 2 * at / len(ordered)) / np.pi + 1e-9)
+            is_due = own_bin > last_bin or n_distinct <= n_bins or below == 0 or above == 0
+            if below < above and is_due:
+                middle = below / 2 + above / 2
+                edges[column, n_edges] = middle if middle < above else below
+                n_edges, last_bin = n_edges + 1, own_bin
+
+
+@kernel
+def _find_codes(
+    starts: Integers, values: Floats, edges: Floats, fills: Floats, codes: Integers
+) -> None:
+    for column in range(len(edges)):
+        for entry in range(starts[column], starts[column + 1]):
+            value = values[entry] if values[entry] == values[entry] else fills[column]
+            code = 0
+            for at in range(edges.shape[1]):
+                code += np.int64(edges[column, at] < value) - np.int64(edges[column, at] < 0)
+            codes[entry] = code if value == value else MISSING
