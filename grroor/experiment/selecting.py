@@ -17,8 +17,7 @@ from grroor.experiment.fitting import Fit, constrained_selector
 from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
 from grroor.experiment.wording import speaking_in
-from grroor.selection.choosing import select_columns
-from grroor.selection.importance import compare_on_test
+from grroor.selection.choosing import select_columns, with_test_score
 from grroor.selection.page import render
 from grroor.selection.result import Selection, in_words, interval, number
 from grroor.selection.saved import write_selection
@@ -52,8 +51,7 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
             selector_labels=part.selector_labels,
         )
         if part.test is not None and not np.isnan(part.test.Y).all():
-            tested, notes = compare_on_test(part.train, part.test, found.features, settings)
-            found = replace(found, comparison=tested, notes=found.notes + notes)
+            found = with_test_score(found, part.train, part.test)
     return replace(found, notes=said.notes(found.notes))
 
 

@@ -8,43 +8,47 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
-from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import HasMethods, Interval
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from grroor._utils.arrays import Integers, Mask, Matrix
+from grroor._utils.arrays import Integers, Mask
 from grroor._utils.files import write_text
 from grroor.data import Preprocessing, Table
 from grroor.data.rows import Rows
-from grroor.data.targets import Targets
+from grroor.data.targets import Kinds, Targets
 from grroor.errors import InputError
 from grroor.evaluation import METRICS, check_classifier
-from grroor.evaluation.inputs import as_labels
 from grroor.selection.choosing import select_columns
 from grroor.selection.folds import Cut
 from grroor.selection.importance import mean_and_error
+from grroor.selection.ordering import Findings
 from grroor.selection.result import Selection
 from grroor.selection.settings import SelectionSettings
 from grroor.selectors import GRROOR, RankingSelector
-from grroor.selectors.base import COUNT, NON_NEGATIVE, SHARE, constrained, one_of
+from grroor.selectors.base import (
+    COUNT,
+    NON_NEGATIVE,
+    SHARE,
+    ColumnSelectorMixin,
+    constrained,
+    one_of,
+    unconstrained,
+)
 from grroor.selectors.columns import read_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_CATEGORIES = 1000
 
-
-class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
+class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
     """Keep as many of a ranking's top columns as cross-validation finds necessary.
 
     The preprocessing and the ranking are refitted in each fold, and a classifier scores a ladder
-    of sizes up to all columns. The choice is the smallest size that is within ``tolerance`` of the
-    best and gives up no label. If no size beats chance, ``fit`` warns, and keeps only what it must.
-    docs/selection.md states the rules.
+    of sizes up to all columns. The choice is the smallest size whose smoothed score is within
+    ``tolerance`` of the best, and that gives up no label. If no size beats chance, ``fit`` warns,
+    and keeps only what it must. docs/selection.md states the rules.
 
     Parameters
     ----------
@@ -52,18 +56,23 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         Any selector of this package; ``GRROOR()`` by default.
     size : "auto", int or float
         How many columns to keep, or as a float their share. The curve is measured either way.
-    classifier : {"random_forest", "mlknn", "binary_relevance"} or estimator
+    classifier : {"boosted_trees", "random_forest", "mlknn", "binary_relevance"} or estimator
         What scores each size.
     metric : str
-        A key of ``grroor.evaluation.METRICS``.
+        A key of ``grroor.evaluation.METRICS``. "auto" is macro ROC AUC for labels and classes, R²
+        for numbers, and the mixed score for both.
     tolerance : float, optional
-        How far the metric may fall short of the best size's. By default 0.007, or for a loss 2%.
+        How far the metric may fall short of the best size's. By default 0.007 of AUC, 0.01 of R² or
+        of the mixed score, and 2% of a loss.
     label_tolerance : float
         A size gives up a label if a larger one clearly raises its ROC AUC by more than this.
     cv : int, splitter or iterable
         The number of stratified folds, or folds as scikit-learn takes them.
+    n_repeats : "auto" or int
+        How often a number of folds is cut anew. "auto" repeats on a small table, until the size is
+        clear. Folds in time are never repeated.
     n_resamples : int
-        How many rankings ``stability_`` counts: those of the folds, and then of 80% of the rows.
+        How many halves of the rows are ranked for ``stability_``. With 0, it counts the folds.
     max_rows : "auto", int or None
         A taller table is cross-validated on a seeded sample. ``auto`` is about a million cells,
         within 2,000 to 20,000 rows.
@@ -71,10 +80,11 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         The fewest columns to keep, even if nothing predicts. A pipeline needs at least 1.
     preprocess : {"none", "standardize", "minmax"}
         What the selector and the classifier see. ``transform`` returns columns as they are.
-    feature_groups, always : optional
+    feature_groups, always, label_kinds : optional
         As in :class:`GRROOR`, whose own are used by default. A group counts as one column.
     n_jobs : int, optional
-        Threads for the folds and sizes. The result does not depend on it.
+        The most threads for the folds and sizes; by default as many as BLAS has. The
+        result does not depend on it.
     random_state : int, RandomState or None
         Seeds the folds, the samples and the classifier.
 
@@ -84,6 +94,12 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         How many features ``transform`` keeps.
     columns_ : list of str
         The kept columns or groups, best first.
+    size_range_ : tuple of int
+        The fewest and the most columns that do about as well. A group counts as one.
+    proven_ : list of str
+        The kept columns that pass the selector's own test against noise.
+    reasons_ : dict of str to str
+        Why each other column is not kept, in words.
     beats_chance_ : bool
         False if nothing predicts the labels.
     support_ : ndarray of shape (n_features,)
@@ -94,7 +110,8 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         For each size tried: ``n_columns``, ``n_features``, ``mean_test_score``, ``std_test_score``,
         ``split<i>_test_score``, and the metric of each label in ``label_scores_``.
     stability_ : ndarray of shape (n_features,)
-        The share of resamples that keep a feature. A kept column and its stand-ins count as one.
+        The share of splits into two halves in which both halves choose a feature. A kept column
+        and its near copies count as one.
     stand_ins_ : dict of str to list of str
         For each kept column, the dropped ones that carry nearly the same information.
     label_importances_ : ndarray of shape (n_features, n_labels)
@@ -105,6 +122,8 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         Each ``label``, with its held-out metric on the ``kept`` columns and on ``all``.
     selector_ : RankingSelector
         Fitted on all rows, with a DataFrame's text columns as indicators.
+    encoding_ : ColumnEncoding or None
+        After a fit on a frame, its ``decisions`` say what each column was taken for, and why.
     notes_ : list of str
         Approximations and limits that applied to this fit.
 
@@ -112,7 +131,7 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     --------
     >>> X = np.random.default_rng(0).normal(size=(200, 6))
     >>> Y = np.column_stack([X[:, 1] > 0, np.abs(X[:, 4]) > 1])
-    >>> selector = RankingCV(GRROOR(), cv=3, n_resamples=3).fit(X, Y)
+    >>> selector = RankingCV(GRROOR(), cv=3, n_resamples=4).fit(X, Y)
     >>> selector.n_features_, selector.get_support(indices=True), selector.stability_[[1, 4]]
     (2, array([1, 4]), array([1., 1.]))
     """
@@ -121,38 +140,44 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         "selector": [RankingSelector, None],
         "size": [one_of("auto"), COUNT, SHARE],
         "classifier": "no_validation",
-        "metric": [one_of(*METRICS)],
+        "metric": [one_of("auto", *METRICS)],
         "tolerance": [NON_NEGATIVE, None],
         "label_tolerance": [Interval(Real, 0, 1, closed="both")],
         "cv": [Interval(Integral, 2, None, closed="left"), HasMethods("split"), Iterable],
+        "n_repeats": [one_of("auto"), COUNT],
         "n_resamples": [Interval(Integral, 0, None, closed="left")],
         "max_rows": [one_of("auto"), Interval(Integral, 20, None, closed="left"), None],
         "min_size": [Interval(Integral, 0, None, closed="left")],
         "preprocess": [one_of("none", "standardize", "minmax")],
         "feature_groups": ["array-like", dict, None],
         "always": ["array-like", str, None],
+        "label_kinds": [str, "array-like", dict, None],
         "n_jobs": [Integral, None],
         "random_state": ["random_state"],
     }
     # With metadata routing on, a pipeline or a search hands these on without being asked.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True, "times": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ("groups", "times", "sample_weight"), True
+    )
 
     def __init__(
         self,
         selector: RankingSelector | None = None,
         *,
         size: int | float | str = "auto",
-        classifier: Any = "random_forest",
-        metric: str = "macro_roc_auc",
+        classifier: Any = "boosted_trees",
+        metric: str = "auto",
         tolerance: float | None = None,
         label_tolerance: float = 0.05,
         cv: Any = 5,
-        n_resamples: int = 20,
+        n_repeats: int | str = "auto",
+        n_resamples: int = 10,
         max_rows: int | str | None = "auto",
         min_size: int = 0,
         preprocess: str = "none",
         feature_groups: ArrayLike | dict[str, Any] | None = None,
         always: ArrayLike | None = None,
+        label_kinds: Kinds = None,
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
@@ -163,35 +188,45 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.tolerance = tolerance
         self.label_tolerance = label_tolerance
         self.cv = cv
+        self.n_repeats = n_repeats
         self.n_resamples = n_resamples
         self.max_rows = max_rows
         self.min_size = min_size
         self.preprocess = preprocess
         self.feature_groups = feature_groups
         self.always = always
+        self.label_kinds = label_kinds
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of version 0.2 lack two parameters, and what has since been read off the result.
+        super().__setstate__({"n_repeats": 1, "label_kinds": None} | state)
+        if "_selection" in state and "size_range_" not in state:
+            self._keep_verdicts(self._selection)
 
     def fit(
         self,
         X: ArrayLike,
         y: ArrayLike,
         groups: ArrayLike | None = None,
-        *,
         times: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Rank the columns, and choose how many to keep.
 
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (n_rows, n_features)
-            NaN is a missing value. A pandas DataFrame may have text and categorical columns.
-        y : array-like of shape (n_rows, n_labels) or (n_rows,)
-            Labels coded 0/1, -1/+1 or as booleans, with NaN where unknown; or one class per row.
+            NaN is a missing value. A frame of pandas, polars or Arrow may have text and dates.
+        y : array-like of shape (n_rows, n_targets) or (n_rows,)
+            Yes-or-no labels, classes or numbers, in any mix, with NaN where unknown.
         groups : array-like of shape (n_rows,), optional
             Rows with the same value stay on one side of every fold and resample.
         times : array-like of shape (n_rows,), optional
             With these, each fold is scored on rows later than those that it is fitted on.
+        sample_weight : array-like of shape (n_rows,), optional
+            Sampling weights, for the rankings, the classifier and its scores. 0 drops a row.
 
         Returns
         -------
@@ -201,25 +236,36 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         check_classifier(self.classifier)
         if y is None:
             validate_data(self, X, y)  # Raises scikit-learn's own message.
-        values, sources = self._read_features(X)
-        targets = Targets.of(y)
-        Y = as_labels(targets)
-        check_consistent_length(values, Y)
-        rows = Rows.of(len(Y), groups, times)
+        features = self._read_features(X)
+        values, owners = features.X, features.owners
         selector, codes, forced, names = self._read_columns()
-        always = [at for code in forced for at in np.flatnonzero(codes[sources] == code).tolist()]
+        kinds = (
+            self.label_kinds
+            if self.label_kinds is not None
+            else getattr(selector, "label_kinds", None)
+        )
+        targets = Targets.of(y, kinds)
+        check_consistent_length(values, targets.values)
+        rows, settings = Rows.of(len(targets), groups, times, sample_weight), self._settings()
+        settings = settings.checked(targets)
+        if unread := [names[code] for code in forced if code not in codes[owners]]:
+            template = "`always` names {names}, which is no usable feature: leave it out."
+            raise InputError("always_left_out", template, names=unread)
+        always = [at for code in forced for at in np.flatnonzero(codes[owners] == code).tolist()]
         table = Table(
             values,
-            Y,
-            [f"x{at}" for at in range(len(sources))],
+            targets.values,
+            features.feature_names,
             _distinct(targets.column_names),
-            feature_sources=[names[code] for code in codes[sources]],
+            feature_sources=[names[code] for code in codes[owners]],
             row_groups=rows.groups,
             row_times=rows.times,
+            row_weights=rows.weights,
             target_layout=targets.layout,
+            encoding=features.encoding,
         )
-        if always or len(names) < len(sources):
-            selector = constrained(selector, codes[sources], always)
+        if always or len(table.group_names) < len(owners):
+            selector = constrained(selector, table.feature_groups, always)
         prepared = Preprocessing.fit(values, self.preprocess).transform(values, fill=False)
         self.selector_ = clone(selector).fit(prepared, targets, **rows.fit_arguments())
         found = select_columns(
@@ -227,11 +273,13 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             selector,
             self.selector_.order_,
             getattr(self.selector_, "n_signal_", None),
-            self._settings(),
+            settings,
             always=always,
             folds=self._given_folds(X, y, groups, times),
+            findings=Findings.of(self.selector_),
         )
-        self._keep(found, codes)
+        self._keep(found, [names[code] for code in codes])
+        self.notes_ = [*features.notes, *targets.notes, *self.selector_.notes_, *found.notes]
         if not found.predicts:
             warnings.warn(found.headline, UserWarning, stacklevel=2)
         return self
@@ -286,28 +334,10 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _read_features(self, X: Any) -> tuple[Matrix, Integers]:
-        """Return X as numbers, and the column of X behind each of their features."""
-        options = {"dtype": np.float64, "ensure_all_finite": "allow-nan", "ensure_min_samples": 2}
-        if hasattr(X, "iloc") and any(kind.kind not in "biufc" for kind in np.ravel(X.dtypes)):
-            validate_data(self, X, skip_check_array=True)
-            blocks = [_as_numbers(X.iloc[:, at]) for at in range(X.shape[1])]
-            widths = [block.shape[1] for block in blocks]
-            return np.hstack(blocks), np.repeat(np.arange(len(blocks)), widths)
-        values = validate_data(self, X, accept_sparse="csr", **options)
-        if sparse.issparse(values):
-            values = sparse.csr_array(values, copy=not values.has_canonical_format)
-            values.sum_duplicates()
-        return values, np.arange(values.shape[1])
-
     def _read_columns(self) -> tuple[RankingSelector, Integers, list[int], list[str]]:
         """Return an unconstrained selector, each feature's group, the forced ones, and names."""
-        selector = GRROOR() if self.selector is None else clone(self.selector)
-        given = {"feature_groups": self.feature_groups, "always": self.always}
-        for key, value in selector.get_params().items():
-            if (name := key.split("__")[-1]) in given and value is not None:
-                given[name] = value if given[name] is None else given[name]
-                selector.set_params(**{key: None})
+        selector, own = unconstrained(GRROOR() if self.selector is None else self.selector)
+        given = {key: own[key] if getattr(self, key) is None else getattr(self, key) for key in own}
         known = getattr(self, "feature_names_in_", None)
         groups, count = given["feature_groups"], self.n_features_in_
         codes, forced = read_columns(groups, given["always"], count, known)
@@ -330,6 +360,7 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             tolerance=self.tolerance,
             label_tolerance=self.label_tolerance,
             n_folds=int(self.cv) if isinstance(self.cv, Integral) else 0,
+            n_repeats=self.n_repeats,
             n_resamples=self.n_resamples,
             max_rows=self.max_rows,
             least_size=self.min_size,
@@ -355,9 +386,12 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             )
         return list(self.cv.split(X, y, groups) if hasattr(self.cv, "split") else self.cv)
 
-    def _keep(self, found: Selection, codes: Integers) -> None:
-        """Set the attributes, by feature of X, from results that are by column."""
-        places, comparison = np.argsort(found.ranking.order)[codes], found.comparison
+    def _keep(self, found: Selection, columns: list[str]) -> None:
+        """Set the attributes by feature of X, given the column of the result that each is in."""
+        numbers = {name: at for at, name in enumerate(found.column_names)}
+        # A feature that the encoder left out is in none, and comes last.
+        codes = np.array([numbers.get(name, len(numbers)) for name in columns])
+        places, comparison = np.append(found.ranking.places, len(numbers))[codes], found.comparison
         self._selection = found
         self.order_ = np.argsort(places, kind="stable")
         self.ranking_ = np.argsort(self.order_) + 1
@@ -365,7 +399,8 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.n_features_ = int(self.support_.sum())
         self.columns_ = [column.name for column in found.kept]
         self.beats_chance_ = found.predicts
-        self.stability_ = found.stability.together[codes]
+        self._keep_verdicts(found)
+        self.stability_ = np.append(found.stability.together, 0)[codes]
         self.stand_ins_ = {column.name: list(column.stand_ins) for column in found.kept}
         self.label_importances_ = np.zeros((len(codes), len(found.label_names)))
         self.label_importances_[self.support_] = found.losses[0][places[self.support_]]
@@ -384,26 +419,11 @@ class RankingCV(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             "std_test_score": np.nan_to_num(error) * np.sqrt(np.maximum(n_defined - 1, 0)),
             **{f"split{at}_test_score": scores for at, scores in enumerate(found.fold_scores)},
         }
-        self.notes_ = [*self.selector_.notes_, *found.notes]
 
-
-def _as_numbers(column: Any) -> Matrix:
-    """Return a pandas column as one feature, or as the indicators of its categories."""
-    if column.dtype.kind in "mM":
-        raise InputError(
-            f"The column {column.name!r} holds times: pass it as `times`, or make it a number."
-        )
-    column = column.infer_objects()
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)[:, None]
-    codes, categories = column.factorize()
-    if len(categories) > min(_MOST_CATEGORIES, max(20, len(codes) // 2)):
-        raise InputError(
-            f"The column {column.name!r} has {len(categories):,} different values, like an "
-            "identifier or free text: drop it, pass it as `groups`, or make it numbers."
-        )
-    indicated = np.arange(len(categories) == 2, max(len(categories), 1))
-    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == indicated)
+    def _keep_verdicts(self, found: Selection) -> None:
+        self.size_range_ = found.size_range
+        self.proven_ = [column.name for column in found.kept if column.is_proven]
+        self.reasons_ = {column.name: column.explanation for column in found.dropped}
 
 
 def _or_empty(groups: Any) -> Iterable[Any]:

@@ -6,26 +6,46 @@ from typing import NamedTuple
 import numpy as np
 
 from grroor._utils.arrays import Floats, Integers, Mask
-from grroor._utils.text import shortened
+from grroor._utils.text import short_names
+from grroor.data.targets import CLASSES, NUMBER, Target
 from grroor.evaluation import Metric, get_metric
-from grroor.selection.folds import ColumnOrder
+from grroor.evaluation.classifiers import classifier_name
 from grroor.selection.importance import Comparison, Estimate
+from grroor.selection.ordering import ColumnOrder, Findings
 from grroor.selection.settings import SelectionSettings
 from grroor.selection.size import Choice
-from grroor.selection.stability import Stability
+from grroor.selection.stability import LEAST_SIMILARITY, Stability
 
-_SHORT_TITLES = {"macro_roc_auc": "AUC", "macro_pr_auc": "precision-recall AUC"}
+_SHORT_TITLES = {
+    "macro_roc_auc": "AUC",
+    "macro_pr_auc": "precision-recall AUC",
+    "r2": "R²",
+    "mixed_score": "score",
+}
 _CLASSIFIERS = {
+    "boosted_trees": "boosted trees",
     "random_forest": "a random forest",
     "mlknn": "ML-kNN",
-    "binary_relevance": "logistic regression",
+    "binary_relevance": "linear models",
+}
+_REASONS = {
+    "related": "related to a target, but adds too little to the kept columns",
+    "no_evidence": "no evidence that it is related to a target",
+    "not_needed": "adds too little to the kept columns",
 }
 _LEAST_LOSS = 0.01
-_WEAK_AUC = 0.6
+_WEAK = {"AUC": 0.6, "R²": 0.05}
+_FEW_TRUE_ROWS = 10
+_MOST_COSTS = 5
+_NO_FINDINGS = Findings()
 
 
 class KeptColumn(NamedTuple):
-    """A kept column. ``serves`` has the labels that clearly lose without it, the most first."""
+    """A kept column. ``serves`` has the labels that clearly lose without it, the most first.
+
+    It ``is_proven`` if it passes the selector's test against noise, and is kept ``by_blanks`` if
+    its missing cells tell more than its values. It matters together with its ``partners``.
+    """
 
     name: str
     members: list[str]
@@ -34,6 +54,30 @@ class KeptColumn(NamedTuple):
     stability_alone: float
     stand_ins: dict[str, float]
     serves: dict[str, float]
+    is_proven: bool
+    by_blanks: bool
+    partners: list[str]
+
+
+class DroppedColumn(NamedTuple):
+    """``reason`` is stand_in, related or no_evidence; or not_needed, if there was no test."""
+
+    name: str
+    reason: str
+    stands_in_for: list[str]
+
+    @property
+    def explanation(self) -> str:
+        """The reason in words."""
+        return _REASONS.get(self.reason) or f"a stand-in for {', '.join(self.stands_in_for)}"
+
+
+class SizeCost(NamedTuple):
+    """A size's cross-validated score, and how much worse that is than the kept size's."""
+
+    size: int
+    score: float
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -42,7 +86,9 @@ class Selection:
 
     ``choice`` is None if the size was given, or if nothing ``predicts``. ``fold_scores`` is folds x
     sizes, ``label_scores`` sizes x labels, and ``losses`` a mean and its standard error, each
-    kept columns x labels.
+    kept columns x labels. A label here is a column of the targets, so each class is one.
+    ``smooth_scores`` is the smoothed curve at ``sizes``, on which a size must reach ``limit``.
+    The fields with defaults are those that pickles of version 0.2 lack.
     """
 
     settings: SelectionSettings
@@ -62,6 +108,13 @@ class Selection:
     losses: tuple[Floats, Floats]
     comparison: Comparison
     notes: list[str]
+    layout: tuple[Target, ...] = ()
+    findings: Findings = _NO_FINDINGS
+    has_test: bool = False
+    n_repeats: int = 1
+    smooth_scores: Floats | None = None
+    limit: float | None = None
+    beyond_noise: Mask | None = None
 
     @property
     def metric(self) -> Metric:
@@ -72,9 +125,29 @@ class Selection:
         return _SHORT_TITLES.get(self.metric.name, self.metric.title)
 
     @property
+    def label_kinds(self) -> list[str]:
+        """The kind of the target behind each of ``label_names``."""
+        layout = self.layout or map(Target, self.label_names)
+        return [each.kind for each in layout for _ in range(each.width)]
+
+    @property
+    def label_metric_names(self) -> list[str]:
+        """What each label's own figures are."""
+        if self.metric.name != "mixed_score":
+            return [self.metric_name] * len(self.label_names)
+        return ["R²" if kind == NUMBER else "AUC" for kind in self.label_kinds]
+
+    @property
+    def target_word(self) -> str:
+        """What to call the labels."""
+        kinds = set(self.label_kinds)
+        if kinds == {CLASSES} and len(self.layout) == 1:
+            return "class"
+        return "target" if kinds & {NUMBER, CLASSES} else "label"
+
+    @property
     def classifier_key(self) -> str:
-        chosen = self.settings.classifier
-        return chosen if isinstance(chosen, str) else type(chosen).__name__
+        return classifier_name(self.settings.classifier)
 
     @property
     def classifier_name(self) -> str:
@@ -83,7 +156,44 @@ class Selection:
     @property
     def curve(self) -> Estimate:
         """The cross-validated metric at each of ``sizes``."""
-        return Estimate.over_folds(self.fold_scores)
+        return Estimate.over_folds(self.fold_scores, self.n_repeats)
+
+    @property
+    def size_range(self) -> tuple[int, int]:
+        """The sizes that do about as well as the chosen one."""
+        return (self.choice and self.choice.size_range) or (self.size, self.size)
+
+    @property
+    def size_costs(self) -> list[SizeCost]:
+        """What some smaller sizes would cost, smallest first, and then the kept size."""
+        if not (self.predicts and self.size):
+            return []
+        scores = self.curve.value if self.smooth_scores is None else self.smooth_scores
+        whole = (self.ranking.with_whole_pairs(size, self.findings.pairs) for size in self.sizes)
+        sizes = self.sizes[(np.fromiter(whole, int) == self.sizes) & (self.sizes < self.size)]
+        shown = {self.size}
+        for share in (0.75, 0.5, 0.3, 0.15, 0)[: _MOST_COSTS * bool(len(sizes))]:
+            shown.add(int(sizes[np.abs(sizes - share * self.size).argmin()]))
+        own = dict(zip(self.sizes.tolist(), scores.tolist(), strict=True))
+        sign = 1 if self.metric.greater_is_better else -1
+        return [
+            SizeCost(size, own[size], sign * (own[self.size] - own[size])) for size in sorted(shown)
+        ]
+
+    @property
+    def n_proven(self) -> int | None:
+        """How many columns, kept or not, pass the selector's test; None if it has none."""
+        return max(self.ranking.n_signal - self.n_forced, 0) if self.has_test else None
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The kept pairs of columns that matter together."""
+        names, places = self.column_names, self.ranking.places
+        return [
+            (names[first], names[second])
+            for first, second in self.findings.pairs
+            if max(places[first], places[second]) < self.size
+        ]
 
     @property
     def unit(self) -> str:
@@ -98,14 +208,15 @@ class Selection:
 
     @property
     def clear_losses(self) -> Mask:
-        """Mark the losses that are neither tiny nor within the spread of the folds."""
+        """Mark the losses that are neither tiny nor within noise."""
         mean, error = self.losses
-        return (mean >= self._least_loss) & ~(mean < 2.5 * error)
+        is_clear = ~(mean < 2.5 * error) if self.beyond_noise is None else self.beyond_noise
+        return (mean >= self._least_loss) & is_clear
 
     @property
     def kept(self) -> list[KeptColumn]:
         names, stability, columns = self.column_names, self.stability, []
-        losses, clear = self.losses[0], self.clear_losses
+        losses, clear, pairs = self.losses[0], self.clear_losses, self.pairs
         for place, column in enumerate(self.ranking.order[: self.size]):
             served = [at for at in np.argsort(-losses[place], kind="stable") if clear[place, at]]
             columns.append(
@@ -117,8 +228,33 @@ class Selection:
                     stability_alone=float(stability.alone[column]),
                     stand_ins={names[at]: r for at, r in stability.stand_ins[place].items()},
                     serves={self.label_names[at]: float(losses[place, at]) for at in served},
+                    is_proven=self.n_forced <= place < self.n_forced + (self.n_proven or 0),
+                    by_blanks=column in self.findings.by_blanks,
+                    partners=[
+                        a if b == names[column] else b for a, b in pairs if names[column] in (a, b)
+                    ],
                 )
             )
+        return columns
+
+    @property
+    def dropped(self) -> list[DroppedColumn]:
+        """The other columns, best first, each with why it is not kept."""
+        names, related, columns = self.column_names, self.findings.related, []
+        replaced: dict[int, list[str]] = {}
+        for kept, others in zip(self.ranking.order, self.stability.stand_ins, strict=False):
+            for other in others:
+                replaced.setdefault(other, []).append(names[kept])
+        for place, column in enumerate(self.ranking.order.tolist()[self.size :], self.size):
+            if column in replaced:
+                reason = "stand_in"
+            elif related is None or not self.has_test:
+                reason = "not_needed"
+            else:
+                reason = (
+                    "related" if related[column] or place < self.ranking.n_signal else "no_evidence"
+                )
+            columns.append(DroppedColumn(names[column], reason, replaced.get(column, [])))
         return columns
 
     @property
@@ -144,7 +280,8 @@ class Selection:
             kept = f" The {self.size:,} that you asked for {_are(self.size)} kept." * bool(
                 self.size
             )
-            return f"Nothing predicts these labels: no choice of the {total} beats chance.{kept}"
+            what = "targets" if NUMBER in self.label_kinds else "labels"
+            return f"Nothing predicts these {what}: no choice of the {total} beats chance.{kept}"
         own, everything = self.comparison.kept.value[0], self.comparison.all.value[0]
         digits = 3 if f"{own:.2f}" == f"{everything:.2f}" or not 0.1 < own < 0.98 else 2
         score = f"{self.metric_name} {number(own, digits)}"
@@ -163,52 +300,165 @@ class Selection:
         bias = " They also made the choice, so the figure is a little optimistic." * bool(
             self.choice
         )
-        return f"{scored} on {len(self.fold_scores)} folds of {self.n_rows:,} rows.{bias}"
+        return f"{scored} on {self._folds} of {self.n_rows:,} rows.{bias}"
 
     @property
     def reason(self) -> str:
         """Why this many are kept."""
-        choice, folds = self.choice, f"{len(self.fold_scores)} folds of the training part"
+        choice, folds = self.choice, f"{self._folds} of the training part"
         if not self.predicts:
             return (
                 f"In {folds} ({self.n_rows:,} rows), no size ordered the held-out rows better than "
-                "chance, for any one label or for all together. A weak effect may need more rows."
+                f"chance, for any one {self.target_word} or for all together. A weak effect may "
+                "need more rows."
             )
         if choice is None:
             return f"You set the size. The curve is from {folds}."
+        which = "size tried whose" if self.smooth_scores is None else "size whose smoothed"
         text = (
-            f"In {folds}, {choice.enough:,} is the smallest size tried whose {self.metric_name} "
+            f"In {folds}, {choice.enough:,} is the smallest {which} {self.metric_name} "
             f"is within {choice.tolerance:.2g} of the best"
             f"{f', which is at {choice.best:,}' * (choice.best != choice.enough)}."
         )
         if choice.protected:
-            labels = in_words([self.label_names[at] for at in choice.protected])
-            return f"{text} It would give up {labels}, so {self.size:,} are kept."
+            labels = in_words([self._short_labels[at] for at in choice.protected])
+            return f"{text} Fewer than {self.size:,} would give up {labels}."
+        if self.size < choice.enough:
+            return (
+                f"{text} The gain over the first {self.size:,} is within noise, so those are kept."
+            )
         if self.size > choice.enough:
-            return f"{text} {self.size:,} are kept, to include one that most folds relied on."
+            why = (
+                "a proven column"
+                if self.size == self.ranking.n_signal
+                else "both columns of a pair"
+            )
+            why = why if self.has_test else "a column that most folds relied on"  # In version 0.2.
+            return f"{text} {self.size:,} are kept, to include {why}."
         return text
+
+    @property
+    def range_verdict(self) -> str:
+        """Which sizes would do as well."""
+        low, high = self.size_range
+        return f"{low:,} to {high:,} {self.unit} do about as well." * (low < high)
+
+    @property
+    def account(self) -> str:
+        """How the selector's test against noise and the size fit together."""
+        n_free, n_proven = self.size - self.n_forced, self.n_proven
+        if n_proven is None or not self.predicts or not (n_free or n_proven):
+            return ""
+        proven = "proven, by a test against noise"
+        besides = f"Besides the {self.n_forced:,} always kept, " * bool(self.n_forced)
+        if n_proven >= n_free:
+            text = f"{f'all {n_free:,} are' if n_free > 1 else 'the one is'} {proven}." * bool(
+                n_free
+            )
+            if more := n_proven - n_free:
+                why = (
+                    "but too little is gained by keeping"
+                    if self.choice
+                    else "but the size leaves out"
+                )
+                passes = f"{more:,} more {'passes' if more == 1 else 'pass'} that test"
+                text = f"{text} {passes}, {why} {'it' if more == 1 else 'them'}.".strip()
+            return capitalised(besides + text)
+        rest = n_free - n_proven
+        others = (
+            f"the other{f' {rest:,}' * (rest > 1)}" if n_proven else "they" if rest > 1 else "it"
+        )
+        if not self.choice:
+            text = f"{others} {_are(rest)} not proven"
+        elif rest > 1:
+            text = f"{others} help together, though none is proven alone"
+        else:
+            text = f"{others} helps, though it is not proven alone"
+        first = f"the first{f' {n_proven:,}' * (n_proven > 1)} {_are(n_proven)} {proven}; "
+        return capitalised(f"{besides}{first * bool(n_proven)}{text}.")
 
     @property
     def label_verdict(self) -> str:
         """Which labels suffer."""
         if not (suffering := self.suffering):
-            return f"No label is clearly worse than with all {self.unit}."
+            return f"No {self.target_word} is clearly worse than with all {self.unit}."
         kept, everything = self.comparison.kept.value[1:], self.comparison.all.value[1:]
-        listed = [
-            f"{shortened(self.label_names[at])} ({kept[at]:.2f} against {everything[at]:.2f})"
-            for at in suffering
-        ]
-        count = f"{len(suffering):,} of {len(kept):,} labels {_are(len(suffering))}"
+        names = self._short_labels
+        listed = [f"{names[at]} ({kept[at]:.2f} against {everything[at]:.2f})" for at in suffering]
+        word = self.target_word + ("es" if self.target_word == "class" else "s")
+        if word == "targets" and CLASSES in self.label_kinds:
+            word = "targets and classes"
+        count = f"{len(suffering):,} of {len(kept):,} {word} {_are(len(suffering))}"
         return f"{count} worse than with all {self.unit}: {in_words(listed, length=80)}."
 
     @property
     def weak_labels(self) -> str:
         """Which labels no choice of columns serves well, if the metric can tell."""
         best = np.maximum(self.comparison.kept.value, self.comparison.all.value)[1:]
-        weak = [self.label_names[at] for at in np.argsort(best) if best[at] < _WEAK_AUC]
-        if not weak or self.metric.name != "macro_roc_auc":
-            return ""
-        return f"Hardly predicted either way (AUC below {_WEAK_AUC}): {in_words(weak)}."
+        metrics, names = self.label_metric_names, self._short_labels
+        weak = [at for at in np.argsort(best) if best[at] < _WEAK.get(metrics[at], -np.inf)]
+        limits = ", ".join(sorted({f"{metrics[at]} below {_WEAK[metrics[at]]}" for at in weak}))
+        listed = in_words([names[at] for at in weak])
+        return f"Hardly predicted either way ({limits}): {listed}." * bool(weak)
+
+    @property
+    def interval_caveat(self) -> str:
+        """Which labels have too few true rows for their intervals to be exact."""
+        n_true, names = self.comparison.n_true, self._short_labels
+        few = [names[at] for at in np.argsort(n_true) if 0 < n_true[at] < _FEW_TRUE_ROWS]
+        rows = "test" if self.comparison.on_test else "held-out"
+        text = f"With under {_FEW_TRUE_ROWS} true {rows} rows, the figures and intervals are rough"
+        return f"{text}: {in_words(few)}." * bool(few)
+
+    @property
+    def metric_meaning(self) -> str:
+        """How the overall figure averages the targets, where that is not plain."""
+        if self.metric.name == "mixed_score":
+            return (
+                "The score is the mean over the targets of R² for a number, and of twice the AUC "
+                "less 1 for the others: 0 is chance and 1 is perfect."
+            )
+        has_classes = CLASSES in self.label_kinds and len(self.layout) > 1
+        is_by_target = has_classes and self.metric.name.endswith(("auc", "r2"))
+        return "A target counts once, however many classes it has." * is_by_target
+
+    @property
+    def stability_meaning(self) -> str:
+        if not (count := self.stability.n_splits):
+            return (
+                f"The share of {self.stability.n_resamples} rankings that keep the column. Their "
+                "rows overlap, so new rows would agree less often."
+            )
+        return (
+            f"The training rows were split into two halves {count} times. This is the share of the "
+            "splits in which each half, by itself, chose the column. A column that is kept by luck "
+            "seldom gets far; a weak or rare effect may need more rows than a half has."
+        )
+
+    @property
+    def stand_in_meaning(self) -> str:
+        return (
+            f"A stand-in is a dropped column whose rank correlation with the kept one is at least "
+            f"{LEAST_SIMILARITY}, or which predicts only by way of kept columns."
+        )
+
+    @property
+    def serves_meaning(self) -> str:
+        return (
+            f"A column serves a {self.target_word} if shuffling it clearly worsens that "
+            f"{self.target_word}'s held-out score."
+            + " Only folds that chose the column without those rows count."
+            * (self.beyond_noise is not None)
+        )
+
+    @property
+    def _short_labels(self) -> list[str]:
+        return short_names(self.label_names)
+
+    @property
+    def _folds(self) -> str:
+        repeats = f"{self.n_repeats} repeats of " * (self.n_repeats > 1)
+        return f"{repeats}{len(self.fold_scores) // self.n_repeats} folds"
 
     @property
     def _least_loss(self) -> float:
@@ -232,7 +482,7 @@ def interval(estimate: Estimate, at: int = 0, *, signed: bool = False) -> str:
 def in_words(names: list[str], most: int = 3, length: int = 40) -> str:
     """List the first few names, and count the rest."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(shortened(name, length) for name in names[:most]) + rest
+    return ", ".join(short_names(names, length)[:most]) + rest
 
 
 def capitalised(text: str) -> str:

@@ -1,18 +1,20 @@
 """How a selection is made."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Matrix, PartialLabels
 from grroor._utils.progress import listen_to_progress, report_progress
 from grroor._utils.threads import Item, Result, map_threads
 from grroor.data import Table
-from grroor.evaluation import predict_scores
+from grroor.data.targets import NUMBER, Targets
+from grroor.errors import InputError
+from grroor.evaluation import check_targets, resolve_classifier
+from grroor.evaluation.metrics import NUMBER_METRICS, default_metric
 
-# A forest's time follows the cells, so a narrow table may keep more rows than a wide one.
+# The time follows the cells, so a narrow table may keep more rows than a wide one.
 _SAMPLE_CELLS, _SAMPLE_ROWS = 1_000_000, (2_000, 20_000)
 
 
@@ -21,12 +23,13 @@ class SelectionSettings:
     """How to choose. :class:`RankingCV` describes each field; ``keep`` is that of PCA."""
 
     size: int | float | str = "auto"
-    classifier: Any = "random_forest"
-    metric: str = "macro_roc_auc"
+    classifier: Any = "boosted_trees"
+    metric: str = "auto"
     tolerance: float | None = None
     label_tolerance: float = 0.05
     n_folds: int = 5
-    n_resamples: int = 20
+    n_repeats: int | str = "auto"
+    n_resamples: int = 10
     max_rows: int | str | None = "auto"
     least_size: int = 0
     preprocess: str = "none"
@@ -34,19 +37,27 @@ class SelectionSettings:
     n_jobs: int | None = None
     seed: int = 0
 
+    def checked(self, targets: Targets) -> Self:
+        """Name the metric for these targets, and refuse a judge that cannot score them all."""
+        classifier = resolve_classifier(self.classifier, targets)
+        check_targets(classifier, targets, all_needed=True)
+        metric = default_metric(targets) if self.metric == "auto" else self.metric
+        if targets.has_numbers and metric not in NUMBER_METRICS:
+            raise InputError(
+                "metric_needs_labels",
+                "`metric={metric}` needs yes-or-no labels or classes, and so cannot score "
+                "{numbers:3}: `metric='auto'` suits any target.",
+                metric=metric,
+                numbers=[each.name for each in targets.layout if each.kind == NUMBER],
+            )
+        return replace(self, classifier=classifier, metric=metric)
+
     def most_rows(self, table: Table) -> int:
         """Return the size beyond which a table like this one is sampled."""
         if isinstance(self.max_rows, str):
             width = table.X.shape[1] + table.Y.shape[1]
             return int(np.clip(_SAMPLE_CELLS // width, *_SAMPLE_ROWS))
         return self.max_rows or np.iinfo(np.int32).max
-
-    def predict(self, X_train: Matrix, Y: PartialLabels, X_test: Matrix) -> Floats:
-        """Return the classifier's scores; with no column, each label's frequency."""
-        if X_train.shape[1] == 0:
-            X_train, X_test = np.zeros((len(Y), 1)), np.zeros((X_test.shape[0], 1))
-            return predict_scores(self.classifier, X_train, Y, X_test, columns=[])
-        return predict_scores(self.classifier, X_train, Y, X_test, seed=self.seed)
 
     def map(
         self, stage: str, work: Callable[[Item], Result], items: Sequence[Item]

@@ -1,0 +1,91 @@
+"""Tests on the ranks of held-out scores, which hold for any kind of target and any metric."""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from grroor._utils.arrays import Floats, Integers
+from grroor.data.rows import Rows
+from grroor.data.targets import NUMBER, Targets
+from grroor.solver.whitening import Whitening
+
+_RANK_VARIANCE = 1 / 12
+
+
+def z_limit(level: float | Floats) -> Floats:
+    """Return the z that is exceeded with this probability."""
+    return -ndtri(level)
+
+
+def centred_ranks(values: Floats) -> Floats:
+    """Return each cell's rank among its column's known cells, within ±0.5, and 0 for NaN."""
+    ranks = np.zeros(values.shape, dtype=np.float32)
+    for column, cells in enumerate(values.T):
+        order = np.argsort(cells)[: np.count_nonzero(cells == cells)]
+        ordered = cells[order]
+        doubled = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, side="right")
+        ranks[order, column] = doubled / max(2 * len(order), 1) - 0.5
+    return ranks
+
+
+def centred_truth(targets: Targets, weights: Floats | None) -> Floats:
+    """Return labels, and the ranks of numbers, less their means; 0 where unknown."""
+    values, is_number = targets.values.astype(np.float64), targets.columns_of(NUMBER)
+    values[:, is_number] = centred_ranks(values[:, is_number])
+    values[~targets.known] = np.nan
+    return np.nan_to_num(values - Targets(values, targets.layout).means(weights))
+
+
+class RankTests:
+    """Tests of scores' ranks against the truth, both as centred rows x columns.
+
+    Both are whitened first, as the solver's rows are, so that a group's or a period's own level
+    neither passes for an effect nor hides one.
+    """
+
+    def __init__(self, truth: Floats, rows: Rows) -> None:
+        self._whitening = Whitening(Rows(rows.count, rows.groups, rows.times), truth)
+        self._truth = self._whitening.apply(truth.copy())
+        self._weighted = self._truth * (1 if rows.weights is None else rows.weights[:, None])
+        self._groups = rows.groups
+
+    def z_scores(self, ranks: Floats) -> Floats:
+        """Return the Mann-Whitney statistic of all columns together, and then that of each."""
+        white = self._whitening.apply(ranks.astype(np.float64))
+        lengths = np.linalg.norm(self._weighted, axis=0)
+        truth = self._weighted / np.where(lengths > 0, lengths, 1)
+        covariance = white.T @ white / len(white)
+        # Ties are given the variance of distinct ranks, which keeps a rare label's tails light.
+        own = _RANK_VARIANCE * (white.var(axis=0) + 1e-9) / (ranks.var(axis=0) + 1e-9)
+        np.fill_diagonal(covariance, own)
+        terms = truth * white
+        terms = np.column_stack([terms.sum(axis=1), terms])
+        variances = np.append((truth.T @ truth * covariance).sum(), own)
+        return terms.sum(axis=0) / np.sqrt(variances * _design_effect(terms, self._groups) + 1e-12)
+
+    def gains(self, rank_change: Floats) -> tuple[Floats, Floats]:
+        """Return the change in ROC AUC and its standard error: the mean, and then each column's.
+
+        For a number, it is the change in Spearman's correlation.
+        """
+        white = self._whitening.apply(rank_change.astype(np.float64))
+        spread = np.einsum("ij,ij->j", self._weighted, self._truth)
+        shares = self._weighted / np.where(spread > 1e-9, spread, np.inf)
+        gains = np.einsum("ij,ij->j", shares, white)
+        residuals = white - gains * self._truth
+        terms = shares * residuals
+        terms = np.column_stack([terms.mean(axis=1), terms])
+        variances = (terms**2).sum(axis=0)
+        # The change over all rows is a floor, as a handful of true rows can agree by luck.
+        variances[1:] = np.maximum(variances[1:], (shares**2).sum(axis=0) * residuals.var(axis=0))
+        errors = np.sqrt(variances * _design_effect(terms, self._groups))
+        return np.append(gains.mean(), gains), errors
+
+
+def _design_effect(terms: Floats, groups: Integers | None) -> Floats | float:
+    """Return the factor, at least 1, by which agreement within groups raises a sum's variance."""
+    if groups is None:
+        return 1.0
+    terms = terms - terms.mean(axis=0)
+    members = sparse.csr_array((np.ones(len(terms)), (groups, np.arange(len(terms)))))
+    return np.maximum(((members @ terms) ** 2).sum(axis=0) / ((terms**2).sum(axis=0) + 1e-300), 1)
