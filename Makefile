@@ -14,7 +14,7 @@ test: $(READY)
 
 # The oldest release of each dependency that pyproject.toml allows. Some have no wheel past 3.11.
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -m pytest -n 2 $(ARGS)
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python -m pytest -n 2 $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -92,7 +92,8 @@ class JobFolder:
         return listen
 
     def stages(self) -> list[str]:
-        return [path.read_text("utf-8") for path in sorted(self.folder.glob("*.stage"))]
+        texts = (path.read_text("utf-8") for path in sorted(self.folder.glob("*.stage")))
+        return list(filter(None, texts))  # One that is being rewritten is empty.
 
     def count_ended(self) -> int:
         logs = (path.read_bytes() for path in self.folder.glob("*.log"))
