@@ -132,8 +132,8 @@ def test_the_forest_learns_a_rare_label_whatever_the_units_and_threads(n_labels)
 @pytest.mark.parametrize(
     ("classifier", "message"),
     [
-        ("forest", "random_forest or a scikit-learn classifier"),
-        (LinearRegression(), "or a scikit-learn classifier"),
+        ("forest", "boosted_trees or a scikit-learn classifier"),
+        (LinearRegression(), "LinearRegression cannot predict .* needs numbers"),
         (GaussianNB, r"an instance, GaussianNB\(\)"),
         (MultinomialNB(), "MultinomialNB failed .* Negative values"),
         (RandomForest(0), "`n_trees` is 0"),

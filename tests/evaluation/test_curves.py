@@ -243,7 +243,10 @@ def test_a_large_part_is_sampled_by_seed_and_says_so():
         ({"sizes": "some"}, "auto, all or ladder"),
         ({"X_test": np.full((50, 8), "a")}, "must be numbers"),
         ({"Y_test": np.full((50, 6), np.nan)}, "Only 0 test rows have a known label"),
-        ({"Y_train": np.linspace(0, 1, 100), "Y_test": np.ones(50)}, "measurements"),
+        (
+            {"Y_train": np.linspace(0, 1, 100), "Y_test": np.ones(50), "classifier": "mlknn"},
+            "measurements",
+        ),
     ],
 )
 def test_bad_input_is_named(change, message):

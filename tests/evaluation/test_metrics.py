@@ -20,7 +20,7 @@ def tied_scores(seed, share):
 def test_each_metric_matches_a_plain_loop_over_known_cells(seed, share, convention):
     Y, scores = tied_scores(seed, share)
     expected = literal_metrics(Y, scores, convention)
-    assert set(expected) == set(METRICS)
+    assert set(expected) == set(METRICS) - {"r2", "mixed_score"}
     for name, (overall, per_label) in expected.items():
         found = get_metric(name)(Y, scores, convention=convention)
         assert found.overall == pytest.approx(overall), name
@@ -40,7 +40,7 @@ def test_weights_repeat_rows_and_the_direction_is_right(metric):
 
 
 def test_bad_input_is_named():
-    with pytest.raises(InputError, match="macro_roc_auc or macro_pr_auc"):
+    with pytest.raises(InputError, match="macro_pr_auc, r2 or mixed_score"):
         get_metric("auc")
     for scores, weights in (([[0.1, np.nan]], None), ([[0.1]], None), ([[0.1, 0.2]], [-1])):
         with pytest.raises(InputError, match="`weights`" if weights else "`scores`"):
