@@ -7,24 +7,26 @@ import numpy as np
 from grroor._utils.arrays import Floats
 from grroor.data.targets import NUMBER, Targets
 
-_TAIL, _REACH = 0.05, 0.5
+_TAIL, _REACH, _CROWDED_SHARE = 0.05, 0.5, 0.5
 
 
 def fences(targets: Targets) -> Floats:
     """Return each column's lowest and highest ordinary value, (2, k).
 
     They lie half the span of the middle 90% outside it: at 3.3 deviations, for a normal target.
-    The commonest value counts once, so that many zeros do not make all else extreme.
+    A value that most rows have counts once, so that many zeros do not make all else extreme.
     """
     ends = np.tile([[-np.inf], [np.inf]], len(targets.owners))
     for column in np.flatnonzero(targets.columns_of(NUMBER) & targets.known.any(axis=0)):
         values, counts = np.unique(
             targets.values[targets.known[:, column], column], return_counts=True
         )
-        commonest = counts.argmax()
-        counts[commonest] = 1
-        low, high = np.quantile(np.repeat(values, counts), [_TAIL, 1 - _TAIL], method="nearest")
-        low, high = min(low, values[commonest]), max(high, values[commonest])
+        is_crowded = counts > _CROWDED_SHARE * counts.sum()
+        others = np.repeat(values, np.where(is_crowded, 1, counts))
+        middle = np.r_[
+            np.quantile(others, [_TAIL, 1 - _TAIL], method="nearest"), values[is_crowded]
+        ]
+        low, high = middle.min(), middle.max()
         if low < high:
             ends[:, column] = low - _REACH * (high - low), high + _REACH * (high - low)
     return ends

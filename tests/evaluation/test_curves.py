@@ -235,7 +235,7 @@ def test_a_large_part_is_sampled_by_seed_and_says_so():
         ({"X_test": np.full((50, 8), np.inf)}, "Feature 0 of the test part"),
         ({"X_test": np.ones((50, 7))}, "same columns"),
         ({"Y_train": np.ones((99, 6))}, "same rows"),
-        ({"Y_test": np.full((50, 6), 2)}, "Label 0 of row 0 is 2"),
+        ({"Y_test": np.full((50, 6), 2)}, "'2' is not a label value"),
         ({"convention": "mulan"}, "paper or sklearn"),
         ({"max_features": 0}, "at least 1"),
         ({"smoothing": 0}, "above 0"),
