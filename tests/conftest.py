@@ -37,3 +37,15 @@ def benchmark_split():
         return load_benchmark(name)
 
     return load
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes under a name, and return the path."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

@@ -19,7 +19,7 @@ from grroor.data.table import Split, Table
 from grroor.data.targets import narrowed
 from grroor.data.times import read_times
 from grroor.data.totals import without_totals
-from grroor.errors import Caution, InputError
+from grroor.errors import Caution, InputError, Note
 from grroor.io import read_sources, sampled
 from grroor.io.joining import (
     Join,
@@ -218,11 +218,10 @@ def _fit_labels(
     ignored = {at for found in matches(request.ignore, source.names) for at in found}
     columns = [column for column in chosen if column not in ignored]
     if not columns:
-        raise InputError(
-            "dataset.ignore names every label: leave at least one."
-            if chosen
-            else f"{source.file} has no column of labels: correct dataset.labels_path."
-        )
+        template = "{file} has no column of labels left: correct `labels_path` or `ignore`."
+        if chosen:
+            template = "`ignore` names every label: leave at least one."
+        raise InputError("no_label_left", template, file=source.file)
     is_alone = len(chosen) == 1 or (part.joined is not None and len(columns) == 1)
     return LabelEncoding.fit(source, columns, request, may_hold_tags=is_alone), chosen
 
@@ -262,20 +261,38 @@ def _test_table(part: _Part, trained: _Part, train: Table, request: Request) -> 
     encoding.require(source, encoding.column_names, trained.features.file)
     encoding.require(part.labels, encoding.labels.columns, trained.labels.file)
     if extra := [name for name in source.names if name not in trained.features.positions]:
-        source.notes.append(f"Left out columns that only {source.file} has: {listed(extra)}.")
+        source.notes.append(
+            Note(
+                "only_in_test",
+                "Left out columns that only {file} has: {extra}.",
+                file=source.file,
+                extra=listed(extra),
+            )
+        )
     test = make_table(source, encoding, part.labels_by_row(encoding.labels, request), request)
     if train.row_groups is not None and test.row_groups is not None:
         shared: Integers = np.flatnonzero(np.isin(test.row_groups, train.row_groups))
         if len(shared):
             test.notes.append(
-                f"{len(shared):,} rows of {source.file} have their {quoted(str(request.group))} in "
-                "the training part too, which inflates the test scores."
+                Caution(
+                    "shared_groups",
+                    "{count:,} rows of {file} have their {group} in the training part too, which "
+                    "inflates the test scores.",
+                    count=len(shared),
+                    file=source.file,
+                    group=quoted(str(request.group)),
+                )
             )
     if train.row_times is not None and test.row_times is not None:
         n_early = (test.row_times <= train.row_times.max()).sum()
         if n_early:
             test.notes.append(
-                f"{n_early:,} rows of {source.file} are no later than the training part."
+                Caution(
+                    "early_test_rows",
+                    "{n_early:,} rows of {file} are no later than the training part.",
+                    n_early=n_early,
+                    file=source.file,
+                )
             )
     train.notes = list(dict.fromkeys(train.notes + test.notes))
     X = sparse.csr_array(test.X) if sparse.issparse(train.X) else to_dense(test.X)

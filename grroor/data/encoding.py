@@ -153,8 +153,13 @@ class EncodedColumn:
             if not (self.categories or self.boolean):
                 raise not_a_number(source, column)
             source.notes.append(
-                f"{source.file} has values of {quoted(self.column)} that the training file "
-                f"lacks: {listed([values[code] for code in strange])}."
+                Note(
+                    "unseen",
+                    "{file} has values of {column} that the training file lacks: {values}.",
+                    file=source.file,
+                    column=quoted(self.column),
+                    values=listed([values[code] for code in strange]),
+                )
             )
         blank = np.full(table.shape[1], 0 if self.is_tick_box else np.nan)
         return np.vstack([table, blank]), cells.astype(np.int32)

@@ -52,7 +52,8 @@ class TargetColumn:
         self.name, self.words = source.names[position], source.words.get(position)
         if source.unusable.get(position) in ("dates or times", "nested or binary data"):
             raise InputError(
-                f"The target {quoted(self.name)} holds {source.unusable[position]}: make it numbers or classes."
+                f"The target {quoted(self.name)} holds {source.unusable[position]}: "
+                "make it numbers or classes."
             )
 
     def target(self, kind: str | None, *, is_alone: bool = False) -> Target:
@@ -225,9 +226,11 @@ class TargetColumn:
 
     def _as_numbers(self) -> Floats:
         cells = self.source.numbers(self.position)
-        if self.words:
-            if (is_word := np.isnan(self._value_numbers) & (self._truths != UNKNOWN)).any():
-                raise self._stray(is_word, "a number")
+        if (
+            self.words
+            and (is_word := np.isnan(self._value_numbers) & (self._truths != UNKNOWN)).any()
+        ):
+            raise self._stray(is_word, "a number")
         if np.isinf(cells).any():
             place = self.source.place(int(np.isinf(cells).argmax()), self.position)
             raise InputError(f"{place}: the value is infinity: make it finite or missing.")

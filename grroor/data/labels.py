@@ -163,7 +163,8 @@ class LabelEncoding:
         layout = self.layout
         unknown = unknown[:, np.cumsum([each.width for each in layout]) - 1]
         counts = unknown.sum(axis=0)
-        start = f"Missing labels in {source.file} {fate}, {counts.sum():,} in all ({unknown.mean():.1%})"
+        share = f"{counts.sum():,} in all ({unknown.mean():.1%})"
+        start = f"Missing labels in {source.file} {fate}, {share}"
         if len(counts) > 1 and counts.min() == counts.max():
             return f"{start}: {counts[0]:,} for each label."
         labels = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
@@ -204,7 +205,7 @@ def read_targets(
             and layout[0].name not in ("y0", "0")
         )
         if len(source.names) != len(layout) or is_named:
-            template = "The test labels are {names}, and the training part's {wanted}: give both the same columns."
+            template = "The test labels are {names}, not {wanted}: give both parts the same."
             raise InputError(
                 "other_targets", template, names=source.names, wanted=[each.name for each in layout]
             )

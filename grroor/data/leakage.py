@@ -8,7 +8,7 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Integers, Mask, Matrix, fill_missing, sample_rows, to_dense
 from grroor.data.table import Table
 from grroor.data.targets import NUMBER
-from grroor.errors import Note
+from grroor.errors import Caution
 from grroor.io.names import listed, quoted
 
 _MOST_CELLS = 4_000_000
@@ -57,9 +57,9 @@ def leak_warnings(table: Table) -> list[str]:
         for column in dict.fromkeys(table.feature_sources[at] for at in candidates):
             if _errors(to_dense(X[:, features_of[column]])[known], y) <= _MOST_ERRORS * rarer:
                 leaks[column].append(table.label_names[label])
-    warnings = [
-        Note(
-            "guessed_ignore",
+    warnings: list[str] = [
+        Caution(
+            "leak",
             "{column} alone predicts {labels} almost perfectly, which is often a leak: if it is "
             "not known before the label is, name it in `ignore`.",
             column=quoted(column),
@@ -68,7 +68,13 @@ def leak_warnings(table: Table) -> list[str]:
         for column, labels in list(leaks.items())[:5]
     ]
     if others := list(leaks)[5:]:
-        warnings.append(f"These also predict a label almost perfectly: {listed(others)}.")
+        warnings.append(
+            Caution(
+                "more_leaks",
+                "These also predict a label almost perfectly: {others}.",
+                others=listed(others),
+            )
+        )
     return warnings
 
 

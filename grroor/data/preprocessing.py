@@ -21,7 +21,7 @@ from grroor._utils.arrays import (
 from grroor._utils.cache import cached
 from grroor._utils.memory import require_memory
 from grroor.data.table import Split, Table
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
 
 PREPROCESSING = ("none", "standardize", "minmax", "pca")
 
@@ -90,7 +90,7 @@ class Preprocessing:
                 f"preprocess is {method!r}: set it to one of {', '.join(PREPROCESSING)}."
             )
         if not 0 < keep <= 1:
-            raise InputError(f"preprocess.keep is {keep}: set it to a share above 0 and up to 1.")
+            raise InputError(f"PCA is to keep {keep}: set it to a share above 0 and up to 1.")
         X = _as_matrix(X)
         means = known_means(X)
         if method == "none":
@@ -135,12 +135,22 @@ class Preprocessing:
         if total := n_train + n_test:
             parts = f" ({n_train:,} in the training part, {n_test:,} in the test part)"
             train.notes.append(
-                f"Imputed {total:,} missing value{'s' * (total > 1)} with training means"
-                f"{parts if test else ''}."
+                Note(
+                    "imputed",
+                    "Imputed {total:,} missing value{plural} with training means{parts}.",
+                    total=total,
+                    plural="s" * (total > 1),
+                    parts=parts if test else "",
+                )
             )
         train.notes.append(
-            f"PCA: the ranking is of {len(self.axes):,} principal components, "
-            f"not of the {len(self.means):,} original features."
+            Note(
+                "pca",
+                "PCA: the ranking is of {count:,} principal components, not of the {n_features:,} "
+                "original features.",
+                count=len(self.axes),
+                n_features=len(self.means),
+            )
         )
         return Split(train, test)
 
@@ -254,7 +264,7 @@ def _require_dense_room(X: Matrix) -> None:
     require_memory(
         8 * X.shape[1] * (4 * X.shape[0] + 5 * min(X.shape)),
         "PCA, which makes the data dense,",
-        "use preprocess=standardize",
+        "standardize the features instead",
     )
 
 

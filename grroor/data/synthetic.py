@@ -6,7 +6,7 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Labels, Matrix
 from grroor._utils.memory import require_memory
 from grroor.data.table import Table
-from grroor.errors import InputError, Note
+from grroor.errors import InputError
 
 _FEATURES_PER_LABEL = 3
 _POSITIVE_SHARE = 0.2
@@ -55,24 +55,12 @@ def make_synthetic(
     """
     n_noise = n_features - n_relevant - n_redundant
     for valid, rule in (
-        (n_rows >= 2, Note("guessed_n_rows", "`n_rows` must be at least 2")),
-        (
-            min(n_labels, n_relevant) >= 1,
-            Note("guessed_n_labels", "`n_labels` and n_relevant must be at least 1"),
-        ),
-        (n_redundant >= 0, Note("guessed_n_redundant", "`n_redundant` must not be negative")),
-        (
-            n_noise >= 0,
-            Note("guessed_n_features", "`n_features` must be at least n_relevant + n_redundant"),
-        ),
-        (
-            density is None or 0 < density <= 1,
-            Note("guessed_density", "`density` must be in (0, 1], or null"),
-        ),
-        (
-            min(label_noise, copy_noise) >= 0,
-            Note("guessed_label_noise", "`label_noise` and copy_noise must be 0 or more"),
-        ),
+        (n_rows >= 2, "n_rows must be at least 2"),
+        (min(n_labels, n_relevant) >= 1, "n_labels and n_relevant must be at least 1"),
+        (n_redundant >= 0, "n_redundant must not be negative"),
+        (n_noise >= 0, "n_features must be at least n_relevant + n_redundant"),
+        (density is None or 0 < density <= 1, "density must be in (0, 1], or null"),
+        (min(label_noise, copy_noise) >= 0, "label_noise and copy_noise must be 0 or more"),
         (seed >= 0, "The seed must not be negative"),
     ):
         if not valid:
@@ -82,7 +70,7 @@ def make_synthetic(
     require_memory(
         n_rows * row_bytes + 200 * n_features,
         "The synthetic data",
-        "lower dataset.n_rows, dataset.n_features or dataset.density",
+        "lower n_rows, n_features or density",
     )
     rng = np.random.default_rng(seed)
     originals = np.arange(n_redundant) % n_relevant

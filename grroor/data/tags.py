@@ -37,7 +37,6 @@ _PRINTED_OBJECT = re.compile(
     r"|^System\.\S+\]$|^range\(\d"
 )
 _AMOUNT = re.compile(r"(?<![\d,])[1-9]\d{0,2}(,\d{3})+(?![\d,])")
-_AS_CLASSES = "dataset.label_kinds=classes if each cell is one class"
 _FEWEST_ROWS_TO_JUDGE = 10
 
 
@@ -87,7 +86,14 @@ class Tags:
             rows = column.take_states(rows)
         if width := column.vector_width(rows):
             names = [f"{source.names[position]}_{at}" for at in range(width)]
-            source.notes.append(f"{column.where} holds vectors, read as {width:,} labels.")
+            source.notes.append(
+                Note(
+                    "label_vectors",
+                    "{where} holds vectors, read as {width:,} labels.",
+                    where=column.where,
+                    width=width,
+                )
+            )
             return cls(names, separator, is_vector=True, allows_empty=False)
         tags = cls([], separator, exact=exact, has_states=has_states)
         tags.names = tags._merged_names(column, rows)
@@ -99,7 +105,13 @@ class Tags:
             column.refuse_numbers(tags.names, rows, separator)
             column.refuse_misreading(tags.names, rows)
         source.notes.append(
-            f"{column.where} gives {len(tags.names):,} labels: {listed(tags.names)}."
+            Note(
+                "tags",
+                "{where} gives {count:,} labels: {names}.",
+                where=column.where,
+                count=len(tags.names),
+                names=listed(tags.names),
+            )
         )
         cells = column.cells.values()
         writes_empty_lists = all(cell.is_enclosed for cell in cells) or [] in rows.values()
@@ -127,7 +139,14 @@ class Tags:
         positions = word_positions(column.codes)
         if self.allows_empty and (n_empty := np.isin(positions, blanks).sum()):
             table[blanks] = 0
-            source.notes.append(f"Rows of {source.file} with no tag, so no label: {n_empty:,}.")
+            source.notes.append(
+                Note(
+                    "no_tags",
+                    "Rows of {file} with no tag, so no label: {n_empty:,}.",
+                    file=source.file,
+                    n_empty=n_empty,
+                )
+            )
         return table[positions]
 
     def _key(self, tag: str) -> str:
@@ -184,7 +203,12 @@ class Tags:
                     unseen.add(tag)
         if unseen:
             column.source.notes.append(
-                f"Left out tags that only {column.source.file} has: {listed(sorted(unseen))}."
+                Note(
+                    "only_in_test",
+                    "Left out tags that only {file} has: {unseen}.",
+                    file=column.source.file,
+                    unseen=listed(sorted(unseen)),
+                )
             )
 
 
@@ -481,8 +505,8 @@ class _Column:
             raise InputError(
                 "check_tag_separator",
                 "{where} has cells such as {example}, which could be one class or several tags: "
-                "set `tag_separator={name}` for tags, or `label_kinds='classes'` if each cell is one "
-                "class.",
+                "set `tag_separator={name}` for tags, or `label_kinds='classes'` if each cell is "
+                "one class.",
                 where=self.where,
                 example=quoted(example),
                 name=name,

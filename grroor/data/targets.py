@@ -12,7 +12,7 @@ from grroor._utils.arrays import Floats, Integers, Mask
 YES_NO, CLASSES, NUMBER = KINDS = ("yes_no", "classes", "number")
 _STRATA = 5
 
-Kinds = Mapping[Any, str] | Sequence[str] | str | None
+Kinds = Mapping[Any, str] | Sequence[str | None] | str | None
 
 
 class Target(NamedTuple):

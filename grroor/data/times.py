@@ -82,8 +82,8 @@ def read_times(source: Source, column: int, time_format: str | None) -> Floats:
     ]:
         raise InputError(
             "time_ambiguous",
-            "The times in {column} of {file}, such as {value}, are in another order if the day, "
-            "month or year comes first: set `time_format` to their form, as in {form}.",
+            "The times in {column} of {file}, such as {value}, could have the day, "
+            "month or year first: set `time_format` to their form, as in {form}.",
             column=[source.names[column]],
             file=source.file,
             value=values[:1],
@@ -94,9 +94,9 @@ def read_times(source: Source, column: int, time_format: str | None) -> Floats:
 
 def _as_date(form: str, text: str) -> float:
     """Parse a date, with the zeros that it loses when it is stored as a number."""
-    if spelling := _DATES_AS_NUMBERS.get(form):
-        if float(text) != float(text := format(float(text), spelling)):
-            raise ValueError(text)
+    spelling = _DATES_AS_NUMBERS.get(form)
+    if spelling and float(text) != float(text := format(float(text), spelling)):
+        raise ValueError(text)
     date = datetime.strptime(text, form)
     if form in _DATES_AS_NUMBERS and not 1900 <= date.year < 2100:
         raise ValueError(text)

@@ -86,7 +86,7 @@ def _lacks_labels(source: Source, row: int, labels: Sequence[int]) -> bool:
 
 def _summed_columns(source: Source, row: int) -> Iterator[int]:
     """Yield the first columns in which the row has a number other than 0."""
-    filled = np.flatnonzero(np.nan_to_num(source.cells[row]))
+    filled = np.flatnonzero(np.nan_to_num(source.cells[row])).tolist()
     return islice((column for column in filled if column not in source.words), 20)
 
 

@@ -55,7 +55,7 @@ def parquet_parts(folder: Path) -> list[Path]:
     """Return the Parquet files of a folder and of its partitions, such as ``site=a``."""
     if (folder / "_delta_log").exists():
         raise InputError(
-            f"{folder.name} is a Delta table, whose files include deleted rows: export it as Parquet."
+            f"{folder.name} is a Delta table, whose files keep old rows: export it as Parquet."
         )
     parts = []
     for path in sorted(folder.glob("[!._]*")):
@@ -300,11 +300,11 @@ def _guess_code_page(data: bytes, words: list[bytes], file: str, line: int) -> t
             return guess, (
                 Note(
                     "guessed_encoding",
-                    "{file} is not UTF-8 and was read as {guess}, as in {decode}: if not so, set "
+                    "{file} is not UTF-8 and was read as {guess}, as in {word}: if not so, set "
                     "`encoding`.",
                     file=file,
                     guess=guess,
-                    decode=quoted(words[0].decode(guess, "replace")),
+                    word=quoted(words[0].decode(guess, "replace")),
                 )
             )
     except UnicodeDecodeError:

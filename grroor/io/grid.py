@@ -310,7 +310,13 @@ class Grid:
         (number, header), self.first = rows[at], rows[at + 1 :]
         if at:
             self.notes.append(
-                f"The column names of {self.file} were taken from {self.unit} {number}."
+                Note(
+                    "header_row",
+                    "The column names of {file} were taken from {unit} {number}.",
+                    file=self.file,
+                    unit=self.unit,
+                    number=number,
+                )
             )
         if not self.ragged and _lacks_index_name(header, self.first):
             header = ["", *header]
@@ -366,7 +372,7 @@ class Grid:
             if not self.positions or position > self.positions[0]:
                 raise self._unnamed_cell(source.lines[int(used.argmax())], position)
             source.index = arrow_texts(cells)
-            source.notes.append("Left out as an index: the unnamed first column.")
+            source.notes.append(Note("index", "Left out as an index: the unnamed first column."))
 
     def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
         for number, cells in rows:
@@ -410,7 +416,8 @@ class Grid:
             raise InputError(
                 "check_delimiter",
                 "{file}, line {number} has {count} cells and the header has {named_width}: "
-                "complete the row, quote cells that hold the delimiter, or set `delimiter` or `header_row`.",
+                "complete the row, quote cells that hold the delimiter, or set `delimiter` or "
+                "`header_row`.",
                 file=self.file,
                 number=number,
                 count=len(cells),

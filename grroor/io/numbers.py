@@ -11,7 +11,7 @@ from pyarrow import compute as pc
 from grroor._utils.arrays import Floats, Mask
 from grroor._utils.threads import map_threads
 from grroor.errors import InputError, Note
-from grroor.io.names import listed, matches, quoted, tidy, tidy_lines
+from grroor.io.names import listed, matches, names_identifier, quoted, tidy, tidy_lines
 from grroor.io.options import Request
 from grroor.io.source import MISSING_NUMBERS, Source, Words, look_up, missing_spellings
 
@@ -247,17 +247,17 @@ def fill_columns(
             if matching(known_cells(cells, missing), r"\.").any():
                 numeric[column] = TextColumn.of(cells, missing)
     # Several targets in a file of labels are text so far, but may be numbers with a decimal mark.
-    targets = {
-        at: texts[at]
-        for at in tags
-        if len(tags) > 2 and at in texts and texts[at].is_numeric(blanks)
-    }
+    targets = {at: texts[at] for at in tags & texts.keys() if texts[at].is_numeric(blanks)}
+    if sum(not names_identifier(source.names[at]) for at in targets) < 2 and len(tags) < 3:
+        targets = {}
     settled = options.decimal or _choose_decimal(
         source, numeric | targets, shows_point, usual, favours_commas
     )
     source.decimal, decimal = settled or ("." if has_point else usual), settled or "."
     if decimal == "," and "," not in (options.decimal, usual):
-        source.notes.append(f"{source.file} was read with decimal commas.")
+        source.notes.append(
+            Note("decimal_commas", "{file} was read with decimal commas.", file=source.file)
+        )
     for column, text in numeric.items():
         source.cells[:, column] = _as_numbers(source, column, text, decimal)
     for column in sorted(texts.keys() - numeric.keys()):

@@ -65,7 +65,7 @@ class ReadOptions:
     variables : list of str
         A .mat or .npz file's features and labels, then optionally those of its test part.
     transpose : str
-        Which matrices, sheets or files hold a row of the data in each column: one of ``TRANSPOSES``.
+        Which matrices or files hold a row of the data in each column: one of ``TRANSPOSES``.
     n_features : int
         The width of a LIBSVM file, whose last columns may be all zero.
     labels_path, test_labels_path : path
@@ -216,7 +216,8 @@ class Request(ReadOptions):
         """Return the request with the user's options, refusing any that does not exist."""
         known = [field.name for field in fields(ReadOptions)]
         for name in options.keys() - known:
-            raise InputError(f"{name!r} is not an option for reading: {nearest(name, known)}.")
+            template = "{name} is not an option for reading: {hint}."
+            raise InputError("no_option", template, name=[name], hint=nearest(name, known))
         return cls(**options)
 
     @property

@@ -12,7 +12,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from grroor.errors import InputError
+from grroor.errors import InputError, Note
 from grroor.io.files import check_archive, refusing_damage
 from grroor.io.grid import ROWS_SEARCHED, Grid, Row, filled, names_labels
 from grroor.io.names import listed, nearest, quoted
@@ -36,7 +36,15 @@ def read(path: Path, options: Request) -> list[Source]:
                 check_shape(path.name, len(chunks) * len(chunks[0].lines), grid.width, dense=True)
             source = grid.source(lambda _: chunks)
             if len(book.worksheets) > 1:
-                source.notes.insert(0, f"Read the sheet {quoted(sheet.title)} of {path.name}.")
+                source.notes.insert(
+                    0,
+                    Note(
+                        "sheet",
+                        "Read the sheet {title} of {file}.",
+                        title=quoted(sheet.title),
+                        file=path.name,
+                    ),
+                )
     return [source]
 
 

@@ -255,7 +255,7 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
             for key, value in vars(fitted).items()
             if key.endswith("_") and key not in own
         }
-        vars(self).update(by_column(found, table.owners, columns))
+        self.__dict__.update(by_column(found, table.owners, columns))
         self.notes_ = [*table.notes, *fitted.notes_]
         return self
 

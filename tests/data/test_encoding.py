@@ -65,7 +65,7 @@ def test_the_training_file_gives_the_training_table(tmp_path, table, encoding):
 def test_only_the_chosen_columns_are_needed(write, encoding):
     path = write("new.csv", "eye,Age\nblue,oops\n")
     assert "lacks the identifier 'row_id'" in notes(read_encoded(path, encoding.subset(["eye"])))
-    with pytest.raises(InputError, match=r"lacks the columns 'age', 'fit'.*nearest is 'Age'"):
+    with pytest.raises(InputError, match=r"lacks the column 'fit' of the training file"):
         read_encoded(path, encoding)
 
 

@@ -46,7 +46,7 @@ def test_encodings(read_column, cells, features):
         ("remark", [f"take {at} of the day" for at in range(4)], "free text"),
         ("day", ["31/01/2024", "1 Feb 2024", "2024-02-02T10:00:00Z"], "dates"),
         ("gap", ["", ""], "empty"),
-        ("state", ["checked", ""], "having a single value"),
+        ("state", ["checked", "checked"], "having a single value"),
     ],
 )
 def test_columns_that_are_no_features_are_left_out_and_reported(read_column, name, cells, reason):

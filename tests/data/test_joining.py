@@ -100,7 +100,7 @@ def test_the_test_part_has_its_own_labels(write):
     )
     assert_table(split.test, [[7], [6]], [[0, 1], [1, 0]])
     assert split.stacked().row_ids.tolist() == ["01", "02", "03", "08", "09"]
-    assert "dataset.test_labels_path" in refusal(train, test_path=test, labels_path=labels)
+    assert "`test_labels_path" in refusal(train, test_path=test, labels_path=labels)
 
 
 @pytest.mark.parametrize(

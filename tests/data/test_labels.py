@@ -69,14 +69,14 @@ def test_test_tags_follow_the_training_file(write):
     ("content", "labels", "cause"),
     [
         ("x,rock\n1,1\n", "rok", "the nearest is 'rock'"),
-        ("x,rock\n1,1\n", None, "set dataset.labels"),
+        ("x,rock\n1,1\n", None, "set `labels"),
         ("x,rock\n1,1\n", 2, "leaves no features"),
         ("x,rock\n1,1\n", "*", "no feature columns"),
         ("x,a,b\n1,1,0\n2,1,0\n", -2, "No label of t.csv varies"),
         ("x,a,b\n1,1,\n2,,1\n", -2, "only 1s and blanks in 'a', 'b': set `unknown_labels="),
         ("x,a,b\n1,?,\n2,,NA\n", -2, "unknown in every row"),
         ("x,['a','b']\n1,1,0\n2,0,1\n", -2, "stray brackets"),
-        ('x,t\n1,"a;b,c"\n', "t", "dataset.tag_separator"),
+        ('x,t\n1,"a;b,c"\n', "t", "`tag_separator"),
     ],
 )
 def test_faults_are_named(write, content, labels, cause):

@@ -32,9 +32,9 @@ def save(tmp_path):
 )
 def test_a_repeated_identifier_is_reported_until_it_is_the_group(save, name, form):
     path = save(**{name: [form.format(row // 3) for row in range(90)]})
-    assert f"set split.group={name}" in notes(read_dataset(path, "y"))
+    assert f"set `group={name!r}" in notes(read_dataset(path, "y"))
     table = read_dataset(path, "y", group=name)
-    assert "set split.group" not in notes(table)
+    assert "set `group" not in notes(table)
     assert (table.feature_names, table.id_column) == (["x"], name)
     assert table.row_groups[2:4].tolist() == [form.format(0), form.format(1)]
 
@@ -71,7 +71,7 @@ def test_unclear_groups_and_times_are_refused(save):
     assert np.diff(read_dataset(path, "y", time="t", time_format="%m/%d/%Y").row_times) > 0
     assert "row 2 (line 3), column 'u': 'soon'" in refusal(path, "y", time="u")
     assert "row 2 (line 3), column 'g': the group is missing" in refusal(path, "y", group="g")
-    assert "split.group names 'gg'" in refusal(path, "y", group="gg")
+    assert "`group names 'gg'" in refusal(path, "y", group="gg")
     assert "is a label" in refusal(path, "y", group="y")
 
 

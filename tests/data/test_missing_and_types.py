@@ -53,7 +53,7 @@ def test_another_file_with_other_types(write, tmp_path):
 )
 def test_dates_that_would_be_put_in_the_wrong_order(write, times, pattern):
     path = write("t.csv", "x,y,day\n" + "".join(f"1,{at % 2},{t}\n" for at, t in enumerate(times)))
-    assert "dataset.time_format" in refusal(path, "y", time="day")
+    assert "`time_format" in refusal(path, "y", time="day")
     table = read_dataset(path, "y", time="day", time_format=pattern)
     assert table.row_times.argsort().tolist() == [1, 0, 2]
 

@@ -94,7 +94,9 @@ def test_a_saved_subset_gives_those_features_of_new_rows(method, layout):
     loaded = Preprocessing.from_dict(json.loads(json.dumps(fitted.to_dict(), allow_nan=False)))
     new = gapped[40:] if method == "pca" else gapped[40:, [7, 2]]
     for new_layout in LAYOUTS:
-        assert_allclose(to_dense(loaded.transform(new_layout(new), fill=False)), expected, atol=1e-12)
+        assert_allclose(
+            to_dense(loaded.transform(new_layout(new), fill=False)), expected, atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("change", [{"method": "pca"}, {"spread": [1]}, {"means": "x"}, {"z": 1}])

@@ -47,12 +47,15 @@ def test_a_table_survives_as_arrays_and_its_hash_follows_its_content(density):
         ("header_row", -1),
         ("header_row", 9),
         ("ignore", ["z"]),
-        ("delimeter", ";"),
         ("xml", "absent.xml"),
     ],
 )
-def test_a_wrong_option_is_named_as_its_config_key(write, option, value):
-    assert f"dataset.{option}" in refusal(write("t.csv", "x,y\n1,1\n"), "y", **{option: value})
+def test_a_wrong_option_is_named_as_a_parameter(write, option, value):
+    assert f"`{option}" in refusal(write("t.csv", "x,y\n1,1\n"), "y", **{option: value})
+
+
+def test_a_misspelt_option(write):
+    assert "the nearest is 'delimiter'" in refusal(write("t.csv", "x,y\n1,1\n"), "y", delimeter=";")
 
 
 def test_paths_that_are_no_data_file(write, tmp_path):

@@ -158,8 +158,8 @@ def test_other_columns(read, cells, names, Y):
 @pytest.mark.parametrize(
     ("cells", "cause"),
     [
-        (["New York", "York", "Boston"], "dataset.tag_separator=space"),
-        (["very good", "good", "very bad", "bad"], "dataset.tag_separator=space"),
+        (["New York", "York", "Boston"], "`tag_separator='space'"),
+        (["very good", "good", "very bad", "bad"], "`tag_separator='space'"),
         (["[1, 0, 1]", "[0, 1, 0]", "[0, 0]"], "row 3 (line 4), column 'tags': '[0, 0]' has 2"),
         (["[0 0 ... 1]", "[1 0 ... 1]"], "abbreviated"),
         (["[0.2, 0.8]", "[0.6, 0.4]"], "measurements"),

@@ -138,5 +138,5 @@ def test_keel_names_its_inputs_and_outputs(write):
 def test_labels_that_are_not_chosen_become_features_only_on_request():
     table = read_dataset(CASES / "meka_subset.arff", ["p"])
     assert table.feature_names == ["a"]
-    assert "does not name: 'q'" in " ".join(table.notes)
+    assert "not chosen: 'q'" in " ".join(table.notes)
     assert read_dataset(CASES / "meka_subset.arff", ["p"], keep="q").feature_names == ["q", "a"]

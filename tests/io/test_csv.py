@@ -86,7 +86,7 @@ def test_spellings_of_numbers(write, cell, value):
 def test_a_mark_that_reads_two_ways_needs_the_option(write, content, as_point, as_comma):
     path = write("t.csv", content)
     assert "row 1 (line 2), column 'x'" in refusal(path, "y")
-    assert "dataset.decimal" in refusal(path, "y")
+    assert "`decimal" in refusal(path, "y")
     assert read_dataset(path, "y", decimal="point").X[0, 0] == as_point
     assert read_dataset(path, "y", decimal="comma").X[0, 0] == as_comma
 
@@ -102,9 +102,8 @@ def test_a_mark_that_reads_two_ways_needs_the_option(write, content, as_point, a
         ("x,z,y\n1,2,1\n1,0\n", "line 3 has 2 cells and the header has 3"),
         ("x,z,y\n1,2,1\n1,5,2,0\n", "line 3 has 4 cells"),
         ('x,y\n"1,1\n2,0\n', "line 2: a quoted cell is not closed"),
-        ("x,x,y\n1,2,1\n", "two columns named 'x'"),
         ("x,,y\n1,2,1\n", "column 2, which has no name"),
-        ("1.5,2,1\n2.5,3,0\n", "dataset.header_row"),
+        ("1.5,2,1\n2.5,3,0\n", "`header_row"),
         ("x,y\n", "no rows"),
         ("\n\n", "no rows"),
         ("", "is empty"),

@@ -49,7 +49,7 @@ def test_names(save):
 
 def test_unusual_variables_need_the_option(save):
     path = save(A=X, B=Y)
-    assert "dataset.variables" in refusal(path)
+    assert "`variables" in refusal(path)
     assert_table(read_dataset(path, variables=["A", "B"]), X, Y)
 
 
@@ -59,7 +59,7 @@ def test_shapes_that_do_not_fit(save):
 
 def test_square_matrices_need_the_option(tmp_path):
     io.savemat(path := tmp_path / "t.mat", {"X": X[:2], "Y": np.triu(np.ones((2, 2)))})
-    assert "dataset.transpose to none or labels" in refusal(path)
+    assert "`transpose` to none or labels" in refusal(path)
     assert_table(read_dataset(path, transpose="labels"), X[:2], [[1, 0], [1, 1]])
 
 

@@ -41,7 +41,7 @@ def test_a_titled_table_away_from_the_corner(workbook):
 
 def test_two_tables_need_the_option(workbook):
     path = workbook(one=ROWS, two=[["x", "y"], [7, 1]])
-    assert "'one', 'two': set dataset.sheet" in refusal(path, "y")
+    assert "'one', 'two': set `sheet" in refusal(path, "y")
     assert "the nearest is 'two'" in refusal(path, "y", sheet="twoo")
     for sheet in ("two", 2):
         assert_table(read_dataset(path, "y", sheet=sheet), [[7]], [[1]])
@@ -49,7 +49,7 @@ def test_two_tables_need_the_option(workbook):
 
 def test_true_numbers_are_never_taken_for_thousands(workbook):
     path = workbook(data=[*ROWS, ["2,5", 1], ["3,5", 1]])
-    assert "dataset.decimal" in refusal(path, "y")
+    assert "`decimal" in refusal(path, "y")
     assert read_dataset(path, "y", decimal="comma").X.ravel().tolist() == [1.234, 2, 2.5, 3.5]
 
 

@@ -32,7 +32,9 @@ def selector(request):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learns_checks(selector):
-    check_estimator(selector)
+    reason = "Sampling weights are not counts of repeated rows."
+    failing = (f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse"))
+    check_estimator(selector, expected_failed_checks=dict.fromkeys(failing, reason))
 
 
 def awkward_tables():
@@ -84,7 +86,7 @@ def test_a_class_vector_is_one_label_per_class(shape):
 def test_labels_in_mixed_codings_are_refused():
     X, Y = random_problem(0)
     Y[3, 1] = -1
-    with pytest.raises(InputError, match="code all labels"):
+    with pytest.raises(InputError, match="mixes -1 and 0"):
         GRROOR().fit(X, Y)
 
 
@@ -129,7 +131,7 @@ def test_labels_that_are_never_known_to_be_false_do_not_pass_silently():
 def test_real_valued_targets_are_called_measurements(columns):
     X, _ = random_problem(0)
     with pytest.raises(InputError, match="look like measurements"):
-        GRROOR().fit(X, X[:, columns])
+        selectors.SCLS().fit(X, X[:, columns])
 
 
 def test_feature_names_grid_search_and_pickle():
