@@ -1,9 +1,9 @@
 """GRROOR: orthogonal regression with global redundancy and relevance optimisation."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from math import ceil
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +12,10 @@ from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import (
     Floats,
-    Integers,
-    Mask,
     Matrix,
     PartialLabels,
     compact,
 )
-from grroor._utils.memory import require_memory
 from grroor._utils.threads import serial_blas
 from grroor.data.rows import Rows
 from grroor.data.targets import NUMBER, Kinds, Targets
@@ -35,9 +32,6 @@ from grroor.selectors.base import (
 )
 from grroor.selectors.columns import Columns, read_columns
 from grroor.selectors.families import warn_unconverged
-
-if TYPE_CHECKING:
-    from grroor.solver.forward import Steps
 
 # The values at which the additions to the paper's method do nothing.
 WITHOUT_ADDITIONS = {
@@ -304,10 +298,7 @@ class GRROOR(RankingSelector):
         return self._rank_table(X, Targets.of(Y), Rows(len(Y)))
 
     def _rank_table(self, X: Matrix, targets: Targets, rows: Rows) -> Ranking:
-        from grroor.solver.design import estimate_bytes
-        from grroor.solver.labels import KnownLabels
-        from grroor.solver.terms import rankable
-        from grroor.solver.whitening import Whitening
+        from grroor.solver.stages import Stages
 
         columns = self._read_columns(X.shape[1])
         if targets.has_unknown and self.unknown_labels == "zero":
@@ -315,108 +306,35 @@ class GRROOR(RankingSelector):
             template = "The {count:,} unknown labels count as 0."
             self.notes_.append(Note("unknown_as_zero", template, count=int(zeroed.sum())))
             targets = replace(targets, values=np.where(zeroed, 0, targets.values))
-        X, varying = rankable(compact(X), blanks_count=self.degree is not None)
-        if not varying.any():
-            return self._rank_constants(len(varying))
-        n_columns = targets.values.shape[1]
-        n_components = self._count_components(n_columns, int(varying.sum()))
-        degree = 3 if isinstance(self.degree, str) else self.degree
-        n_sampled = min(rows.count, self.max_rows or rows.count)
-        require_memory(
-            estimate_bytes(X, n_columns, n_components, degree, n_sampled),
-            "Fitting GRROOR",
-            "lower `degree`, `max_rows` or `n_components`, or store a mostly zero table as sparse",
-        )
-        groups, block_codes = np.unique(columns.codes[varying], return_inverse=True)
-        forced = [int(groups.searchsorted(group)) for group in columns.forced if group in groups]
-        with serial_blas():
-            X = X if varying.all() else X[:, varying]
-            labels = KnownLabels(targets, self.label_weight, rows.weights)
-            rows = rows if self.whiten else Rows(rows.count, weights=rows.weights)
-            whitening = Whitening(rows, labels.centred)
-            steps, design = self._rank_blocks(
-                X, labels, whitening, block_codes, forced, n_components
-            )
-
-        self.W_, self.theta_ = _spread(self.W_, varying), _spread(self.theta_, varying)
-        signal, first_shape = design.signal, design.blocks.n_columns
-
-        def features_of(blocks: Any) -> list[int]:
-            own = groups[[block for block in blocks if block < first_shape]]
-            return np.flatnonzero(np.isin(columns.codes, own)).tolist()
-
-        proven = [block - first_shape for block in signal.proven if block >= first_shape]
-        parents = np.flatnonzero(varying)[design.terms.parents[proven]].tolist()
-        self.pairs_ = list(
-            dict.fromkeys((a, b) for a, b in parents if columns.codes[a] != columns.codes[b])
-        )
-        self.related_[features_of(signal.related)] = True
-        self.by_blanks_ = features_of(steps.by_blanks)
-        self.proxies_ = {
-            feature: features_of(behind)
-            for proxy, behind in signal.proxies.items()
-            for feature in features_of([proxy])
+        parameters = vars(self) | {
+            "n_components": self._count_components(targets.values.shape[1]),
+            "random": check_random_state(self.random_state) if self.is_random else None,
         }
-        ranked = groups[steps.order]
-        if self.score_by == "forward" and self.significance is not None:
-            passed = np.isin(columns.codes, [*columns.forced, *ranked[: steps.n_signal]])
-            self.n_signal_: int | None = int(passed.sum())
-        else:
-            self.n_signal_ = None
-        return columns.ranking(ranked, steps.scores)
+        with serial_blas():
+            stages = Stages(compact(X), targets, rows, *columns, parameters)
+        self.notes_ += stages.notes
+        if not stages.used.any():
+            return self._rank_constants(X.shape[1])
 
-    def _rank_blocks(
-        self,
-        X: Matrix,
-        labels: Any,
-        whitening: Any,
-        codes: Integers,
-        forced: list[int],
-        n_components: int,
-    ) -> tuple["Steps", Any]:
-        """Fit to features that all vary. Return the ranking of their groups, and the design."""
-        from grroor.solver.design import Design
-        from grroor.solver.forward import Criterion, Steps, forward_steps
-        from grroor.solver.latent import LatentFit, Objective
-        from grroor.solver.terms import expand
-        from grroor.solver.tuning import choose
-
-        choice = choose(X, labels, whitening, self.degree, self.ridge)
-        self.choice_ = choice
-        random = check_random_state(self.random_state) if self.is_random else None
-        given: dict[str, Any] = vars(self) | {"n_components": n_components, "random": random}
-        given |= {"ridge": choice.ridge, "curves": choice.curves}
-        if choice.ridge < 0.1 and self.ridge == "auto":
-            given["copy_threshold"] = None
-        criterion = Criterion(**{each.name: given[each.name] for each in fields(Criterion)})
-        objective = Objective(**{each.name: given[each.name] for each in fields(Objective)})
-        terms = expand(X, choice.degree, codes, of_values=choice.of_values)
-        design = Design(terms, codes, labels, whitening, forced)
-        signal = design.find_signal(self.significance, self.max_pairs)
-        fit = LatentFit(design, objective, X)
-
-        self.notes_ += design.notes + fit.notes
-        self.W_, self.theta_, self.n_components_ = fit.W, fit.theta, fit.W.shape[1]
-        self.objective_, self.stop_reason_ = fit.solution.objective, fit.solution.stop_reason
-        self.n_iter_ = len(self.objective_)
+        latent, signal = stages.latent, stages.design.signal
+        self.terms_, self.ridge_ = stages.choice.terms, stages.choice.ridge
+        self.W_, self.theta_ = stages.by_feature(latent.W), stages.by_feature(latent.theta)
+        self.objective_, self.stop_reason_ = latent.solution.objective, latent.solution.stop_reason
+        self.n_components_, self.n_iter_ = latent.W.shape[1], len(self.objective_)
         if self.stop_reason_ == "max_iter" and self.tol > 0:
             template = "Stopped at `max_iter={max_iter}`, before convergence."
             warn_unconverged(Note("unconverged", template, max_iter=self.max_iter), self.notes_)
-        if labels.unknown is not None:
-            self.label_probabilities_: Floats | None = fit.probabilities()
-        if self.score_by != "forward":
-            return Steps(*fit.rank_blocks(self.score_by)), design
-        if len(signal.others):
-            template = (
-                "The forward steps chose among {most:,} of {count:,} columns. The others follow in "
-                "order of what each explains by itself."
-            )
-            count = design.blocks.n_columns
-            self.notes_.append(
-                Note("steps_screened", template, most=count - len(signal.others), count=count)
-            )
-        targets = fit.targets(self.forward_target, self.row_weight)
-        return forward_steps(design, signal, criterion, targets), design
+        if targets.has_unknown and stages.has_all_rows:
+            self.label_probabilities_: Floats | None = latent.probabilities()
+        self.pairs_, self.by_blanks_ = stages.pairs(), stages.features_of(stages.steps.by_blanks)
+        self.related_[stages.features_of(signal.related)] = True
+        for proxy, behind in signal.proxies.items():
+            self.proxies_ |= dict.fromkeys(stages.features_of([proxy]), stages.features_of(behind))
+        self.n_signal_: int | None = None
+        if self.score_by == "forward" and self.significance is not None:
+            passed = [*columns.forced, *stages.groups[: stages.steps.n_signal]]
+            self.n_signal_ = int(np.isin(columns.codes, passed).sum())
+        return columns.ranking(stages.groups, stages.scores)
 
     def _rank_constants(self, n_features: int) -> Ranking:
         columns = self._read_columns(n_features)
@@ -432,18 +350,11 @@ class GRROOR(RankingSelector):
         self.related_, self.by_blanks_, self.proxies_ = np.zeros(n_features, dtype=bool), [], {}
         return columns
 
-    def _count_components(self, n_labels: int, n_features: int) -> int:
+    def _count_components(self, n_labels: int) -> int:
         if self.n_components is None:
             wanted = min(max(ceil(n_labels / 2), 2), 40)
         elif isinstance(self.n_components, Integral):
             wanted = int(self.n_components)
         else:
             wanted = count_of_share(self.n_components, n_labels)
-        return max(1, min(wanted, n_labels, n_features))
-
-
-def _spread(values: Floats, varying: Mask) -> Floats:
-    """Give the constant columns, which the solver never sees, zeros."""
-    whole = np.zeros((len(varying), *values.shape[1:]))
-    whole[varying] = values
-    return whole
+        return max(1, min(wanted, n_labels))

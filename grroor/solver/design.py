@@ -14,7 +14,7 @@ from grroor.solver.labels import KnownLabels
 from grroor.solver.least_squares import GrowingFit
 from grroor.solver.recovery import guess_labels
 from grroor.solver.shapes import propose_bands, propose_pairs, screened_features
-from grroor.solver.signal import SHAPE_SHARE, Signal, find_signal, take_in_turn
+from grroor.solver.signal import SHAPE_SHARE, Signal, confirm_signal, propose_signal, take_in_turn
 from grroor.solver.significance import BlockTest, marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
 from grroor.solver.terms import BAND, Shape, Terms
@@ -37,8 +37,8 @@ class Design:
         The labels, whitened.
     blocks : Blocks
     signal : Signal
-    n_unseen : float
-        How many columns the table has for each that is here.
+    n_columns : int
+        How many columns the table has, with any that were screened out before.
     """
 
     def __init__(
@@ -48,24 +48,25 @@ class Design:
         labels: KnownLabels,
         whitening: Whitening,
         forced: Sequence[int] = (),
-        n_unseen: float = 1.0,
+        n_columns: int = 0,
     ) -> None:
         self.notes: list[str] = []
         self.labels, self.whitening, self.forced = labels, whitening, forced
-        self._groups, self.n_unseen = groups, n_unseen
+        self._groups, self.n_columns = groups, max(n_columns, groups.max() + 1)
         self.centred = whitening.apply(labels.centred)
         self.terms = self._bound_curves(terms)
         self.blocks, self.features = self.terms.blocks(groups), self._as_features(self.terms)
 
     def find_signal(self, level: float | None, max_pairs: int) -> Signal:
         """Test the blocks. Any shapes that their residual shows join them, and all are retested."""
-        self.signal = find_signal(self, level)
-        if level is not None and (shapes := self._find_shapes(level, max_pairs)):
+        signal = propose_signal(self, level, self.forced)
+        if level is not None and (shapes := self._find_shapes(signal.proven, level, max_pairs)):
             corner, self.terms = self.features.gram_so_far(), self.terms.with_shapes(shapes)
             del self.features  # Before its successor takes as much memory again.
             self.features = self._as_features(self.terms, corner)
             self.blocks = self.terms.blocks(self._groups)
-            self.signal = find_signal(self, level)
+            signal = propose_signal(self, level, signal.proven)
+        self.signal = signal if level is None else confirm_signal(self, signal, level)
         return self.signal
 
     def test(self, terms: Integers, residual: Floats) -> BlockTest:
@@ -115,12 +116,14 @@ class Design:
         self.notes.append(Note("curves_screened", template, count=n_curved, most=MAX_CURVED))
         return terms.select((terms.degrees <= 1) | np.isin(terms.features, strongest))
 
-    def _find_shapes(self, level: float, max_pairs: int) -> list[Shape]:
+    def _find_shapes(self, proven: list[int], level: float, max_pairs: int) -> list[Shape]:
         """Propose shapes, on a sample of a tall table, and keep those that pass in turn."""
-        screened, n_eligible = screened_features(self.features, self.blocks.n_linear, self.centred)
-        residual = self.residual(self.signal.proven)
+        screened, n_spread, n_eligible = screened_features(
+            self.features, self.blocks.n_linear, self.centred
+        )
+        residual = self.residual(proven)
         varying = residual.std(axis=0) > 1e-3
-        if len(screened) == 0 or not varying.any():
+        if n_spread == 0 or not varying.any():
             return []
         if len(screened) < n_eligible:
             template = (
@@ -169,10 +172,14 @@ class Design:
             found = take_in_turn(fit, test, starts, residual, weights, n_tests, level, most=most)
             return [shapes[at] for at in found.taken[: min(found.n_passed, most)]]
 
-        pairs = passing(propose_pairs(sample, screened, pulled), max_pairs) if max_pairs else []
-        bands = passing(propose_bands(sample, screened, pulled), _MAX_BANDS)
-        is_new = any(self._groups[band.first] not in self.signal.proven for band in bands)
-        return pairs + bands if pairs or is_new else []
+        pairs = (
+            passing(propose_pairs(sample, screened, n_spread, pulled), max_pairs)
+            if max_pairs
+            else []
+        )
+        bands = passing(propose_bands(sample, screened[:n_spread], pulled), _MAX_BANDS)
+        # A proven column's band has served, by taking what a correlated column's would explain.
+        return pairs + [band for band in bands if self._groups[band.first] not in proven]
 
 
 def varied_sample(X: Matrix, count: int) -> Integers:
@@ -187,10 +194,11 @@ def is_streamed(X: Matrix, n_terms: int) -> bool:
 
 
 def estimate_bytes(
-    X: Matrix, n_labels: int, n_components: int, degree: int | None, n_sampled: int
+    X: Matrix, n_labels: int, n_components: int, degree: int | None, max_rows: int | None
 ) -> float:
     """Estimate the memory that a fit takes on top of X."""
     n_rows, n_features = X.shape
+    n_sampled = min(n_rows, max_rows or n_rows)
     n_terms = n_features + ((degree or 1) - 1) * min(n_features, MAX_CURVED)
     filled = X.size / n_rows / n_features
     held_rows = n_sampled + n_rows * (n_sampled < n_rows and not is_streamed(X, n_terms))

@@ -16,7 +16,6 @@ from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.progress import report_progress
 from grroor.solver.design import Design
 from grroor.solver.least_squares import GrowingFit
-from grroor.solver.signal import Signal
 from grroor.solver.significance import variance_inflation
 from grroor.solver.terms import BLANK
 
@@ -28,14 +27,14 @@ _UNIFORM_KURTOSIS = 1.8
 
 @dataclass(frozen=True)
 class Criterion:
-    """GRROOR's parameters of the same names. Without ``curves``, only linear terms have merit."""
+    """GRROOR's parameters of the same names. With ``of_values``, curves have no merit."""
 
     ridge: float
     lam: float
     significance: float | None
     copy_threshold: float | None
     density_weight: float
-    curves: bool = True
+    of_values: bool
 
 
 class Steps(NamedTuple):
@@ -49,23 +48,25 @@ class Steps(NamedTuple):
     n_signal: int = 0
     by_blanks: Sequence[int] = ()
 
+    def scores_with(self, n_more: int) -> Floats:
+        """Continue the scores for blocks that were not scored."""
+        more = min(self.scores[-1], 0.0) - _TIE_BREAK * np.arange(1, n_more + 1)
+        return np.append(self.scores, more)
 
-def forward_steps(design: Design, signal: Signal, criterion: Criterion, targets: Floats) -> Steps:
+
+def forward_steps(design: Design, criterion: Criterion, targets: Floats) -> Steps:
     """Rank the blocks for ``targets``. Those that screening left out come last."""
-    steps = _Search(design, signal, criterion, targets).run()
-    scores = min(steps.scores[-1], 0.0) - _TIE_BREAK * np.arange(1, len(signal.others) + 1)
-    order = np.append(steps.order, signal.others)
-    return steps._replace(order=order, scores=np.append(steps.scores, scores))
+    steps, others = _Search(design, criterion, targets).run(), design.signal.others
+    order = np.append(steps.order, others)
+    return steps._replace(order=order, scores=steps.scores_with(len(others)))
 
 
 class _Search:
     """The steps among the candidate blocks, which are numbered here by their place."""
 
-    def __init__(
-        self, design: Design, signal: Signal, criterion: Criterion, targets: Floats
-    ) -> None:
-        features, blocks, candidates = design.features, design.blocks, signal.candidates
-        self.design, self.signal, self.criterion = design, signal, criterion
+    def __init__(self, design: Design, criterion: Criterion, targets: Floats) -> None:
+        features, blocks, candidates = design.features, design.blocks, design.signal.candidates
+        self.design, self.signal, self.criterion = design, design.signal, criterion
         self.parents = np.searchsorted(candidates, blocks.parents)
         self.n_columns = len(candidates) - len(blocks.parents)
         terms, self.starts = blocks.members(candidates)
@@ -78,7 +79,7 @@ class _Search:
         self.unexplained = self.squares.copy()
         self.total = self.squares @ self.weights**2 or 1.0
         self.penalties = criterion.ridge * np.where(self.leading, 1.0, np.maximum(self.degrees, 1))
-        if not criterion.curves:
+        if criterion.of_values:
             self.penalties[~self.leading & (self.degrees != BLANK)] = 1e6
         overlap = features.transposed_times(targets)[terms]
         self.ridge = GrowingFit(features, terms, self.starts, overlap, self.penalties)

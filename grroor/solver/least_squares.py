@@ -47,20 +47,16 @@ class GrowingFit:
 
     def add(self, block: int, correlations: Floats) -> None:
         """Project a block out of the others, given its :meth:`correlations`."""
-        own = slice(self._starts[block], self._starts[block + 1])
-        known, useful = self._factor[: self.rank], self.pivots[own] > 0
-        if useful.any():
-            places = own.start + np.flatnonzero(useful)
-            rows = correlations[useful] - known[:, places].T @ known
-            rows[np.arange(len(places)), places] += self._penalties[places]
-            size = own.stop - own.start
-            covariance = self._covariances[self._corners[block] : self._corners[block + 1]]
-            root = np.linalg.cholesky(covariance.reshape(size, size)[useful][:, useful])
-            whitening = np.linalg.inv(root)
-            directions = whitening @ rows
-            self._overlap -= directions.T @ (whitening @ self._overlap[places])
-            self._append(directions)
-            self._update(directions)
+        first, stop = self._starts[block : block + 2]
+        if not (count := np.count_nonzero(self.pivots[first:stop])):
+            return
+        known = self._factor[: self.rank]
+        rows = correlations - known[:, first:stop].T @ known
+        self._make_room(count)
+        directions = self._factor[self.rank : self.rank + count]
+        _eliminate(rows, first, self._penalties, self.pivots, self._overlap, directions)
+        self.rank += count
+        self._update(directions)
 
     def correlations(self, block: int) -> Floats:
         """Return the correlations of a block's terms with all terms."""
@@ -86,18 +82,41 @@ class GrowingFit:
                 covariances[chunk] = square[rows[chunk] - first, columns[chunk] - first]
         return covariances
 
-    def _append(self, directions: Floats) -> None:
-        rank, width = self.rank + len(directions), len(self._terms)
+    def _make_room(self, count: int) -> None:
+        rank, width = self.rank + count, len(self._terms)
         if rank > len(self._factor):
             capacity = min(rank + max(128, rank // 2), width)
             require_memory(8.0 * capacity * width, "Forward selection", "use fewer features")
             known, self._factor = self._factor[: self.rank], np.empty((capacity, width))
             self._factor[: self.rank] = known
-        self._factor[self.rank : rank], self.rank = directions, rank
 
     def _update(self, directions: Floats) -> None:
         blocks = self._covariances, self._starts, self._corners
         _update_blocks(directions, *blocks, self._overlap, self.scores, self.pivots)
+
+
+@summing_kernel
+def _eliminate(
+    rows: Floats, first: int, penalties: Floats, pivots: Floats, overlap: Floats, directions: Floats
+) -> None:
+    """Turn a block's ``rows`` of residual covariances into ``directions``, one for each pivot."""
+    count, explained = 0, np.empty(overlap.shape[1])
+    for term in range(first, first + len(rows)):
+        if pivots[term] == 0:
+            continue
+        row, direction, scale = rows[term - first], directions[count], 1 / np.sqrt(pivots[term])
+        row[term] += penalties[term]
+        for earlier in directions[:count]:
+            weight = earlier[term]
+            for other in range(len(row)):
+                row[other] -= weight * earlier[other]
+        for target in range(len(explained)):
+            explained[target] = overlap[term, target] * scale
+        for other in range(len(row)):
+            direction[other] = weight = row[other] * scale
+            for target in range(len(explained)):
+                overlap[other, target] -= weight * explained[target]
+        count += 1
 
 
 @summing_kernel

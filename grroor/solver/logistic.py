@@ -3,52 +3,87 @@
 import numpy as np
 from scipy.special import expit
 
-from grroor._utils.arrays import Floats
+from grroor._utils.arrays import Floats, Integers
 
-_PRIOR_PRECISION = 1e-2  # On standardised terms. It only keeps a perfect fit finite.
-_MOST_STEPS = 25
+_PRIOR_PRECISION = 0.1  # On standardised terms. It only keeps a perfect fit finite.
+_MOST_STEPS = 15
 
 
-def likelihood_ratio(known: Floats, added: Floats, y: Floats, weights: Floats) -> float:
-    """Return the chi-square for the ``added`` columns, given the ``known`` ones.
+class LogisticFit:
+    """A regression of y on the ``used`` columns of standardised terms, in the ``rows`` given.
 
     y is 0 or 1, or ranks between those, whose spread is then estimated. The weights have mean 1.
     """
-    terms = np.hstack([known, added])
-    terms -= terms.mean(axis=0)
-    terms /= np.maximum(terms.std(axis=0), 1e-9)
-    terms = np.hstack([np.ones((len(y), 1)), terms])
-    mean = np.clip(weights @ y / len(y), 1e-6, 1 - 1e-6)
-    start, width = np.zeros(terms.shape[1]), 1 + known.shape[1]
-    start[0] = np.log(mean / (1 - mean))
-    start[:width], smaller = _fit(terms[:, :width], y, weights, start[:width])
-    coefficients, larger = _fit(terms, y, weights, start)
-    dispersion = weights @ weights / len(y)
-    if ((y > 0) & (y < 1)).any():
-        chances = expit(terms @ coefficients)
-        spread = weights**2 @ (y - chances) ** 2 / (weights @ (chances * (1 - chances)))
-        dispersion = max(spread, 1e-3) * len(y) / max(len(y) - terms.shape[1], 1)
-    return 2 * (smaller - larger) / dispersion
 
+    def __init__(
+        self, terms: Floats, rows: Integers, used: Integers, y: Floats, weights: Floats
+    ) -> None:
+        self._terms, self._rows, self._y, self._weights = terms, rows, y, weights
+        self._used = np.append(used, -1)
+        self._model = np.hstack([terms[:, used][rows], np.ones((len(y), 1))])
+        mean = np.clip(weights @ y / len(y), 1e-6, 1 - 1e-6)
+        self._minimise(np.append(np.zeros(len(used)), np.log(mean / (1 - mean))))
 
-def _fit(terms: Floats, y: Floats, weights: Floats, start: Floats) -> tuple[Floats, float]:
-    """Minimise the penalised log loss by Newton's method. Return the coefficients and the loss."""
+    def chi_square(self, tested: Integers) -> float:
+        """Return a bound on the likelihood ratio of terms in the fit, or the score test of others."""
+        if (inside := np.isin(self._used, tested)).any():
+            slopes, covariance = self._without(inside)
+            logits, loss = self._measure(slopes)
+            for _ in range(2):
+                slopes = slopes + covariance @ self._descent(slopes, expit(logits))
+                logits, trial = self._measure(slopes)
+                loss = min(loss, trial)
+            return 2 * (loss - self._loss) / self._dispersion
+        added = self._terms[:, tested][self._rows]
+        weighted = added * (self._weights * self._chances * (1 - self._chances))[:, None]
+        shared = self._model.T @ weighted
+        explained = self._covariance @ shared
+        variance = (
+            added.T @ weighted - shared.T @ explained + _PRIOR_PRECISION * np.eye(len(tested))
+        )
+        score = added.T @ (self._weights * (self._y - self._chances))
+        score -= explained.T @ self._descent(self._slopes, self._chances)
+        return float(score @ np.linalg.solve(variance, score)) / self._dispersion
 
-    def measure(coefficients: Floats) -> tuple[Floats, float]:
-        logits = terms @ coefficients
-        losses = np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits))) - y * logits
-        return logits, weights @ losses + _PRIOR_PRECISION / 2 * coefficients @ coefficients
+    def remove(self, dropped: Integers) -> None:
+        """Fit again without these terms."""
+        if (inside := np.isin(self._used, dropped)).any():
+            start = self._without(inside)[0][~inside]
+            self._used, self._model = self._used[~inside], self._model[:, ~inside]
+            self._minimise(start)
 
-    coefficients, (logits, loss) = start, measure(start)
-    for _ in range(_MOST_STEPS):
-        chances = expit(logits)
-        slope = terms.T @ (weights * (y - chances)) - _PRIOR_PRECISION * coefficients
-        rooted = terms * np.sqrt(weights * chances * (1 - chances))[:, None]
-        curvature = rooted.T @ rooted + _PRIOR_PRECISION * np.eye(len(slope))
-        step = np.linalg.solve(curvature, slope)
-        if step @ slope < 1e-2:
-            break
-        while (trial := measure(coefficients + step))[1] > loss:
-            step /= 2
-        coefficients, (logits, loss) = coefficients + step, trial
-    return coefficients, float(loss)
+    def _without(self, held: np.ndarray) -> tuple[Floats, Floats]:
+        """The slopes and their covariance if some are held at 0, were the loss a quadratic."""
+        pull = np.linalg.solve(self._covariance[np.ix_(held, held)], self._covariance[held])
+        return (
+            self._slopes - self._slopes[held] @ pull,
+            self._covariance - self._covariance[:, held] @ pull,
+        )
+
+    def _measure(self, slopes: Floats) -> tuple[Floats, float]:
+        logits = self._model @ slopes
+        losses = np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits))) - self._y * logits
+        return logits, float(self._weights @ losses + _PRIOR_PRECISION / 2 * slopes @ slopes)
+
+    def _descent(self, slopes: Floats, chances: Floats) -> Floats:
+        return self._weights * (self._y - chances) @ self._model - _PRIOR_PRECISION * slopes
+
+    def _minimise(self, slopes: Floats) -> None:
+        """Newton's method on the penalised log loss."""
+        y, weights, (logits, loss) = self._y, self._weights, self._measure(slopes)
+        for steps_left in range(_MOST_STEPS, -1, -1):
+            chances = expit(logits)
+            descent, variances = self._descent(slopes, chances), weights * chances * (1 - chances)
+            rooted = self._model * np.sqrt(variances)[:, None]
+            curvature = rooted.T @ rooted + _PRIOR_PRECISION * np.eye(len(slopes))
+            step = np.linalg.solve(curvature, descent)
+            if step @ descent < 0.1 or not steps_left:
+                break
+            while (trial := self._measure(slopes + step))[1] > loss:
+                step /= 2
+            slopes, (logits, loss) = slopes + step, trial
+        self._slopes, self._loss, self._chances = slopes, loss, chances
+        self._covariance, self._dispersion = np.linalg.inv(curvature), weights @ weights / len(y)
+        if ((y > 0) & (y < 1)).any():
+            spread = max(weights**2 @ (y - chances) ** 2 / variances.sum(), 1e-3)
+            self._dispersion = spread * len(y) / max(len(y) - len(slopes), 1)

@@ -1,8 +1,8 @@
 """Each column's ranks, and the polynomials that are orthogonal over them.
 
 A rank is stored doubled, so that ties give whole numbers, which single precision holds exactly. It
-is counted among the known cells, from the middle or, in a sparse column, from the rank of the zeros.
-A missing cell stays NaN.
+is counted among the known cells, from the middle or, in a sparse column, from the rank of the
+zeros. A missing cell stays NaN.
 """
 
 import numpy as np
@@ -19,13 +19,17 @@ _COLUMNS_AT_ONCE = 32
 _FENCE = 3.0
 
 
+def can_keep_values(X: Matrix) -> bool:
+    """Whether :func:`rank_polynomials` can use the values. Sparse and tall tables get ranks."""
+    return not sparse.issparse(X) and X.shape[0] <= EXACT_ROWS
+
+
 def rank_polynomials(X: Matrix, degree: int, *, of_values: bool = False) -> tuple[Matrix, Floats]:
     """Return the ranks, stored by column, and the coefficients, (d, degree, degree + 1).
 
     Entry (j, m, p) belongs to the power p in column j's polynomial of degree m + 1, whose mean
     over the known cells is 0. A polynomial that the column has too few values for is zero.
-    ``of_values`` puts the values, clipped to their :func:`fences`, in place of the ranks. A sparse
-    or tall table has ranks in any case.
+    ``of_values`` puts the values, clipped to their :func:`fences`, in place of the ranks.
     """
     n_rows, n_features = X.shape
     coefficients = np.zeros((n_features, degree, degree + 1))

@@ -7,51 +7,69 @@ from grroor._utils.jit import kernel
 from grroor._utils.threads import map_blocks
 from grroor.solver.features import Features
 from grroor.solver.significance import marginal_evidence, normal_square, shape_of
-from grroor.solver.terms import BAND, DIFFERENCE, PRODUCT, Shape, Terms, standardised
+from grroor.solver.terms import BAND, DIFFERENCE, PRODUCT, Shape, Terms
 
 MAX_SCREENED = 1000
 _MAX_TARGETS = 32
 _SHORTLIST = 128
-# A column that is nearly all one value has an effect of its own if it has one in a shape.
-_MAX_KURTOSIS = 60.0
+# Those of a column that is zero but in 7% of the rows, and in 1.6%.
+_SPREAD_KURTOSIS, _SUBGROUP_KURTOSIS = 12.0, 60.0
 _CLOSE = 0.7
+_NEGLIGIBLE = 0.5  # Standard deviations.
 # The ends of a band, in hundredths of the rows. The polynomials see one that is wider.
 _EDGES = np.array([0, 1, *range(3, 99, 2), 99, 100])
 _WIDEST = 8
+# The bands at the ends are few, and together get as much of the level as all those between.
+_INNER_BANDS_PER_END = len(_EDGES) / 2
 
 
-def screened_features(features: Features, n_linear: int, labels: Floats) -> tuple[Integers, int]:
-    """Return the features whose shapes are to be tried, and how many there would be unbounded."""
-    eligible = np.flatnonzero(features.kurtosis[:n_linear] <= _MAX_KURTOSIS)
-    if len(eligible) <= MAX_SCREENED:
-        return eligible, len(eligible)
-    strongest = np.argsort(-marginal_evidence(features, labels)[eligible], kind="stable")
-    return np.sort(eligible[strongest[:MAX_SCREENED]]), len(eligible)
+def screened_features(
+    features: Features, n_linear: int, labels: Floats
+) -> tuple[Integers, int, int]:
+    """Return the features whose shapes are tried, how many are spread, and how many were eligible.
+
+    The spread ones come first. Each other is mostly one value, and can only mark a subgroup.
+    """
+    kurtosis = features.kurtosis[:n_linear]
+    screened = eligible = np.flatnonzero(kurtosis <= _SUBGROUP_KURTOSIS)
+    if len(eligible) > MAX_SCREENED:
+        strongest = np.argsort(-marginal_evidence(features, labels)[eligible], kind="stable")
+        screened = np.sort(eligible[strongest[:MAX_SCREENED]])
+    is_spread = kurtosis[screened] <= _SPREAD_KURTOSIS
+    return screened[np.argsort(~is_spread, kind="stable")], int(is_spread.sum()), len(eligible)
 
 
-def propose_pairs(terms: Terms, screened: Integers, residual: Floats) -> list[Shape]:
-    """Return the products and the differences that follow some target's residual most closely."""
-    if len(screened) < 2:
+def propose_pairs(terms: Terms, screened: Integers, n_spread: int, residual: Floats) -> list[Shape]:
+    """Return the products and the differences that follow some target's residual most closely.
+
+    A product has at least one of the first ``n_spread`` features.
+    """
+    if len(screened) < 2 or n_spread == 0:
         return []
-    U = standardised(terms.columns(screened)).astype(np.float32, order="C")
+    U = terms.columns(screened).astype(np.float32, order="C")
+    spread = np.ascontiguousarray(U[:, :n_spread])
     targets = _folded(residual).astype(np.float32)
+
+    products = spread.T @ U
 
     def strongest(start: int, stop: int) -> Floats:
         """U' diag(r) U holds every product's covariance with r."""
-        largest = np.zeros((U.shape[1], U.shape[1]), dtype=np.float32)
+        largest = np.zeros(products.shape, dtype=np.float32)
         for target in targets.T[start:stop]:
-            # Two symmetric products cost half of one general product.
-            rooted = U * np.sqrt(np.abs(target))[:, None]
-            above, below = rooted[target > 0], rooted[target < 0]
-            np.maximum(largest, np.abs(above.T @ above - below.T @ below), out=largest)
+            # Most residuals of a rare label are near their median, and can be taken as at it.
+            middle = np.median(target)
+            rows = np.flatnonzero(np.abs(target - middle) > _NEGLIGIBLE)
+            sums = (spread[rows] * (target[rows, None] - middle)).T @ U[rows]
+            sums += middle * products
+            np.maximum(largest, np.abs(sums, out=sums), out=largest)
         return largest
 
-    first, second = np.triu_indices(len(screened), 1)
+    first, second = np.triu_indices(n_spread, 1, len(screened))
     sums = np.max(map_blocks(strongest, targets.shape[1], 4), axis=0)[first, second]
     shapes = [
         Shape(PRODUCT, screened[first[at]], screened[second[at]], len(sums)) for at in _best(sums)
     ]
-    correlations, overlap = (U.T @ U)[first, second] / len(U), U.T @ targets
+    correlations, overlap = products[first, second] / len(U), U.T @ targets
     close = np.flatnonzero((np.abs(correlations) > _CLOSE) & (np.abs(correlations) < 1 - 1e-4))
     first, second, signs = first[close], second[close], np.sign(correlations[close])
     sums = np.zeros(len(close))
@@ -83,9 +101,11 @@ def propose_bands(terms: Terms, screened: Integers, residual: Floats) -> list[Sh
             64,
         )
     )
-    n_tried, ends = len(curved) * len(_EDGES) * _WIDEST / 2, found[:, 1:] / 100
+    ends = found[:, 1:] / 100
+    is_inner = (ends[:, 0] > 0) & (ends[:, 1] < 1)
+    n_tried = 2 * _WIDEST * len(curved) * np.where(is_inner, _INNER_BANDS_PER_END, 1)
     return [
-        Shape(BAND, curved[at], curved[at], n_tried, *(lowest[at] + spans[at] * ends[at]))
+        Shape(BAND, curved[at], curved[at], n_tried[at], *(lowest[at] + spans[at] * ends[at]))
         for at in _best(found[:, 0])
     ]
 
@@ -137,6 +157,8 @@ def _scan(ranks: Floats, lowest: Floats, spans: Floats, targets: Floats, shape: 
                             (1 - 2 * share) / np.sqrt(variance) * shape[0, target],
                             (1 / variance - 6) * shape[1, target],
                         )
+                        if low > 0 and high < 100:
+                            statistic -= 2 * np.log(_INNER_BANDS_PER_END)
                         if statistic > found[feature, 0]:
                             found[feature, 0] = statistic
                             found[feature, 1] = low

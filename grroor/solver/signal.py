@@ -5,7 +5,8 @@ correlated column or a product can fit the bend. So such blocks face a logistic 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from grroor._utils.arrays import Floats, Integers, Mask
 from grroor.data.rows import sample_rows
 from grroor.solver.least_squares import GrowingFit
-from grroor.solver.logistic import likelihood_ratio
+from grroor.solver.logistic import LogisticFit
 from grroor.solver.significance import BlockTest, marginal_evidence
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ SHAPE_SHARE = 0.1
 # A block is likely if noise would give fewer than this many as strong.
 _LIKELY = 0.5
 _OVERLAP = 0.1  # The share of a block that the others must explain for it to be a possible proxy.
-_LOGISTIC_ROWS, _LOGISTIC_TERMS, _LOGISTIC_TARGETS = 20_000, 60, 6
+_LOGISTIC_ROWS, _LOGISTIC_TERMS, _LOGISTIC_TARGETS = 20_000, 48, 4
 
 
 @dataclass(frozen=True)
@@ -47,36 +48,43 @@ class Signal:
     proxies: dict[int, list[int]] = field(default_factory=dict)
 
 
-def find_signal(design: "Design", level: float | None, *, confirm: bool = True) -> Signal:
-    """Test all blocks, so that any of pure noise passes with the chance ``level``.
+def propose_signal(design: "Design", level: float | None, first: Sequence[int]) -> Signal:
+    """Take the ``first`` blocks and then all that pass, which noise does with the chance ``level``.
 
-    In a wide table the candidates are screened: by the targets, and then by what the signal found
-    so far leaves of them, until a screening brings no more signal.
+    In a wide table the candidates are screened by what the signal found so far leaves of the
+    targets, until a screening brings no more signal.
     """
     blocks, features = design.blocks, design.features
-    candidates, others = np.arange(len(blocks)), np.arange(0)
-    residual, proven = design.centred, list(design.forced)
+    signal = Signal(np.arange(len(blocks)), np.arange(0), list(first))
     for _ in range(_SCREENINGS):
+        candidates, others, proven = signal.candidates, signal.others, signal.proven
         if blocks.n_columns > MAX_CANDIDATES:
             evidence = np.zeros(len(blocks))
-            np.maximum.at(evidence, blocks.codes, marginal_evidence(features, residual))
+            found = marginal_evidence(features, design.residual(proven))
+            np.maximum.at(evidence, blocks.codes, found)
             evidence[held := [*{*proven, *blocks.parents.ravel()}]] = np.inf
             screened = np.argsort(-evidence[: blocks.n_columns], kind="stable")
             inside, others = np.split(screened, [max(MAX_CANDIDATES, len(held))])
             candidates = np.append(np.sort(inside), np.arange(blocks.n_columns, len(blocks)))
         if level is None:
             return Signal(candidates, others, proven)
-        n_before, found = len(proven), _forward(design, candidates, level)
-        proven = candidates[found.taken[: found.n_passed]].tolist()
-        if len(others) == 0 or len(proven) <= n_before:
+        taken, n_passed, related = _forward(design, candidates, level, proven)
+        lists = (
+            candidates[each].tolist() for each in (taken[:n_passed], taken[n_passed:], related)
+        )
+        signal = Signal(candidates, others, *lists)
+        if len(others) == 0 or n_passed <= len(proven):
             break
-        residual = design.residual(proven)
-    assert level is not None
-    likely, proxies = candidates[found.taken[found.n_passed :]].tolist(), {}
-    if confirm and len(design.forced) < len(proven) <= _MAX_STEPS:
-        backward = _Backward(design, proven, level)
-        proven, likely, proxies = backward.kept, backward.likely + likely, backward.proxies
-    return Signal(candidates, others, proven, likely, candidates[found.related].tolist(), proxies)
+    return signal
+
+
+def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
+    """Drop the blocks that no longer pass beside those that came after them."""
+    if not len(design.forced) < len(signal.proven) <= _MAX_STEPS:
+        return signal
+    found = _Backward(design, signal.proven, level)
+    likely = found.likely + signal.likely
+    return replace(signal, proven=found.kept, likely=likely, proxies=found.proxies)
 
 
 class Taken(NamedTuple):
@@ -151,12 +159,12 @@ def _members(design: "Design", blocks: Integers) -> tuple[Integers, Integers]:
 
 
 def _n_tests(design: "Design") -> Floats:
-    of_columns = design.blocks.n_columns * design.n_unseen / (1 - 3 * SHAPE_SHARE)
+    of_columns = design.n_columns / (1 - 3 * SHAPE_SHARE)
     of_shapes = [shape.n_tried / SHAPE_SHARE for shape in design.terms.shapes]
     return np.append(np.full(design.blocks.n_columns, of_columns), of_shapes)
 
 
-def _forward(design: "Design", candidates: Integers, level: float) -> Taken:
+def _forward(design: "Design", candidates: Integers, level: float, first: list[int]) -> Taken:
     features, blocks = design.features, design.blocks
     terms, starts = _members(design, candidates)
     parents = np.searchsorted(candidates, blocks.parents)
@@ -170,7 +178,7 @@ def _forward(design: "Design", candidates: Integers, level: float) -> Taken:
         design.labels.weights,
         _n_tests(design)[candidates],
         level,
-        first=np.searchsorted(candidates, design.forced).tolist(),
+        first=np.searchsorted(candidates, first).tolist(),
         needs=lambda block: parents[block - first_shape] if block >= first_shape else (),
     )
 
@@ -186,11 +194,11 @@ class _Backward:
         self._terms, self._starts = _members(design, np.array(chosen))
         self._owners = np.repeat(np.arange(len(chosen)), np.diff(self._starts))
         self._gram = design.features.correlations(self._terms, self._terms)
-        self._overlap = design.features.transposed_times(design.centred)[self._terms]
         self._squares = np.einsum("ij,ij->j", design.centred, design.centred)
         self._alive = np.ones(len(chosen), dtype=bool)
-        self._solve()
+        self._regress()
         self._test = design.test(self._terms, design.residual(chosen))
+        self._fits: dict[int, LogisticFit] = {}
         self.likely: list[int] = []
         self.proxies: dict[int, list[int]] = {}
 
@@ -203,6 +211,8 @@ class _Backward:
         statistics = [self._statistics(place) for place in range(len(chosen))]
         sums, freedoms = map(np.concatenate, zip(*statistics, strict=True))
         self._excess = (sums[:, 1] - freedoms[:, 1:]) / np.sqrt(2 * freedoms[:, 1:] + 1)
+        for place, own in parents.items():
+            self._excess[own] = np.maximum(self._excess[own], self._excess[place])
         strength = np.linalg.norm(self._excess, axis=1).astype(np.float32)
         places = np.arange(len(chosen))
         for place in np.lexsort((-places, strength, np.array(chosen) < first_shape)).tolist():
@@ -212,7 +222,7 @@ class _Backward:
                 continue
             if place in parents and place not in shapes:
                 continue
-            chance = self._chance(place, level / n_tests[place], parents.get(place))
+            chance = self._chance(place, level / n_tests[place], place in parents)
             if chance * n_tests[place] >= level:
                 self._drop(place, chance * n_tests[place] < _LIKELY)
         for place, own in parents.items():
@@ -222,15 +232,26 @@ class _Backward:
             self.proxies[proxy] = [block for block in blocks if block in self.kept]
         self.proxies = {proxy: blocks for proxy, blocks in self.proxies.items() if blocks}
 
-    def _solve(self) -> None:
-        """Regress on the living terms, less each that those before it span."""
-        living = np.flatnonzero(self._alive[self._owners])
-        gram = self._gram[np.ix_(living, living)]
-        pivots = np.linalg.cholesky(gram + 1e-11 * np.eye(len(living))).diagonal() ** 2
-        self._used = living[pivots > 1e-7]
+    def _regress(self) -> None:
+        """Fit all terms, less each that those before it span."""
+        pivots = np.linalg.cholesky(self._gram + 1e-11 * np.eye(len(self._gram))).diagonal() ** 2
+        self._used = np.flatnonzero(pivots > 1e-7)
+        overlap = self._design.features.transposed_times(self._design.centred)
+        overlap = overlap[self._terms[self._used]]
         self._inverse = np.linalg.inv(self._gram[np.ix_(self._used, self._used)])
-        self._slopes = self._inverse @ self._overlap[self._used]
-        self._left = self._squares - np.einsum("ij,ij->j", self._slopes, self._overlap[self._used])
+        self._slopes = self._inverse @ overlap
+        self._left = self._squares - np.einsum("ij,ij->j", self._slopes, overlap)
+
+    def _remove(self, place: int) -> None:
+        own, others = self._own(place), self._owners[self._used] != place
+        for fit in self._fits.values():
+            fit.remove(self._used[own])
+        root = np.linalg.cholesky(np.linalg.inv(self._inverse[np.ix_(own, own)]))
+        pull, scores = self._inverse[:, own][others] @ root, root.T @ self._slopes[own]
+        self._inverse = self._inverse[others][:, others] - pull @ pull.T
+        self._slopes = self._slopes[others] - pull @ scores
+        self._left += np.einsum("ij,ij->j", scores, scores)
+        self._used, self._alive[place] = self._used[others], False
 
     def _own(self, place: int) -> Integers:
         return np.flatnonzero(self._owners[self._used] == place)
@@ -246,17 +267,17 @@ class _Backward:
         variances = left / max(self._design.features.n_rows - 1 - len(self._used) + len(own), 1)
         return self._test.statistics(scores, variances, starts, counted)
 
-    def _chance(self, place: int, level: float, parents: list[int] | None) -> float:
+    def _chance(self, place: int, level: float, is_shape: bool) -> float:
         """Return the p-value, or any bound on it below ``level``."""
         sums, freedoms = self._statistics(place)
         chance, own = self._test.chances(sums, freedoms)[0], self._own(place)
-        if not own.size or (parents is None and self._explained(own) < _OVERLAP):
+        if not own.size or (not is_shape and self._explained(own) < _OVERLAP):
             return chance
         confirmed = np.zeros_like(sums)
         for target in np.argsort(-sums[0, 1], kind="stable")[:_LOGISTIC_TARGETS]:
             if chance >= level or self._test.chances(confirmed, freedoms)[0] < level:
                 break
-            ceiling = self._likelihood_ratio(place, target, parents or [])
+            ceiling = self._logistic_test(own, target)
             sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
             chance = self._test.chances(sums, freedoms)[0]
         return chance
@@ -266,26 +287,31 @@ class _Backward:
         left = np.linalg.inv(self._inverse[np.ix_(own, own)])[0, 0]
         return 1 - left - len(self._used) / self._design.features.n_rows
 
-    def _likelihood_ratio(self, place: int, target: int, parents: list[int]) -> float:
-        design, labels = self._design, self._design.labels
-        relevance = np.where(self._alive, self._excess[:, target], 0)
-        relevance[parents], relevance[place] = np.inf, 0
-        given = np.argsort(-relevance, kind="stable")[: np.count_nonzero(relevance > 2)]
-        given = given[np.diff(self._starts)[given].cumsum() <= _LOGISTIC_TERMS]
-        known = np.flatnonzero(labels.targets.known[:, target])
-        rows = known[sample_rows(len(known), _LOGISTIC_ROWS)]
-        sides = (self._used[np.isin(self._owners[self._used], each)] for each in (given, [place]))
-        columns = (design.terms.columns(self._terms[side], rows) for side in sides)
-        weights = design.whitening.rows.take(rows).weights
-        weights = np.ones(len(rows)) if weights is None else weights
-        ratio = likelihood_ratio(*columns, labels.as_shares(target, rows), weights)
-        return ratio * len(known) / len(rows)
+    def _logistic_test(self, own: Integers, target: int) -> float:
+        """Return a block's chi-square beside the blocks that matter most to this target."""
+        (rows, columns), labels = self._sample, self._design.labels
+        known = np.flatnonzero(labels.targets.known[rows, target])
+        if target not in self._fits:
+            relevance = np.where(self._alive, self._excess[:, target], 0)
+            given = np.argsort(-relevance, kind="stable")[: np.count_nonzero(relevance > 2)]
+            given = given[np.diff(self._starts)[given].cumsum() <= _LOGISTIC_TERMS]
+            used = self._used[np.isin(self._owners[self._used], given)]
+            if len(known) <= len(used) + len(own):
+                return np.inf
+            weights = self._design.whitening.rows.take(rows[known]).weights
+            weights = np.ones(len(known)) if weights is None else weights
+            y = labels.as_shares(target, rows[known])
+            self._fits[target] = LogisticFit(columns, known, used, y, weights)
+        return labels.counts[target] / len(known) * self._fits[target].chi_square(self._used[own])
+
+    @cached_property
+    def _sample(self) -> tuple[Integers, Floats]:
+        rows = sample_rows(self._design.features.n_rows, _LOGISTIC_ROWS)
+        return rows, self._design.terms.columns(self._terms, rows)
 
     def _drop(self, place: int, is_likely: bool) -> None:
         block, first = self._chosen[place], self._starts[place]
-        self._alive[place] = False
-        if self._alive.any():
-            self._solve()
+        self._remove(place)
         if block >= self._design.blocks.n_columns:
             return
         if is_likely:

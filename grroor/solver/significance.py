@@ -158,7 +158,11 @@ def _sum_blocks(
 
 
 def _chi_square_tail(values: Floats, freedoms: Floats) -> Floats:
-    large, chances = (values > freedoms) & (freedoms > 0), np.ones(values.shape)
+    """It is slow to compute, so a tail of more than about 0.1 is given as 1."""
+    large, chances = (
+        (values > freedoms + 2 * np.sqrt(freedoms)) & (freedoms > 0),
+        np.ones(values.shape),
+    )
     chances[large] = chdtrc(freedoms[large], values[large])
     return chances
 

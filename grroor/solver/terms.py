@@ -80,17 +80,18 @@ class Blocks:
 
     def members(self, blocks: Integers) -> tuple[Integers, Integers]:
         """Return the terms of these blocks, block by block, and where each block starts."""
-        rows = self._membership[blocks]
-        return rows.indices.astype(np.intp), rows.indptr.astype(np.intp)
+        order, firsts = self._membership
+        sizes = firsts[blocks + 1] - firsts[blocks]
+        starts = np.append(0, sizes.cumsum())
+        return order[np.arange(starts[-1]) + np.repeat(firsts[blocks] - starts[:-1], sizes)], starts
 
     def total(self, values: Floats) -> Floats:
         """Sum a value per term over each block."""
         return np.bincount(self.codes, values).astype(np.float64)
 
     @cached_property
-    def _membership(self) -> Matrix:
-        terms = np.arange(len(self.codes))
-        return sparse.csr_array((np.ones(len(terms)), (self.codes, terms)))
+    def _membership(self) -> tuple[Integers, Integers]:
+        return np.argsort(self.codes, kind="stable"), np.append(0, np.bincount(self.codes).cumsum())
 
 
 @dataclass(frozen=True)
@@ -140,16 +141,16 @@ class Terms:
         return type(self)(source, self.features, self.degrees, self.coefficients)
 
     def columns(self, terms: Integers, rows: slice | Integers = slice(None)) -> Floats:
-        """Return these terms, dense, in ascending order."""
-        terms, count = np.sort(terms), len(self.features)
+        """Return these terms, dense and standardised."""
+        count = len(self.features)
         own = self.select(terms[terms < count])
-        if isinstance(rows, slice) or self.shape[0] < 4 * len(rows):
-            values = to_dense(own.rows())[rows]
-        else:
-            values = to_dense(own.rows(rows))
-        if self.shape_values is None:
-            return values
-        return np.hstack([values, self.shape_values[:, terms[terms >= count] - count][rows]])
+        used, features = np.unique(own.features, return_inverse=True)
+        source = np.asfortranarray(to_dense(self.source[:, used])[rows])
+        values = np.empty((len(source), len(terms)), order="F")
+        values[:, terms < count] = replace(own, source=source, features=features).rows()
+        if self.shape_values is not None:
+            values[:, terms >= count] = self.shape_values[:, terms[terms >= count] - count][rows]
+        return _standardised(values)
 
     def with_shapes(self, shapes: list[Shape]) -> Self:
         """Put these shapes in place of any others."""
@@ -157,7 +158,7 @@ class Terms:
             return self
         values = np.empty((self.shape[0], len(shapes)), dtype=np.float32, order="F")
         used = np.unique([each[1:3] for each in shapes])
-        linear = dict(zip(used.tolist(), standardised(self.columns(used)).T, strict=True))
+        linear = dict(zip(used.tolist(), self.columns(used).T, strict=True))
         for column, (kind, first, second, _, low, high) in zip(values.T, shapes, strict=True):
             if kind == BAND:
                 ranks = to_dense(self.source[:, [first]]).ravel()
@@ -183,7 +184,7 @@ class Terms:
 
     def _polynomials(self, source: Matrix) -> Matrix:
         if self.coefficients is None:
-            every = len(self.features) == source.shape[1]
+            every = np.array_equal(self.features, np.arange(source.shape[1]))
             return (source if every else source[:, self.features]).astype(np.float64)
         n_rows, n_features = source.shape
         if sparse.issparse(source):
@@ -257,7 +258,7 @@ def count_missing(X: Matrix) -> Integers:
     return counts
 
 
-def standardised(values: Floats) -> Floats:
+def _standardised(values: Floats) -> Floats:
     """Give each column mean 0 and variance 1, in place, unless it is constant."""
     spans = np.ptp(values, axis=0)
     values -= values.mean(axis=0)
