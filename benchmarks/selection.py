@@ -1,170 +1,191 @@
-"""Measure how well RankingCV chooses a size, beside RFECV, and how it treats shuffled labels.
+"""Measure how well RankingCV chooses a size, how still it holds, and whether its verdicts are true.
 
-    python -m benchmarks.selection [sizes] [shuffled] [--folder FOLDER]
+    python -m benchmarks.selection [PART ...] [--folder FOLDER]
 
-This takes about 14 minutes of one core. Each result is kept in the folder, so that an interrupted
-run resumes; empty it to measure again. Times are processor seconds.
+Each result is kept in the folder, so that an interrupted run resumes; empty it to measure again.
+Times are processor seconds.
 """
 
 import argparse
 import json
+import resource
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
-from itertools import product
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import permutations
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from sklearn.feature_selection import RFECV
-from threadpoolctl import threadpool_limits
+from scipy import sparse
 
 from benchmarks.pages import markdown_table, publish
 from benchmarks.tables import SETS, load_table
 from grroor import RankingCV
 from grroor._utils.files import write_text
-from grroor.data import Preprocessing, Table, stratified_folds
-from grroor.evaluation import RandomForest, get_metric, predict_scores
-from grroor.selection.folds import labelled_sample
-from grroor.selection.settings import SelectionSettings
+from grroor.evaluation import get_metric, predict_scores
+from tests.generators import planted
 
 AUC = get_metric("macro_roc_auc")
-RFECV_STEP = 0.2
-SHUFFLED_SETS, N_SHUFFLES = ("emotions", "emotions", "yeast", "mi_complications"), 20
-UNKNOWN = 2  # RFECV refuses NaN among the labels.
+SEEDED_SETS, N_SEEDS = ("mi_complications", "birds", "yeast", "image"), 6
+DEPENDENT_CASES, N_DRIVEN, N_UNDRIVEN = ("patients", "batches", "drift"), 10, 20
+N_NOISY = 10
 
 
-class CodedForest(RandomForest):
-    """The same forest, for labels in which ``UNKNOWN`` stands for NaN."""
-
-    def fit(self, X, y):
-        return super().fit(X, np.where(y == UNKNOWN, np.nan, y))
-
-    def score(self, X, y):
-        return AUC(np.where(y == UNKNOWN, np.nan, y), self.predict_proba(X)).overall
+@cache
+def holdout(name: str) -> tuple[np.ndarray, ...]:
+    """Split a set at random, with two thirds of the rows to train on."""
+    X, Y = load_table(name)
+    train, test = np.split(np.random.default_rng(0).permutation(len(X)), [len(X) * 2 // 3])
+    return X[train], Y[train], X[test], Y[test]
 
 
-class Holdout:
-    """A set split at random, with two thirds of the rows to train on."""
-
-    def __init__(self, name: str) -> None:
-        self.X, self.Y = load_table(name)
-        rows = np.random.default_rng(0).permutation(len(self.X))
-        self.train, self.test = np.split(rows, [len(rows) * 2 // 3])
-        self.Z = Preprocessing.fit(self.X[self.train], "standardize").transform(self.X)
-
-    def auc(self, columns: np.ndarray) -> float:
-        Y, Z = self.Y[self.test], self.Z
-        # A label with under three true or false test rows would add only noise.
-        scored = np.minimum((Y == 1).sum(axis=0), (Y == 0).sum(axis=0)) >= 3
-        scores = predict_scores(
-            "random_forest", Z[self.train], self.Y[self.train], Z[self.test], columns
-        )
-        return AUC(Y[:, scored], scores[:, scored]).overall
-
-
-def ranking_cv(name: str) -> dict:
-    """Test our choice, and each size of our ranking."""
-    data = Holdout(name)
+def chosen(name: str, seed: int) -> dict:
+    """Choose a size, and for the first seed, test it and each size tried."""
+    X, Y, X_test, Y_test = holdout(name)
     start = time.process_time()
-    ours = RankingCV(preprocess="standardize", n_resamples=0)
-    ours.fit(data.X[data.train], data.Y[data.train])
-    seconds = time.process_time() - start
-    curve = {size: data.auc(ours.order_[:size]) for size in ours.cv_results_["n_features"].tolist()}
-    return {
-        "columns": ours.n_features_in_,
+    ours = RankingCV(n_resamples=0, random_state=seed).fit(X, Y)
+    found = {
+        "columns": X.shape[1],
         "size": ours.n_features_,
-        "auc": curve.get(ours.n_features_, 0.5),
-        "seconds": seconds,
-        "best_size": max(curve, key=curve.get),
-        "best_auc": max(curve.values()),
-        "all_auc": curve[ours.n_features_in_],
+        "range": ours.size_range_,
+        "seconds": time.process_time() - start,
     }
+    if seed == 0:
+        # A label with under three true or false test rows would add only noise.
+        scored = np.minimum((Y_test == 1).sum(axis=0), (Y_test == 0).sum(axis=0)) >= 3
+        found["tested"] = {}
+        for size in ours.cv_results_["n_features"].tolist():
+            if size >= ours.n_features_ // 4:
+                scores = predict_scores("boosted_trees", X, Y, X_test, ours.order_[:size])
+                found["tested"][size] = AUC(Y_test[:, scored], scores[:, scored]).overall
+    return found
 
 
-def rfecv(name: str) -> dict:
-    """Test the choice of RFECV, given the same sample of the rows and the same folds."""
-    data = Holdout(name)
-    most = SelectionSettings().most_rows(Table(data.X, data.Y, [], []))
-    rows = data.train[labelled_sample(data.Y[data.train], most, seed=0)]
-    Y = data.Y[rows]
-    start = time.process_time()
-    forest, folds = CodedForest(random_state=0), stratified_folds(Y, 5, 0)
-    # Left to itself, RFECV would score by R squared.
-    theirs = RFECV(forest, step=RFECV_STEP, cv=folds, scoring=CodedForest.score)
-    theirs.fit(data.Z[rows], np.nan_to_num(Y, nan=UNKNOWN))
+def dependent(name: str, seed: int, has_drivers: bool) -> dict:
+    """Select on planted rows that depend on each other, with the drivers or without them."""
+    random = np.random.default_rng(seed)
+    case = getattr(planted, name)(random)
+    columns = random.permutation(np.arange(0 if has_drivers else case.n_drivers, case.X.shape[1]))
+    ours = RankingCV(n_resamples=0, random_state=seed).fit(case.X[:, columns], case.Y, **case.fit)
+    n_drivers = int((columns[ours.support_] < case.n_drivers).sum())
     return {
-        "rfecv_seconds": time.process_time() - start,
-        "rfecv_size": int(theirs.n_features_),
-        "rfecv_auc": data.auc(theirs.get_support(indices=True)),
+        "drivers": n_drivers,
+        "others": ours.n_features_ - n_drivers,
+        "predicts": ours.beats_chance_,
     }
 
 
-def shuffle(run: int) -> dict:
-    """Fit to a table whose rows of labels are in random order."""
-    X, Y = load_table(SHUFFLED_SETS[run % len(SHUFFLED_SETS)])
-    selector = RankingCV(preprocess="standardize", random_state=run)
-    with warnings.catch_warnings(action="ignore"):
-        selector.fit(X[:1000], np.random.default_rng(run).permutation(Y)[:1000])
-    return {"beats_chance": selector.beats_chance_}
+def noisy(seed: int) -> dict:
+    """Keep 10 of 60 columns on 300 rows, where only the first 4 matter."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(300, 60))
+    ours = RankingCV(size=10, random_state=seed).fit(X, planted.draw(random, 1.5 * X[:, :4] - 0.5))
+    return {
+        "kept": [
+            [int(each.name[1:]) < 4, bool(each.serves), each.stability >= 0.8]
+            for each in ours._selection.kept
+        ]
+    }
 
 
-def kept(path: Path, measure: Callable[[], dict]) -> dict:
+def wide_and_sparse() -> dict:
+    """Select among 50,000 words of 20,000 documents, in a process whose peak is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_wide_and_sparse).result()
+
+
+def _wide_and_sparse() -> dict:
+    random = np.random.default_rng(0)
+    common = random.random((20_000, 10)) < 0.1
+    rare = sparse.random_array((20_000, 49_990), density=0.001, rng=random)
+    X = sparse.hstack([sparse.csr_array(common.astype(float)), rare], format="csr")
+    start = time.process_time()
+    ours = RankingCV().fit(X, planted.draw(random, 3 * (common[:, :5] | common[:, 5:]) - 2))
+    return {
+        "size": ours.n_features_,
+        "drivers": int(ours.support_[:10].sum()),
+        "seconds": time.process_time() - start,
+        "gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+    }
+
+
+def kept(folder: Path, measure: Callable[..., dict], *arguments: object) -> dict:
+    path = folder / f"{'-'.join(map(str, [measure.__name__, *arguments]))}.json"
     if not path.exists():
-        write_text(path, json.dumps(measure()))
+        with warnings.catch_warnings(action="ignore"):
+            write_text(path, json.dumps(measure(*arguments)))
         print(f"measured {path.stem}", flush=True)
     return json.loads(path.read_text())
 
 
-def publish_sizes(folder: Path) -> None:
-    results = {name: {} for name in SETS}
-    for name, method in product(SETS, (ranking_cv, rfecv)):
-        results[name] |= kept(folder / f"{name}-{method.__name__}.json", partial(method, name))
-    formats = {
-        "Columns": ("columns", ","),
-        "Kept": ("size", ","),
-        "AUC": ("auc", ".3f"),
-        "Seconds": ("seconds", ".0f"),
-        "Best size": ("best_size", ","),
-        "Its AUC": ("best_auc", ".3f"),
-        "AUC of all": ("all_auc", ".3f"),
-        "RFECV kept": ("rfecv_size", ","),
-        "RFECV AUC": ("rfecv_auc", ".3f"),
-        "RFECV seconds": ("rfecv_seconds", ".0f"),
-    }
-    by_key = {key: np.array([r[key] for r in results.values()]) for key, _ in formats.values()}
+def sizes(folder: Path) -> str:
+    rows, figures = [], []
+    for name in SETS:
+        run = kept(folder, chosen, name, 0)
+        tested, size, count = run["tested"], run["size"], run["columns"]
+        best = max(tested, key=tested.get)
+        aucs = [tested[str(each)] for each in (size, best, count)]
+        figures.append([size / count, *aucs, run["seconds"]])
+        counts = [f"{count:,}", f"{size:,}", "{} to {}".format(*run["range"]), best]
+        rows.append([name, *counts, *(f"{auc:.3f}" for auc in aucs), f"{run['seconds']:.0f}"])
+    share, (_, *aucs, seconds) = np.median(figures, axis=0)[0], np.mean(figures, axis=0)
+    means = [*(f"{auc:.4f}" for auc in aucs), f"{seconds:.0f}"]
+    rows.append(["mean, or median share", "", f"{share:.0%}", "", "", *means])
+    header = ["Set", "Columns", "Kept", "Range", "Best size", "AUC kept", "AUC best", "AUC all"]
+    return markdown_table([*header, "Seconds"], rows)
+
+
+def seeds(folder: Path) -> str:
+    rows = []
+    for name in SEEDED_SETS:
+        runs = [kept(folder, chosen, name, seed) for seed in range(N_SEEDS)]
+        found = sorted(run["size"] for run in runs)
+        held = [a["range"][0] <= b["size"] <= a["range"][1] for a, b in permutations(runs, 2)]
+        ratio = found[-1] / max(found[0], 1)
+        rows.append([name, ", ".join(map(str, found)), f"{ratio:.2f}", f"{np.mean(held):.0%}"])
+    header = ["Set", "Sizes", "Largest over smallest", "Other seeds' sizes within a range"]
+    return markdown_table(header, rows)
+
+
+def dependent_rows(folder: Path) -> str:
+    rows = []
+    for name in DEPENDENT_CASES:
+        driven = [kept(folder, dependent, name, seed, True) for seed in range(N_DRIVEN)]
+        undriven = [kept(folder, dependent, name, seed, False) for seed in range(N_UNDRIVEN)]
+        right = sum(run["drivers"] == 3 and run["others"] <= 2 for run in driven)
+        silent = sum(not run["predicts"] for run in undriven)
+        rows.append([name, f"{right} of {N_DRIVEN}", f"{silent} of {N_UNDRIVEN}"])
+    header = ["Case", "Keeps the 3 drivers and at most 2 others", "Without them, nothing predicts"]
+    return markdown_table(header, rows)
+
+
+def noise(folder: Path) -> str:
+    columns = np.vstack([kept(folder, noisy, seed)["kept"] for seed in range(N_NOISY)])
     rows = [
-        [name, *(format(result[key], style) for key, style in formats.values())]
-        for name, result in results.items()
+        [name, str(len(own)), *(str(count) for count in own[:, 1:].sum(axis=0))]
+        for name, own in (("Drivers", columns[columns[:, 0]]), ("Noise", columns[~columns[:, 0]]))
     ]
-    summary = {
-        key: f"{np.median(values / by_key['columns']):.0%}"
-        if key.endswith("size")
-        else format(values.mean(), ".4f" if key.endswith("auc") else ".0f")
-        for key, values in by_key.items()
-    }
-    rows.append(["mean, or median share", "", *list(summary.values())[1:]])
-    publish("selection.md", "sizes", markdown_table(["Set", *formats], rows))
+    return markdown_table(["Columns", "Kept", "Serve a label", "At least 80% stable"], rows)
 
 
-def publish_shuffled(folder: Path) -> None:
-    runs = [kept(folder / f"shuffled-{n}.json", partial(shuffle, n)) for n in range(N_SHUFFLES)]
-    count = sum(not run["beats_chance"] for run in runs)
-    *names, last = dict.fromkeys(SHUFFLED_SETS)
-    text = (
-        f"With the labels of {', '.join(names)} and {last} shuffled, on up to 1,000 rows, "
-        f"{count} runs of {N_SHUFFLES} say that nothing predicts them."
-    )
-    publish("selection.md", "shuffled", text)
+def memory(folder: Path) -> str:
+    return (
+        "On a sparse table of 20,000 rows and 50,000 columns, the selection keeps {size} columns, "
+        "with {drivers} of the 10 drivers, in {seconds:.0f} s and at most {gigabytes:.1f} GB."
+    ).format(**kept(folder, wide_and_sparse))
 
 
 if __name__ == "__main__":
-    parts = {"sizes": publish_sizes, "shuffled": publish_shuffled}
+    parts = {each.__name__: each for each in (sizes, seeds, dependent_rows, noise, memory)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--folder", type=Path, default=Path("outputs/benchmarks/selection"))
     arguments = parser.parse_args()
-    with threadpool_limits(1):
-        RankingCV(cv=2, n_resamples=0).fit(*load_table("emotions"))  # Compiles the kernels.
-        for part in arguments.parts or parts:
-            parts[part](arguments.folder)
+    RankingCV(cv=2, n_repeats=1, n_resamples=0).fit(
+        *load_table("emotions")
+    )  # Compiles the kernels.
+    for part in arguments.parts or parts:
+        publish("selection.md", part, parts[part](arguments.folder))

@@ -81,13 +81,12 @@ class Curve:
         return self.validation.tests.gains(self._ranks(larger) - self._ranks(size))
 
     def given_up(self, size: int) -> Mask:
-        """Mark the labels that this size predicts clearly worse than some larger one does."""
+        """Mark the labels to which some larger size clearly adds more than ``label_tolerance``."""
         n_labels = self.validation.targets.values.shape[1]
-        lost, larger = np.zeros(n_labels, dtype=bool), [each for each in self.sizes if each > size]
-        for other in larger:
-            gain, error = (each[1:] for each in self.gains(size, other))
-            is_clear = gain > z_limit(SIGNIFICANCE / n_labels / len(larger)) * error
-            lost |= is_clear & (gain > self.validation.settings.label_tolerance)
+        lost, limit = np.zeros(n_labels, dtype=bool), z_limit(SIGNIFICANCE / n_labels)
+        for larger in (each for each in self.sizes if each > size):
+            gains, errors = self.gains(size, larger)
+            lost |= (gains - limit * errors)[1:] > self.validation.settings.label_tolerance
         return lost
 
     def _ranks(self, size: int) -> Floats:

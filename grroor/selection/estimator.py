@@ -65,7 +65,7 @@ class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
         How far the metric may fall short of the best size's. By default 0.007 of AUC, 0.01 of R² or
         of the mixed score, and 2% of a loss.
     label_tolerance : float
-        A size gives up a label if a larger one clearly raises its ROC AUC by more than this.
+        A size gives up a label if a larger one raises its ROC AUC by clearly more than this.
     cv : int, splitter or iterable
         The number of stratified folds, or folds as scikit-learn takes them.
     n_repeats : "auto" or int
