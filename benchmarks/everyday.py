@@ -1,9 +1,10 @@
-"""Time a warm ``python run.py dataset=yeast`` against ``import mlflow``, for docs/performance.md.
+"""Time warm commands against ``import mlflow``, for docs/performance.md.
 
-    python -m benchmarks.everyday
+    python -m benchmarks.everyday [--tox21 tox21_rdkit.csv.gz]
 
-Both are whole processes, timed in turn. One run beforehand makes the store, fills the data cache
-and compiles the kernels. Every timed run fits, scores, draws and logs.
+All are whole processes, timed in turn. One run of each beforehand makes the store, fills the data
+cache and compiles the kernels. Every timed run ranks, scores and logs. Tox21 is a table of RDKit's
+descriptors with the twelve assays as ``y_*``; without it, its row is left out.
 """
 
 import argparse
@@ -12,50 +13,61 @@ import subprocess
 import sys
 import tempfile
 import time
+from math import nan
 from pathlib import Path
-from statistics import median
+
+import numpy as np
 
 from benchmarks.pages import markdown_table, publish
 
-RUN = [sys.executable, str(Path(__file__).parents[1] / "run.py"), "dataset=yeast"]
+ROOT = Path(__file__).parents[1]
 IMPORT = [sys.executable, "-c", "import mlflow"]
-MOMENTS = {"Top 10": "The top features are on screen", "mlknn on": "The metrics are on screen"}
-WHOLE = "The process has ended, with the run logged"
+# What begins the line that a user waits for.
+ANSWERS = ("Top 10", "Keep ")
 
 
-def time_process(command: list[str], folder: str) -> dict[str, float]:
-    """Return the seconds until each of ``MOMENTS`` is printed, and until the end."""
+def time_process(command: list[str], folder: str) -> tuple[float, float]:
+    """Return the seconds until the answer is printed, and until the end."""
     environment = os.environ | {"MLFLOW_TRACKING_URI": "", "MLFLOW_DISABLE_TELEMETRY": "true"}
     if data := os.environ.get("GRROOR_DATA"):
         environment["GRROOR_DATA"] = str(Path(data).expanduser().absolute())
-    seconds, start = {}, time.perf_counter()
+    answered, start = nan, time.perf_counter()
     with subprocess.Popen(
         command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
     ) as process:
         for line in process.stdout or ():
-            for text, moment in MOMENTS.items():
-                if line.startswith(text):
-                    seconds[moment] = time.perf_counter() - start
+            if line.startswith(ANSWERS):
+                answered = time.perf_counter() - start
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} failed.")
-    return seconds | {WHOLE: time.perf_counter() - start}
+    return answered, time.perf_counter() - start
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--repeats", type=int, default=7)
-    repeats = parser.parse_args().repeats
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--tox21", type=Path)
+    arguments = parser.parse_args()
+    on_clinic = ["clinic.csv", "--labels", "y_*", "--group", "patient_id"]
+    cases = {"`dataset=yeast`": ["dataset=yeast"], "The clinic: 3,000 rows, 8 labels": on_clinic}
+    if arguments.tox21:
+        cases["Tox21: 8,006 rows, 12 labels"] = [str(arguments.tox21.absolute()), "--labels", "y_*"]
+    commands = {name: [sys.executable, str(ROOT / "run.py"), *rest] for name, rest in cases.items()}
     with tempfile.TemporaryDirectory() as folder:
-        time_process(RUN, folder)
-        pairs = [(time_process(IMPORT, folder), time_process(RUN, folder)) for _ in range(repeats)]
-    unit = median(imported[WHOLE] for imported, _ in pairs)
-    rows = [["`import mlflow` has ended", f"{unit:.2f}", "1"]]
-    for moment in [*MOMENTS.values(), WHOLE]:
-        seconds = median(run[moment] for _, run in pairs)
-        rows.append([moment, f"{seconds:.2f}", f"{seconds / unit:.2f}"])
-    header = [f"Median of {repeats}", "Seconds", "Times `import mlflow`"]
+        subprocess.run(
+            [sys.executable, "-m", "tests.generators.clinic", folder], cwd=ROOT, check=True
+        )
+        rounds = [
+            [time_process(command, folder) for command in (IMPORT, *commands.values())]
+            for _ in range(1 + arguments.repeats)
+        ]
+    (_, unit), *times = np.median(rounds[1:], axis=0)
+    rows = [["`import mlflow`", "", f"{unit:.1f} s", "1"]]
+    for name, (answered, whole) in zip(commands, times, strict=True):
+        rows.append([name, f"{answered:.1f} s", f"{whole:.1f} s", f"{whole / unit:.1f}"])
+    header = [f"Median of {arguments.repeats}", "Answer on screen", "Ended", "Over `import mlflow`"]
     publish("performance.md", "everyday", markdown_table(header, rows))
 
 

@@ -6,7 +6,7 @@ defaults:
   - split: holdout
   - solver: grroor
   - refine: none # a wrapper stage behind the solver
-  - evaluation: mlknn
+  - evaluation: auto # ML-kNN, or boosted trees if a target is a number
   - sweep: null # which settings to try
   - study: null # which data sets and solvers to try them on
   - override hydra/help: grroor
@@ -40,19 +40,20 @@ evaluation:
   max_rows: 20000 # a larger part is sampled; null never samples
 
 selection: # which columns to keep; see docs/selection.md
-  size: default # auto | a number | null; default is auto for a single run on a file or digits
+  size: default # auto | a number | null; default is auto on a file, or for a single run on digits
   always: [] # columns that must be kept; they come first
-  classifier: random_forest # scores each size
-  metric: macro_roc_auc
+  classifier: boosted_trees # scores each size
+  metric: auto # ROC AUC for labels and classes, R² for numbers, or their mixed score
   tolerance: null # how far the metric may fall short of the best size's; null is 0.007
   label_tolerance: 0.05 # the most ROC AUC that any one label may clearly lose
   folds: 5
-  n_resamples: 20 # rankings behind the stability, the folds' included
+  n_repeats: auto # of those folds; auto repeats them where that is cheap
+  n_resamples: 10 # rankings behind the stability
   max_rows: auto # a taller table is sampled; null never samples
 
 tuning:
   folds: 3 # of the training part, for val_acr
-  classifier: mlknn # picks winners, whichever classifier then judges them
+  classifier: auto # picks winners, whichever classifier then judges them
   budget: null # at most this many points of each grid; null tries all
   seed: 0 # for the folds, and for the points within the budget
   also_validate: false # also score a single run on those folds
@@ -63,10 +64,10 @@ sweep:
   jobs: null # how many launcher jobs share the points; null chooses
 
 output:
-  top: 10 # features to print
-  reduced: null # write the data reduced to this many features
+  top: 10 # columns to print
+  reduced: null # write the data reduced to this many features, which count each category
   label_probabilities: false # write the predictions for the unknown training labels
-  figures: null # null draws them for a single run, but not in a sweep
+  figures: null # null draws them for a single run, but not in a sweep or beside a file's page
 
 tracking:
   experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,grroor}

@@ -5,7 +5,7 @@ Each setting is an MLflow run, so MLflow's own tools compare them. This script r
 DataFrame. To compare them in the browser instead, run this in the same folder, follow the link to
 `example-sweep`, expand the parent run, tick its children and press **Compare**:
 
-    python -m grroor.experiment.ui
+    grroor ui
 
 [Sweeps](../docs/sweeps.md) describes the grids, and [Tracking](../docs/tracking.md) every tag and
 metric. A second run of the script finds its points done, and fits nothing.

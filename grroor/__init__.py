@@ -1,7 +1,6 @@
 """Multi-label feature selection by orthogonal regression."""
 
 from importlib import import_module
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,7 +10,7 @@ if TYPE_CHECKING:
     from grroor.selection import RankingCV
     from grroor.selectors import GRROOR, recommended_selector
 
-__version__ = version("grroor")
+__version__: str
 __all__ = [
     "GRROOR",
     "InputError",
@@ -35,6 +34,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("grroor")
     if name not in _HOMES:
         raise AttributeError(f"module 'grroor' has no attribute {name!r}")
     return getattr(import_module(f"grroor.{_HOMES[name]}"), name)

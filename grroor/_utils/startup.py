@@ -1,8 +1,14 @@
-"""Shorten the start of a command, most of whose time goes to loading libraries."""
+"""The start of a command, most of whose time goes to loading libraries and kernels."""
 
 import atexit
 import gc
+import os
+import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 
 
@@ -22,3 +28,48 @@ def import_without_pandas(name: str) -> None:
         import_module(name)
     finally:
         del sys.modules["pandas"]
+
+
+@contextmanager
+def quitting_on_interrupt() -> Iterator[None]:
+    """Let Ctrl-C end the process in one line, until :func:`raise_on_interrupt` is called.
+
+    A KeyboardInterrupt inside an import may be swallowed, or turn into another error.
+    """
+    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, _quit)
+    try:
+        yield
+    finally:
+        raise_on_interrupt()
+
+
+def raise_on_interrupt() -> None:
+    """Have Ctrl-C raise KeyboardInterrupt again, as there is now work to put in order."""
+    if signal.getsignal(signal.SIGINT) is _quit:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _quit(*_: object) -> None:
+    os.write(2, b"Interrupted by Ctrl-C.\n")
+    os._exit(130)
+
+
+@cache
+def announce_compiling(say: Callable[[str], None]) -> None:
+    """Say so when this process first compiles a kernel, in place of loading it."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        has_spoken = False
+
+        def on_start(self, _: object) -> None:
+            if not self.has_spoken:
+                self.has_spoken = True
+                say("Compiling the numerical code. Only a first run waits for this.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

@@ -1,6 +1,7 @@
 """Users' names, made fit to show."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
@@ -58,6 +59,34 @@ def width(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(1 + (east_asian_width(each) in "WF") for each in text if not combining(each))
+
+
+def padded(text: str, length: int) -> str:
+    """Add spaces until a text takes ``length`` cells."""
+    return text + " " * (length - width(text))
+
+
+def wrapped(
+    text: str, length: int, most_lines: int, indent: str = "", hanging: str | None = None
+) -> list[str]:
+    """Break a text into lines of ``length`` cells. A long one loses its middle: remedies come last.
+
+    Examples
+    --------
+    >>> wrapped("one two three four five six seven", 10, 2)
+    ['one two…', 'seven']
+    """
+    text, hanging = printable(text), indent if hanging is None else hanging
+    for room in range(length, length // 2 - 1, -1):  # textwrap counts letters, not cells.
+        lines = textwrap.wrap(
+            text, room, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
+        )
+        if all(width(line) <= length for line in lines):
+            break
+    if len(lines) > most_lines:
+        *first, cut = lines[: (most_lines + 1) // 2]
+        lines = [*first, cut[: room - 1] + "…", *lines[len(lines) - most_lines // 2 :]]
+    return lines
 
 
 def _telling_words(words: list[str], tree: dict[str, Any], length: int) -> str:

@@ -1,89 +1,48 @@
-"""The command line. It checks the config before it loads anything that is slow to load."""
+"""The ``grroor`` command's entry. It loads nothing slow until Ctrl-C is taken care of."""
 
-import argparse
-import os
-from pathlib import Path
+import sys
+from importlib import import_module
 
-from hydra.core.utils import env_override
-from hydra.types import RunMode
-from omegaconf import DictConfig
+from grroor._utils.startup import quitting_on_interrupt
 
-from grroor._utils.console import FAILED, exit_status, stage_progress
-from grroor._utils.startup import collect_less, import_without_pandas
-from grroor.errors import InputError
-from grroor.experiment import composition
-from grroor.experiment.composition import Composer
-from grroor.experiment.overrides import Axis
-from grroor.tracking import tags
-from grroor.tracking.background import SingleRunTracker, background_logger
-from grroor.tracking.store import tracking_uri
+HELP = """\
+grroor says which columns of a table to keep, to predict one target or several.
+
+  grroor FILE --labels NAME... [options] [KEY=VALUE ...]
+
+  --labels NAME...  the targets: names, or a pattern such as 'y_*'.
+                    Without it, the likely targets are listed.
+  --group COLUMN    rows that belong together, such as one patient's visits
+  --time COLUMN     the rows' dates: test on later rows
+  --weight COLUMN   sampling weights
+  --keep N          keep this many columns, in place of choosing how many
+  -o FOLDER         write the results there, not under outputs/
+  -m                make a run for each value, as in -m seed=0,1,2
+  KEY=VALUE         any setting, such as solver=scls or dataset.ignore=[a,b]
+
+  grroor example               write a made-up table to try this on
+  grroor dataset=yeast         rank a benchmark, and score it as the paper does
+  grroor ui                    browse the runs in MLflow
+  grroor upload FOLDER         log runs that MLflow could not take at the time
+  grroor-apply, grroor-report  reduce another file; compare runs
+
+--help-all lists every setting, and --hydra-help Hydra's own options."""
+_SUBCOMMANDS = {
+    "example": "grroor.experiment.example",
+    "ui": "grroor.tracking.ui",
+    "upload": "grroor.tracking.upload",
+}
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run what the command line asks for, and return the exit status."""
-    parsed = composition.parse_arguments(arguments)
-    if arguments is None and not parsed.multirun:  # The process is ours, and short.
-        collect_less()
-    return exit_status(lambda: _run(parsed))
+    words = sys.argv[1:] if arguments is None else arguments
+    with quitting_on_interrupt():
+        if words and words[0] in _SUBCOMMANDS:
+            return import_module(_SUBCOMMANDS[words[0]]).main(words[1:])
+        if {"-h", "--help"} & set(words) or words == ["help"]:
+            print(HELP)
+            return 0
+        from grroor.experiment.command import run_command
 
-
-def _run(arguments: argparse.Namespace) -> int:
-    if composition.asks_for_information(arguments):
-        composition.show_information(arguments)
-        return 0
-    with composition.open_composer(arguments) as hydra:
-        axes = hydra.parse(arguments.overrides)
-        if arguments.experimental_rerun:
-            composed = composition.load_job_config(arguments.experimental_rerun, axes)
-            is_sweep = False
-        else:
-            composed = hydra.compose([choice for axis in axes for choice in axis.choices[:1]])
-            is_sweep = arguments.multirun or composed.hydra.mode == RunMode.MULTIRUN
-        with env_override(composition.job_environment(composed)), env_override(_fixed_paths()):
-            if not is_sweep:
-                return _run_single(hydra, composed, axes)
-            from grroor.experiment.sweep.driver import run_sweep
-
-            return run_sweep(hydra, composed, axes)
-
-
-def _fixed_paths() -> dict[str, str]:
-    """Return the environment's paths as absolute ones, as Hydra may change the working folder."""
-    folder = os.environ.get("GRROOR_DATA")
-    return {"GRROOR_DATA": str(Path(folder).expanduser().absolute())} if folder else {}
-
-
-def _run_single(hydra: Composer, composed: DictConfig, axes: list[Axis]) -> int:
-    for axis in axes:
-        if axis.parsed.is_sweep_override():
-            raise InputError(
-                f"{axis.text} has several values: add -m to sweep over them, "
-                f"or write a list as '{axis.key}=[a,b]'."
-            )
-    here, uri = Path.cwd(), tracking_uri()
-    folder = composition.output_folder(composed, "hydra.run.dir")
-    config = composition.resolve(composed, folder)
-    with background_logger() as logger:
-        import_without_pandas("sklearn")
-        from grroor.experiment import summary
-        from grroor.experiment.datasets import LastDataset
-        from grroor.experiment.methods import check_methods
-        from grroor.experiment.outputs import EarlierFiles
-        from grroor.experiment.runner import Run
-        from grroor.experiment.tasks import Task
-
-        check_methods(config)
-        overrides, command = composition.overrides_of(composed), hydra.command(composed)
-        task = Task(
-            role=tags.SINGLE, config=config, overrides=overrides, rerun=command, folder=folder
-        )
-
-        def job(_: DictConfig) -> int:
-            tracker, earlier = SingleRunTracker(uri, folder, logger), EarlierFiles([folder])
-            run = Run(task, tracker, shown=True)
-            with stage_progress(run.fit_in_progress):
-                run.execute(LastDataset())
-            logged = summary.show_places(tracker, config.tracking.experiment, earlier, here)
-            return 0 if logged else FAILED
-
-        return hydra.run(composed, job)
+        return run_command(words, owns_process=arguments is None)

@@ -7,12 +7,13 @@ more than a fit. So this module holds Hydra's own objects, and is the only one t
 import argparse
 import pickle
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import hydra
 from hydra._internal.callbacks import Callbacks
@@ -28,9 +29,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
-from grroor import __version__
+import grroor
 from grroor._utils.files import write_text
 from grroor.errors import InputError, describe
+from grroor.experiment import hints, short_form
 from grroor.experiment.overrides import Axis, Command, key_of, parse_axes, without
 from grroor.experiment.schema import Config, ConfigNode, parse_config
 
@@ -41,15 +43,24 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 _COMPOSING_KEYS = ("hydra.searchpath", "hydra.job.env_set", "hydra.job.name")
 
 
-def parse_arguments(arguments: list[str] | None) -> argparse.Namespace:
-    """Parse Hydra's flags and the overrides, in any order."""
-    parser = argparse.ArgumentParser(
-        add_help=False, parents=[get_args_parser()], conflict_handler="resolve"
-    )
-    parser.add_argument("--version", action="version", version=f"grroor {__version__}")
-    parsed = parser.parse_intermixed_args(arguments)
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:]}: --help lists the options.")
+
+
+def parse_arguments(arguments: list[str]) -> argparse.Namespace:
+    """Parse Hydra's flags, the short form's and the overrides, in any order."""
+    parser = _Parser(add_help=False, parents=[get_args_parser()], conflict_handler="resolve")
+    parser.add_argument("--version", action="version", version=f"grroor {grroor.__version__}")
+    parser.add_argument("--help-all", dest="help", action="store_true")
+    short_form.add_flags(parser)
+    parsed, unknown = parser.parse_known_intermixed_args(arguments)
+    if unknown:
+        flag = unknown[0].partition("=")[0]
+        hint = hints.flag_hint(flag) or "--help lists them; a setting is written KEY=VALUE"
+        raise InputError(f"There is no option {flag}: {hint}.")
     if parsed.run and parsed.multirun:
-        parser.error("give only one of --run and --multirun")
+        raise InputError("Give only one of --run and --multirun.")
     return parsed
 
 
@@ -59,11 +70,18 @@ def asks_for_information(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, flag) for flag in flags)
 
 
-def show_information(arguments: argparse.Namespace) -> None:
-    """Let Hydra answer such flags, from ``sys.argv``."""
-    typed = sys.argv
+def show_information(arguments: argparse.Namespace, overrides: list[str]) -> None:
+    """Let Hydra answer such flags, which it reads from ``sys.argv``."""
+    given = {name: getattr(arguments, name) for name in vars(get_args_parser().parse_args([]))}
+    del given["overrides"]
     if arguments.config_path:  # Hydra would take a relative one from this module's folder.
-        sys.argv = [*typed, f"--config-path={Path(arguments.config_path).absolute()}"]
+        given["config_path"] = Path(arguments.config_path).absolute()
+    flags = [
+        f"--{name.replace('_', '-')}" + f"={value}" * (value is not True)
+        for name, value in given.items()
+        if value
+    ]
+    typed, sys.argv = sys.argv, [sys.argv[0], *flags, *overrides]
     try:
         hydra.main(str(CONF), "config", version_base="1.3")(lambda _: None)()
     finally:
@@ -85,6 +103,8 @@ class Composer:
         self._config_name = arguments.config_name or "config"
         self._times = _Times()
         self._callbacks = Callbacks()
+        # The short form's words for each override that was given that way.
+        self.spellings: dict[str, list[str]] = {}
         # The words that start this program, with any flags that say where its configs are.
         self.program = ["python", sys.argv[0]] if Path(sys.argv[0]).name == "run.py" else ["grroor"]
         for flag in ("config_dir", "config_path", "config_name"):
@@ -114,7 +134,9 @@ class Composer:
                 if _written(short, but="sweep") == _written(composed, but="sweep"):
                     omitted, single = ["hydra", "sweep"], short
         needed += ["hydra.mode=RUN"] * (single.hydra.mode is not None)
-        return Command(program=self.program, omitted=omitted, added=needed)
+        return Command(
+            program=self.program, omitted=omitted, added=needed, spellings=self.spellings
+        )
 
     def run(self, composed: DictConfig, task: Callable[[DictConfig], Any]) -> Any:
         """Run ``task`` as a Hydra job in its output folder, as ``hydra.main`` would."""
@@ -293,10 +315,14 @@ def _explain(error: Exception) -> str:
         group, _, option = error.missing_cfg_file.rpartition("/")
         if extra := {"optuna": "optuna", "submitit": "slurm"}.get(option.partition("_")[0]):
             return f"{option} is not installed: install grroor with its [{extra}] extra."
+        if group == "dataset" and (Path(option).suffix or Path(option).exists()):
+            return f"dataset= names a benchmark. For a file, run: grroor {shlex.quote(option)}"
         return f"There is no {group}={option}: {nearest(option, list(error.options))}."
     cause = error.__cause__ or error
     if isinstance(cause, ConfigAttributeError | ConfigKeyError) and cause.parent_node is not None:
         known = [str(key) for key in cause.parent_node if not str(key).startswith("_")]
-        return f"There is no setting {cause.full_key}: {nearest(str(cause.key), known)}."
+        siblings: Any = OmegaConf.to_container(cause.parent_node)
+        hint = hints.setting_hint(str(cause.full_key), siblings) or nearest(str(cause.key), known)
+        return f"There is no setting {cause.full_key}: {hint}."
     lines = [str(each).strip().partition("\n")[0].rstrip(".") for each in (error, cause)]
-    return f"{': '.join(filter(None, dict.fromkeys(lines)))}. --help lists the settings."
+    return f"{': '.join(filter(None, dict.fromkeys(lines)))}. --help-all lists the settings."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,13 @@ def load_source(config: Config) -> Split:
         return _read(config).with_groups(config.dataset.feature_groups)
 
 
+def read_options(config: Config) -> dict[str, Any]:
+    """Return the keys under ``dataset`` that its reader or maker takes."""
+    return config.dataset.model_dump(exclude={"source", "name", "feature_groups", "hide_labels"})
+
+
 def _read(config: Config) -> Split:
-    options = config.dataset.model_dump(exclude={"source", "name", "feature_groups", "hide_labels"})
+    options = read_options(config)
     if isinstance(config.dataset, FileData):
         return data.read_split(**options, group=config.split.group, time=config.split.time)
     if config.split.group or config.split.time:

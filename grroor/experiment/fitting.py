@@ -33,7 +33,8 @@ class Fit:
     """What a fitted selector gives. An array that the method lacks is empty.
 
     ``always`` holds the forced features, ``signal`` whether each feature beats noise, and
-    ``pairs`` a row for each two features that matter together.
+    ``pairs`` a row for each two features that matter together. ``related``, ``by_blanks`` and
+    ``proxies`` are the selector's attributes of those names.
     """
 
     order: Integers
@@ -42,6 +43,9 @@ class Fit:
     always: Integers
     signal: Mask
     pairs: Integers
+    related: Mask
+    by_blanks: Integers
+    proxies: dict[int, list[int]]
     label_probabilities: Floats
     seconds: float
     notes: list[str]
@@ -72,10 +76,13 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
             "objective": np.array(getattr(selector, "objective_", []), dtype=float),
             "signal": _signal(selector),
             "pairs": np.array(_fitted(selector, "pairs_"), dtype=np.intp).reshape(-1, 2),
+            "related": np.array(_fitted(selector, "related_"), dtype=bool),
+            "by_blanks": np.array(_fitted(selector, "by_blanks_"), dtype=np.intp),
+            "proxies": _as_json(list(dict(_fitted(selector, "proxies_")).items())),
             "label_probabilities": np.array(
                 _fitted(selector, "label_probabilities_") if predict else []
             ),
-            "notes": np.array(json.dumps(note_to_json(notes))),
+            "notes": _as_json(notes),
         }
 
     if reuse:
@@ -86,8 +93,15 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
     else:
         arrays = fit()
     seconds = float(arrays.pop("seconds"))
-    notes = Wording(keys).notes(note_from_json(json.loads(arrays.pop("notes").item())))
-    return Fit(**arrays, always=always, seconds=seconds, notes=notes)
+    notes, proxies = (
+        note_from_json(json.loads(arrays.pop(name).item())) for name in ("notes", "proxies")
+    )
+    notes = Wording(keys).notes(notes)
+    return Fit(**arrays, always=always, proxies=dict(proxies), seconds=seconds, notes=notes)
+
+
+def _as_json(values: list[Any]) -> np.ndarray:
+    return np.array(json.dumps(note_to_json(values)))
 
 
 def constrained_selector(config: Config, table: Table, seed: int) -> "RankingSelector":

@@ -31,15 +31,17 @@ class Measurement:
     @property
     def curves(self) -> dict[str, Floats]:
         """Each curve's mean over seeds and folds; NaN at sizes that were only interpolated."""
-        curves = _mean_curves([each.curves | each.auc_curves for each in self.evaluations])
+        curves = _mean_curves(
+            [each.curves | each.auc_curves | each.score_curves for each in self.evaluations]
+        )
         for name, curve in curves.items():
             if name != "redundancy":  # It needs no classifier.
                 curve[~np.isin(np.arange(1, len(curve) + 1), self.sizes)] = np.nan
-        return curves
+        return {name: curve for name, curve in curves.items() if np.isfinite(curve).any()}
 
     @property
     def label_curves(self) -> dict[str, Floats]:
-        """Each AUC as sizes x labels, averaged over the seeds and folds in which it is defined."""
+        """Each AUC or R² as sizes x labels, averaged over the seeds and folds that define it."""
         return _mean_curves([each.label_curves for each in self.evaluations])
 
     @property
@@ -55,7 +57,7 @@ class Measurement:
     def evaluation_notes(self) -> list[str]:
         """The notes of the evaluations; of those that differ only in their counts, the first."""
         notes = [note for each in self.evaluations for note in each.notes]
-        count = min((each.acr_sizes for each in self.evaluations), default=ACR_SIZES)
+        count = min(self._acr_sizes, default=ACR_SIZES)
         if count < ACR_SIZES:
             template = (
                 "acr sums {count} subset sizes, not {usual}: "
@@ -64,15 +66,21 @@ class Measurement:
             notes.append(Note("short_acr", template, count=count, usual=ACR_SIZES))
         return one_of_each_kind(notes)
 
+    @property
+    def _acr_sizes(self) -> list[int]:
+        return [each.acr_sizes for each in self.evaluations if np.isfinite(each.acr)]
+
     def metrics(self, *, validation: bool, repeated: bool) -> dict[str, float]:
         """Return the summary figures, leaving out any that is undefined."""
         prefix = "val_" * validation
         metrics = {"fit_seconds": np.mean([fit.seconds for fit in self.fits or [self.ranking]])}
         if count := len(self.evaluations):
             metrics["evaluate_seconds"] = np.float64(self.evaluate_seconds / count)
-            metrics["acr_sizes"] = np.min([each.acr_sizes for each in self.evaluations])
+            if self._acr_sizes:
+                metrics["acr_sizes"] = np.min(self._acr_sizes)
             figures = [
-                {"acr": each.acr, **each.means, **each.auc_means} for each in self.evaluations
+                {"acr": each.acr, **each.means, **each.auc_means, **each.score_means}
+                for each in self.evaluations
             ]
             for name in figures[0]:
                 if not (values := [each[name] for each in figures if np.isfinite(each[name])]):
@@ -83,7 +91,7 @@ class Measurement:
         return {name: float(value) for name, value in metrics.items()}
 
     def label_means(self) -> dict[str, Floats]:
-        """Return each label's AUCs as means over the subset sizes."""
+        """Return each label's AUCs or R² as means over the subset sizes."""
         return {f"mean_{name}": defined_mean(each.T) for name, each in self.label_curves.items()}
 
 
@@ -128,11 +136,13 @@ def _score(result: Measurement, config: Config, part: Part, fit: Fit, max_featur
         evaluation = evaluate_ranking(
             fit.order,
             part.train.X,
-            part.train.Y,
+            part.train.targets,
             part.test.X,
-            part.test.Y,
+            part.test.targets,
             max_features,
             seed=config.split.seed,
+            sample_weight=part.train.row_weights,
+            test_weight=part.test.row_weights,
             **settings,
         )
     result.evaluate_seconds += time.perf_counter() - start

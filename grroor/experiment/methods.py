@@ -1,16 +1,22 @@
 """Build the selector and the classifier that a config describes, and name their keys."""
 
+import sys
 from collections.abc import Iterator
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from grroor._utils.versions import code_version
+from grroor.data.targets import Targets
 from grroor.errors import InputError, describe
-from grroor.evaluation import get_metric
+from grroor.evaluation import check_targets, get_metric, resolve_classifier
 from grroor.experiment.schema import Config, ConfigNode, flatten
 from grroor.experiment.wording import Keys, Wording, section_keys, speaking_in
 
 if TYPE_CHECKING:
+    from grroor.selection.settings import SelectionSettings
     from grroor.selectors import RankingSelector
 
 _SET_ELSEWHERE = ("random_state", "always", "feature_groups", "label_kinds")
@@ -24,7 +30,51 @@ def check_methods(config: Config) -> None:
     build_classifier(config.tuning.classifier, "tuning.classifier")
     build_classifier(config.selection.classifier, "selection.classifier")
     with speaking_in({"metric": ["selection.metric"]}):
-        get_metric(config.selection.metric)
+        if config.selection.metric != "auto":
+            get_metric(config.selection.metric)
+
+
+def suited_to(config: Config, targets: Targets) -> Config:
+    """Return the config with each ``auto`` classifier named, as these targets call for."""
+    sections = {name: getattr(config, name) for name in ("evaluation", "tuning")}
+    named = {
+        name: section.model_copy(update={"classifier": resolve_classifier("auto", targets)})
+        for name, section in sections.items()
+        if section.classifier == "auto"
+    }
+    return config.model_copy(update=named)
+
+
+def check_methods_take(config: Config, targets: Targets, *, tunes: bool, selects: bool) -> None:
+    """Refuse a selector, a classifier or a metric that cannot use these kinds of target."""
+    selector = build_selector(config, config.seed)
+    with speaking_in(selector_keys(config, selector)):
+        for stage in [selector, *selector.get_params().values()]:
+            if hasattr(stage, "check_targets"):
+                stage.check_targets(targets)
+    for name in ["evaluation"] * (config.split.name != "none") + ["tuning"] * tunes:
+        key = f"{name}.classifier"
+        with speaking_in({"classifier": [key]}):
+            check_targets(build_classifier(getattr(config, name).classifier, key), targets)
+    if selects:
+        with speaking_in(selection_keys(config, selector)):
+            selection_settings(config).checked(targets)
+
+
+def selection_settings(config: Config) -> "SelectionSettings":
+    """Return how the columns are to be chosen."""
+    from grroor.selection.settings import SelectionSettings
+
+    chosen = config.selection
+    return SelectionSettings(
+        **chosen.model_dump(exclude={"always", "classifier", "folds", "size"}),
+        size="auto" if chosen.size in ("default", None) else chosen.size,
+        classifier=build_classifier(chosen.classifier, "selection.classifier"),
+        n_folds=chosen.folds,
+        preprocess=config.preprocess.name,
+        keep=config.preprocess.keep,
+        seed=config.seed,
+    )
 
 
 def build_selector(config: Config, seed: int) -> "RankingSelector":
@@ -50,6 +100,7 @@ def build_classifier(chosen: str | ConfigNode, key: str) -> Any:
 
     from grroor.evaluation import check_classifier
 
+    _find_modules(chosen)
     try:
         classifier = instantiate(chosen, _convert_="all")
         check_classifier(classifier)
@@ -67,6 +118,7 @@ def method_settings(config: Config) -> ConfigNode:
 
 def version_of(*nodes: object) -> str:
     """Return a hash of grroor's code, and of the packages that these configs' targets are in."""
+    _find_modules(list(nodes))
     return code_version(*sorted({target for node in nodes for target in _targets(node)}))
 
 
@@ -113,6 +165,7 @@ def _build(
         if name not in _NOT_ARGUMENTS
     }
     keys = section_keys(key, arguments)
+    _find_modules(node)
     try:
         selector = resolve_name(node["_target_"])(*wrapped, **arguments)
     except (AttributeError, ImportError, TypeError, ValueError) as error:
@@ -156,6 +209,16 @@ def _targets(node: object) -> Iterator[str]:
         yield from _targets(value)
 
 
+def _find_modules(node: object) -> None:
+    """Let a target's module lie in the working folder, which an installed command skips."""
+    for package in {target.partition(".")[0] for target in _targets(node)} - sys.modules.keys():
+        here = str(Path.cwd())
+        if package and not find_spec(package) and PathFinder.find_spec(package, [here]):
+            sys.path.append(here)
+
+
 def _unbuilt(error: BaseException, key: str, keys: Keys) -> InputError:
     cause = Wording(keys)(error.note) if isinstance(error, InputError) else str(error)
+    if isinstance(error.__cause__ or error, ModuleNotFoundError):
+        cause = f"{error.__cause__ or error}: install it, or put it in the working folder."
     return InputError(f"Cannot build {key}: {' '.join(cause.split()) or describe(error)}")

@@ -11,44 +11,23 @@ from omegaconf import OmegaConf
 
 from grroor._utils.files import whole_file, write_text
 from grroor.data import spreadsheet_text, write_ranking, write_reduced
+from grroor.errors import Caution
 from grroor.experiment.datasets import Dataset, Part
 from grroor.experiment.fitting import Fit
+from grroor.experiment.folder import PROBABILITIES_FILE
 from grroor.experiment.measuring import Measurement, seeds_of, validation_fits
+from grroor.experiment.overrides import escaped
 from grroor.experiment.schema import Config
 from grroor.experiment.tasks import Task
+from grroor.experiment.wording import Wording
 from grroor.tracking import tags
 
-PROBABILITIES_FILE = "predicted_label_probabilities.csv"
-_RESULTS = (
-    *(
-        tags.RANKING_FILE,
-        tags.RANKINGS_FILE,
-        tags.LABELS_FILE,
-        tags.UNKNOWN_FILE,
-        tags.WINNERS_FILE,
-    ),
-    *(PROBABILITIES_FILE, "reduced.csv", "reduced_test.csv", "selection.json", "selection.html"),
-    *("scores.png", "curves.png", "convergence.png"),
-)
 _BARS = 25
-
-
-class EarlierFiles:
-    """The results that output folders held before this command wrote to them."""
-
-    def __init__(self, folders: Iterable[Path]) -> None:
-        paths = (folder / name for folder in folders for name in _RESULTS)
-        self._times = {path: path.stat().st_mtime_ns for path in paths if path.is_file()}
-
-    def remaining(self) -> list[Path]:
-        """Return those that it has not replaced."""
-        left = self._times.items()
-        return [path for path, time in left if path.is_file() and path.stat().st_mtime_ns == time]
 
 
 def write_config(folder: Path, config: Config) -> list[str]:
     """Write the resolved config."""
-    write_text(folder / tags.CONFIG_FILE, OmegaConf.to_yaml(config.model_dump()))
+    write_text(folder / tags.CONFIG_FILE, OmegaConf.to_yaml(escaped(config.model_dump())))
     return [tags.CONFIG_FILE]
 
 
@@ -79,6 +58,24 @@ def write_user_data(folder: Path, config: Config, dataset: Dataset, fit: Fit) ->
                 write_reduced(folder / name, dataset.as_ranked(table), top)
     if len(fit.label_probabilities):
         _write_probabilities(folder / PROBABILITIES_FILE, dataset, fit)
+
+
+def reduced_cautions(config: Config, part: Part, fit: Fit) -> list[str]:
+    """Warn if ``output.reduced``, which counts features, gives fewer columns, or part of one."""
+    count, codes = config.output.reduced, part.train.feature_groups[fit.order]
+    if not count:
+        return []
+    columns = list(dict.fromkeys(codes.tolist()))[:count]
+    if (needed := int(np.flatnonzero(np.isin(codes, columns))[-1]) + 1) <= count:
+        return []
+    template = (
+        "output.reduced={count} counts features, and a column of categories has several, so "
+        "reduced.csv draws on {n_columns:,} of your columns. For the top {wanted:,} whole, set "
+        "output.reduced={needed}, or use kept.csv with `size={wanted}`."
+    )
+    sizes = {"n_columns": len(set(codes[:count])), "wanted": len(columns), "needed": needed}
+    note = Caution("reduced_counts_features", template, count=count, **sizes)
+    return [Wording({"size": ["selection.size"]})(note)]
 
 
 def write_scores(folder: Path, task: Task, dataset: Dataset, result: Measurement) -> list[str]:

@@ -1,5 +1,6 @@
 """Hydra's command-line overrides: read them, write them, and join them into commands."""
 
+import re
 import shlex
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from grroor.errors import InputError
 
 _METHOD_PREFIXES = ("solver.", "refine.")
 _LITERALS = ("null", "true", "false", "inf", "nan")
+_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_.*/-]*")
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,20 @@ class Axis:
 
 
 class Command(BaseModel):
-    """Turns a run's overrides into the shell command that makes it as a single run."""
+    """Turns a run's overrides into the shell command that makes it as a single run.
+
+    ``spellings`` has the short form's words for the overrides that were given that way.
+    """
 
     program: list[str]
     omitted: list[str] = []
     added: list[str] = []
+    spellings: dict[str, list[str]] = {}
 
     def line(self, overrides: list[str]) -> str:
-        return shlex.join([*self.program, *without(overrides, *self.omitted), *self.added])
+        kept = without(overrides, *self.omitted)
+        words = [word for each in kept for word in self.spellings.get(each, [each])]
+        return shlex.join([*self.program, *words, *self.added])
 
 
 def parse_axes(overrides: list[str], loader: ConfigLoader | None = None) -> list[Axis]:
@@ -78,13 +86,27 @@ def with_settings(overrides: list[str], settings: dict[str, Any]) -> list[str]:
 def format_value(value: object) -> str:
     """Return a value as an override spells it."""
     if isinstance(value, str):
-        is_word = value.isascii() and value.isidentifier() and value.lower() not in _LITERALS
+        is_word = _PLAIN.fullmatch(value) and value.lower() not in _LITERALS
         return value if is_word else QuotedString(value, Quote.double).with_quotes()
     if isinstance(value, list | tuple):
         return f"[{','.join(map(format_value, value))}]"
     if isinstance(value, dict):
         return "{" + ",".join(f"{key}:{format_value(each)}" for key, each in value.items()) + "}"
     return "null" if value is None else str(value).lower()
+
+
+def literal(value: object) -> str:
+    """Return a user's value as an override spells it, so that no ``${`` in it is interpolated."""
+    return format_value(escaped(value))
+
+
+def escaped(value: Any) -> Any:
+    """Return a value whose texts OmegaConf resolves to just what they are."""
+    if isinstance(value, str):
+        return re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
+    if isinstance(value, dict):
+        return {key: escaped(each) for key, each in value.items()}
+    return list(map(escaped, value)) if isinstance(value, list | tuple) else value
 
 
 def _parse(text: str, loader: ConfigLoader | None) -> Axis:
@@ -100,5 +122,5 @@ def _parse(text: str, loader: ConfigLoader | None) -> Axis:
         values = parsed.sweep_string_iterator() if parsed.is_discrete_sweep() else []
         choices = [f"{parsed.get_key_element()}={value}" for value in values]
         if parsed.is_discrete_sweep() and not choices:
-            raise InputError(f"{text} gives no value: --help lists each group's options.")
+            raise InputError(f"{text} gives no value: --help-all lists each group's options.")
     return Axis(key_of(text), text, choices, parsed)

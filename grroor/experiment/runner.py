@@ -2,24 +2,31 @@
 
 from math import isfinite
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from grroor._utils.cache import use_cache
-from grroor._utils.console import show
+from grroor._utils.console import say, show
 from grroor._utils.progress import report_progress
-from grroor.errors import InputError
-from grroor.experiment import outputs, summary
+from grroor._utils.startup import announce_compiling
+from grroor.errors import Caution, InputError
+from grroor.experiment import answer, methods, outputs, summary
 from grroor.experiment.datasets import Dataset, LastDataset
 from grroor.experiment.fitting import array_cache, fit_ranking
+from grroor.experiment.folder import set_aside
 from grroor.experiment.measuring import (
     Measurement,
     measure_on_test,
     measure_on_validation,
     seeds_of,
 )
+from grroor.experiment.overrides import key_of
 from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, dataset_input, safe_names
 from grroor.tracking import tags
 from grroor.tracking.records import Record
 from grroor.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from grroor.selection.result import Selection
 
 # With more labels, their metrics would crowd the rest out of MLflow's lists.
 _MOST_LABEL_METRICS = 50
@@ -30,10 +37,18 @@ class Run:
     """A task on its way to an outcome. If ``shown``, each result is printed as soon as it is safe.
 
     A step adds to ``metrics``, ``notes`` and ``record.artifacts``, and then calls ``keep``.
+    With ``sets_aside``, an earlier run's files are moved out of the folder, not replaced.
     """
 
-    def __init__(self, task: Task, tracker: Tracker, *, shown: bool = False) -> None:
-        self.task, self.shown, self._tracker = task, shown, tracker
+    def __init__(
+        self, task: Task, tracker: Tracker, *, shown: bool = False, sets_aside: bool = False
+    ) -> None:
+        self.task, self._tracker, self._sets_aside = task, tracker, sets_aside
+        self._shows_answer = shown and task.answers_user
+        self._shows_all = shown and not task.answers_user
+        self._room = answer.LINES
+        self._found: Selection | None = None
+        self._earlier: Path | None = None
         self.metrics: dict[str, float] = dict(task.tuned or {})
         chosen_on_test = task.tuned is not None and task.config.select_on == "test"
         self.notes = [TEST_SELECTION_NOTE] * chosen_on_test
@@ -54,6 +69,7 @@ class Run:
             run_id=self.record.run_id,
             metrics=self.metrics,
             notes=self.notes,
+            headline=self.record.tags.get(tags.HEADLINE, ""),
             error=self.record.tags.get(tags.ERROR),
         )
 
@@ -64,13 +80,26 @@ class Run:
             f"Fit {min(len(result.fits) + 1, total)} of {total}, " if result and total > 1 else ""
         )
 
+    def guide(self, here: Path) -> list[str]:
+        """Say what the files of a finished run are for, seen from ``here``."""
+        assert self.task.folder is not None
+        lines = []
+        if self._found is not None:
+            lines = answer.guide_lines(self.task.folder, here, can_apply=self._found.size > 0)
+        if self._earlier is not None:
+            place = self._earlier.relative_to(self.task.folder)
+            lines.insert(0, f"  The results that were there are now in {place}.")
+        return lines
+
     def execute(self, datasets: LastDataset) -> None:
         """Do the work. A failure is recorded, and then raised."""
-        task, config = self.task, self.task.config
-        with self._tracker.track(self.record), use_cache(array_cache(config.cache)):
-            if task.folder:
-                self.record.artifacts += outputs.write_config(task.folder, config)
+        announce_compiling(say)
+        with self._tracker.track(self.record), use_cache(array_cache(self.task.config.cache)):
             dataset = self._load(datasets)
+            task, config = self.task, self.task.config
+            if task.folder:
+                self._earlier = set_aside(task.folder) if self._sets_aside else None
+                self.record.artifacts += outputs.write_config(task.folder, config)
             if task.on_validation:
                 result = measure_on_validation(config, dataset)
                 self.notes += result.ranking_notes + result.evaluation_notes
@@ -100,9 +129,17 @@ class Run:
         dataset = datasets.get(task.config)
         if task.dataset_hash not in ("", dataset.hash):
             raise InputError("The data changed while the sweep ran: run the sweep again.")
-        self.record.tags[tags.DATASET_HASH] = dataset.hash
+        targets = dataset.source.train.targets
+        config = methods.suited_to(task.config, targets)
+        self.task = task = task.model_copy(update={"config": config})
+        self.record.tags |= task.run_tags() | {tags.DATASET_HASH: dataset.hash}
+        self.record.params = task.run_params()
         self.record.datasets = [dataset_input(task.config, dataset.hash, _size(dataset))]
         self.record.set_description(f"Rerun: {task.command}")
+        if self._shows_answer:
+            show(*(lines := answer.reading_lines(config, dataset.source)))
+            self._room -= len(lines)
+        methods.check_methods_take(config, targets, tunes=False, selects=task.selects_columns)
         return dataset
 
     def _rank(self, dataset: Dataset) -> Measurement:
@@ -111,15 +148,17 @@ class Run:
         result = Measurement(part, fit)
         self.notes += result.ranking_notes
         if config.output.label_probabilities and not len(fit.label_probabilities):
-            self.notes.append(
+            template = (
                 "No label probabilities are written: that takes unknown training labels, and a "
                 "solver that predicts them, such as grroor."
             )
+            self.notes.append(Caution("no_probabilities", template))
+        self.notes += outputs.reduced_cautions(config, part, fit)
         self._describe(result)
         if task.folder:  # Before the evaluation, whose failure must not cost the ranking.
             self.record.artifacts += outputs.write_ranked(task.folder, part, fit)
         self.keep()
-        if self.shown:
+        if self._shows_all:
             summary.show_ranking(task, result, self.notes)
         if task.folder and task.role != tags.POINT:
             outputs.write_user_data(task.folder, config, dataset, fit)
@@ -140,39 +179,46 @@ class Run:
         """Take the steps that only a single run or a winner pays for."""
         task = self.task
         assert task.folder is not None
-        if task.config.tuning.also_validate and "val_acr" not in self.metrics:
+        if task.config.tuning.also_validate and not task.tuned:
             folds = measure_on_validation(task.config, dataset)
             self.metrics = folds.metrics(validation=True, repeated=False) | self.metrics
         self.record.artifacts += outputs.write_unknown_counts(task.folder, dataset)
         self.record.artifacts += outputs.write_scores(task.folder, task, dataset, result)
         self.keep()
-        if self.shown:
+        if self._shows_all:
             summary.show_metrics(task, result, self.metrics)
         if task.selects_columns:
-            self._select(dataset, result, task.folder)
+            self._select(dataset, result)
 
-    def _select(self, dataset: Dataset, result: Measurement, folder: Path) -> None:
+    def _select(self, dataset: Dataset, result: Measurement) -> None:
         from grroor.experiment import selecting  # Slow to import.
 
+        task, is_shown = self.task, self._shows_answer or self._shows_all
+        # Those of the evaluation are about the paper's metrics, not about the selection.
+        notes = [note for note in self.notes if note not in result.evaluation_notes]
         try:
-            found = selecting.select(self.task.config, dataset, result.ranking)
+            found = self._found = selecting.select(task.config, dataset, result.ranking)
         except InputError as error:
-            if self.task.config.selection.size != "default":
+            if task.config.selection.size != "default":
                 raise
             # A step that nobody asked for must not fail a run that has its ranking.
-            self.notes.append(f"No selection was made. {error}")
-            show("", f"Note: {self.notes[-1]}")
+            self.notes.append(cause := f"No selection was made. {error}")
+            names = [each.name for each in summary.ranked_columns(result)]
+            lines = answer.ranking_lines(names, cause, notes * self._shows_answer, self._room)
         else:
             self.notes += found.notes
             self.metrics |= selecting.metrics(found)
-            notes = [note for note in self.notes if note not in result.evaluation_notes]
-            self.record.artifacts += selecting.write_files(self.task, found, dataset, notes)
+            self.record.artifacts += selecting.write_files(
+                task, found, dataset, notes + found.notes
+            )
+            self.record.tags[tags.HEADLINE] = found.headline
             self._describe(result, found.headline)
-            if self.shown:
-                selecting.show_selection(found, folder)
-            else:
-                self.notes.append(found.headline)
+            top = task.config.output.top if "output.top" in map(key_of, task.overrides) else None
+            unseen = notes * self._shows_answer + found.notes
+            lines = answer.selection_lines(found, unseen, self._room, top)
         self.keep()
+        if is_shown:
+            show(*lines)
 
     def _describe(self, result: Measurement, *answer: str) -> None:
         top = ", ".join(each.name for each in summary.ranked_columns(result)[:_DESCRIBED_COLUMNS])

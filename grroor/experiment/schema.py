@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from grroor.errors import InputError
-from grroor.experiment.wording import Wording, data_keys
+from grroor.experiment.wording import Wording, data_keys, setting
 from grroor.tracking.tags import DEFAULT_EXPERIMENT
 
 # A command line turns a name such as 2024 into a number.
@@ -29,7 +29,7 @@ ConfigNode = dict[str, Any]
 
 
 def _checked_classifier(value: object) -> object:
-    names = ("mlknn", "binary_relevance", "random_forest")
+    names = ("auto", "mlknn", "boosted_trees", "binary_relevance", "random_forest")
     if value in names or (isinstance(value, dict) and isinstance(value.get("_target_"), str)):
         return value
     raise ValueError(f"it should be {', '.join(names)}, or a mapping with a _target_")
@@ -53,6 +53,12 @@ def _checked_rows(value: object) -> object:
     if (type(value) is int and value >= 20) or value in ("auto", None):
         return value
     raise ValueError("it should be auto, 20 or more, or null for all rows")
+
+
+def _checked_repeats(value: object) -> object:
+    if (type(value) is int and value > 0) or value == "auto":
+        return value
+    raise ValueError("it should be auto, or 1 or more")
 
 
 def _as_list(value: object) -> object:
@@ -145,12 +151,13 @@ class Evaluating(Section):
 
 class Selecting(Section):
     size: Annotated[str | int | float | None, BeforeValidator(_checked_size)] = "default"
-    classifier: Classifier = "random_forest"
-    metric: Text = "macro_roc_auc"
+    classifier: Classifier = "boosted_trees"
+    metric: Text = "auto"
     tolerance: Annotated[float, Field(ge=0)] | None = None
     label_tolerance: Annotated[float, Field(ge=0, le=1)] = 0.05
     folds: TwoOrMore = 5
-    n_resamples: NonNegativeInt = 20
+    n_repeats: Annotated[str | int, BeforeValidator(_checked_repeats)] = "auto"
+    n_resamples: NonNegativeInt = 10
     max_rows: Annotated[str | int | None, BeforeValidator(_checked_rows)] = "auto"
     always: Annotated[list[Text], BeforeValidator(_as_list)] = []
 
@@ -252,11 +259,11 @@ def parse_config(settings: Any) -> Config:
         path = path[:1] + path[2:]
     key = ".".join(map(str, path))
     if fault["type"] == "extra_forbidden":
-        raise InputError(f"There is no setting {key}: --help lists those there are.")
+        raise InputError(f"There is no setting {key}: --help-all lists those there are.")
     if fault["type"] in ("missing", "union_tag_not_found"):
         raise InputError(f"{key} is not set: give it a value.")
     reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
-    raise InputError(f"{key} is {fault['input']!r}: {reason}.")
+    raise InputError(f"{setting(key)} is {fault['input']!r}: {reason}.")
 
 
 def flatten(settings: ConfigNode, prefix: str = "") -> Iterator[tuple[str, Any]]:

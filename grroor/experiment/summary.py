@@ -2,24 +2,30 @@
 
 import shlex
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from grroor._utils.console import say, show
-from grroor._utils.text import shortened
-from grroor.errors import public_uri
-from grroor.evaluation import AUC_CURVES, CURVES
+from grroor._utils.text import short_names, wrapped
+from grroor.errors import Caution, public_uri
+from grroor.evaluation import AUC_CURVES, CURVES, SCORE_CURVES
+from grroor.experiment.answer import WIDTH
+from grroor.experiment.folder import PROBABILITIES_FILE, EarlierFiles
 from grroor.experiment.measuring import Measurement
-from grroor.experiment.outputs import PROBABILITIES_FILE, EarlierFiles
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import tags
 from grroor.tracking.store import database_path, runs_link
 from grroor.tracking.tracker import Tracker
 
 _MOST_LISTED = 10
-_WINNER_METRICS = ("val_acr", "acr", "mean_average_precision", "mean_macro_roc_auc")
+_VALIDATION_METRICS = ("val_acr", "val_mean_r2", "val_mean_mixed_score")
+_WINNER_METRICS = (
+    *_VALIDATION_METRICS,
+    *("acr", "mean_average_precision", "mean_macro_roc_auc", "mean_r2", "mean_mixed_score"),
+)
 
 
 class Column(NamedTuple):
@@ -60,7 +66,7 @@ def show_ranking(task: Task, result: Measurement, notes: list[str]) -> None:
     ranked = f"{len(fit.order):,} {kind}"
     if len(columns) < len(fit.order):
         kind, ranked = "columns", f"{len(columns):,} columns ({ranked})"
-    n_rows, n_labels = result.part.train.Y.shape
+    n_rows, n_labels = len(result.part.train.Y), len(result.part.train.targets.layout)
     lines = [
         f"{task.name}: ranked {ranked} on {n_rows:,} rows "
         f"and {n_labels:,} label{'s' * (n_labels > 1)} in {fit.seconds:.2f} s",
@@ -79,8 +85,8 @@ def show_ranking(task: Task, result: Measurement, notes: list[str]) -> None:
 def show_metrics(task: Task, result: Measurement, metrics: dict[str, float]) -> None:
     """Print the test metrics, the labels that are predicted worst, and the evaluation's notes."""
     config, test = task.config, result.part.test
-    if "val_acr" in metrics:
-        show("", f"On {config.tuning.folds} training folds: val_acr {_figure(metrics, 'val_acr')}")
+    for name in [name for name in _VALIDATION_METRICS if name in metrics]:
+        show("", f"On {config.tuning.folds} training folds: {name} {_figure(metrics, name)}")
     if not result.evaluations:
         return
     rows = f"{len(test.Y):,} test rows" if test else f"{config.split.n_folds} folds"
@@ -88,28 +94,38 @@ def show_metrics(task: Task, result: Measurement, metrics: dict[str, float]) -> 
         rows += f" and {n_seeds} seeds"
     elif config.repeats > 1:
         rows += " (fitted once: the method is not random)"
-    names = [name for curve in (*CURVES, *AUC_CURVES) if (name := f"mean_{curve}") in metrics]
+    curves = (*CURVES, *AUC_CURVES, *SCORE_CURVES)
+    figures = [
+        f"  {name:23} {_figure(metrics, name)}"
+        for curve in curves
+        if (name := f"mean_{curve}") in metrics
+    ]
+    if "acr" in metrics:
+        figures.append(
+            f"  {'acr':23} {_figure(metrics, 'acr')}  (ACR: Hamming plus ranking loss, summed over "
+            f"the top 1 to {metrics['acr_sizes']:g}; lower is better)"
+        )
     show(
         "",
         f"{config.evaluation.classifier_name} on {rows}, "
         f"mean over the top 1 to {result.sizes[-1]} features",
-        *(f"  {name:23} {_figure(metrics, name)}" for name in names),
-        f"  {'acr':23} {_figure(metrics, 'acr')}  (ACR: Hamming plus ranking loss, summed over "
-        f"the top 1 to {metrics['acr_sizes']:g}; lower is better)",
-        *_label_rows(result),
+        *figures,
+        *_label_rows(result, ["mean_roc_auc", "mean_pr_auc"]),
+        *_label_rows(result, ["mean_r2"]),
         *_noted(result.evaluation_notes),
     )
 
 
-def show_winner(task: Task, outcome: Outcome, n_points: int) -> None:
+def show_winner(task: Task, outcome: Outcome, n_points: int, criterion: str) -> None:
     """Print a winner, how it was chosen, its metrics, and the command that reruns it."""
-    basis = "val_acr" if task.config.select_on == "validation" else "acr on the TEST part"
+    basis = criterion + " on the TEST part" * (task.config.select_on == "test")
     choice = f"of {n_points:,} points, by {basis}" if n_points else "nothing to tune"
     metrics = outcome.metrics
     figures = [f"{name} {_figure(metrics, name)}" for name in _WINNER_METRICS if name in metrics]
     lines = [
         *[", ".join(figures)] * bool(figures),
         *_noted(outcome.notes),
+        *filter(None, [outcome.headline]),
         f"Rerun: {task.command}",
     ]
     show("", f"{task.name} ({choice})", *(f"  {line}" for line in lines))
@@ -123,26 +139,29 @@ def show_failures(failures: list[str]) -> None:
         say(f"Error: {count:,} run{'s' * (count > 1)} failed. The same command retries only those.")
 
 
-def show_places(tracker: Tracker, experiment: str, earlier: EarlierFiles, here: Path) -> bool:
+def show_places(
+    tracker: Tracker, experiment: str, earlier: EarlierFiles, here: Path, guide: Sequence[str] = ()
+) -> bool:
     """Print where the results are, seen from ``here``, and return whether MLflow has them all."""
     folder = tracker.output.relative_to(here) if here in tracker.output.parents else tracker.output
-    show("", f"Files:  {folder}")
+    show("", f"Files:  {folder}", *guide)
     left = earlier.remaining()
     if (predictions := tracker.output / PROBABILITIES_FILE).exists() and predictions not in left:
         show(f"        {PROBABILITIES_FILE} holds predictions, not observed labels")
     if left:
         names = [str(path.relative_to(tracker.output)) for path in left]
-        show(f"Note: these files there are from an earlier run, not this one: {_listed(names)}")
+        stale = f"Note: these files there are from an earlier run, not this one: {_listed(names)}"
+        show(*wrapped(stale, WIDTH, 2, hanging="  "))
     if cause := tracker.unlogged_cause():
         say(
             f"Error: MLflow at {public_uri(tracker.uri)} did not take everything ({cause}). "
-            f"Log it later with: python -m grroor.experiment.upload {shlex.quote(str(folder))}"
+            f"Log it later with: grroor upload {shlex.quote(str(folder))}"
         )
         return False
     way = f"at {public_uri(tracker.uri)}"
     if database_path(tracker.uri):
         in_checkout = (here / "run.py").exists() and (here / "Makefile").exists()
-        way = f"open it with: {'make ui' if in_checkout else 'python -m grroor.experiment.ui'}"
+        way = f"open it with: {'make ui' if in_checkout else 'grroor ui'}"
     elif tracker.uri.startswith(("http://", "https://")):
         way = f"at {runs_link(public_uri(tracker.uri), tracker.experiment_id(experiment))}"
     show(f"MLflow: experiment {experiment!r}; {way}")
@@ -182,19 +201,20 @@ def _pairs(result: Measurement) -> list[str]:
     return [f"{names[one]} with {names[other]}" for one, other in pairs if one != other]
 
 
-def _label_rows(result: Measurement) -> list[str]:
-    means, labels = result.label_means(), result.part.train.label_names
-    roc = means["mean_roc_auc"]
-    scored = [at for at in np.argsort(roc, kind="stable") if np.isfinite(roc[at])]
+def _label_rows(result: Measurement, names: list[str]) -> list[str]:
+    """List the labels for which the first of these metrics is defined."""
+    means = {name: values for name, values in result.label_means().items() if name in names}
+    labels, first = short_names(result.part.train.label_names, 48), means.get(names[0], np.empty(0))
+    scored = [at for at in np.argsort(first, kind="stable") if np.isfinite(first[at])]
     if len(labels) < 2 or not scored:
         return []
     shown = scored[:_MOST_LISTED]
     title = "By label, worst first"
-    if len(shown) < len(labels):
-        title += f" ({len(shown)} of {len(labels):,}; all are in {tags.LABELS_FILE})"
+    if len(shown) < len(scored):
+        title += f" ({len(shown)} of {len(scored):,}; all are in {tags.LABELS_FILE})"
     rows = [
         "".join(f"  {values[at]:{len(name)}.4f}" for name, values in means.items())
-        + f"  {shortened(labels[at], 60)}"
+        + f"  {labels[at]}"
         for at in shown
     ]
     return ["", title, f"  {'  '.join(means)}  label", *rows]
@@ -206,7 +226,7 @@ def _figure(metrics: dict[str, float], name: str) -> str:
 
 
 def _noted(notes: list[str]) -> list[str]:
-    return [f"Note: {note}" for note in notes]
+    return [f"{'Caution' if isinstance(note, Caution) else 'Note'}: {note}" for note in notes]
 
 
 def _listed(names: list[str], separator: str = ", ") -> str:

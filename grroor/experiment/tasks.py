@@ -22,6 +22,7 @@ TEST_SELECTION_NOTE = (
 )
 _NOT_NAMED = ("hydra", "sweep", "study", "tuning", "select_on", "output", "tracking", "cache")
 _IN_NAME_ALREADY = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
+_READING = ("dataset.labels", "dataset.weight", "split.group", "split.time")
 
 
 class Task(BaseModel):
@@ -50,22 +51,31 @@ class Task(BaseModel):
     @property
     def draws_figures(self) -> bool:
         figures = self.config.output.figures
-        return self.role == tags.SINGLE if figures is None else figures
+        return self.role == tags.SINGLE and not self.answers_user if figures is None else figures
 
     @property
     def selects_columns(self) -> bool:
         size, dataset = self.config.selection.size, self.config.dataset
         if size != "default":
             return size is not None
-        return self.role == tags.SINGLE and (dataset.source == "file" or dataset.name == "digits")
+        if dataset.source == "file":
+            return self.role != tags.POINT
+        return self.role == tags.SINGLE and dataset.name == "digits"
+
+    @property
+    def answers_user(self) -> bool:
+        """Whether its result is the selection from a user's file, not the paper's metrics."""
+        return self.config.dataset.source == "file" and self.selects_columns
 
     @property
     def name(self) -> str:
         """The data set, the method, and what else the command changed."""
+        is_count = isinstance(self.config.selection.size, int | float)
+        unnamed = (*_NOT_NAMED, *["selection.size"] * (not is_count))
+        # MLflow shows a name's start, and runs on one file mostly read it alike.
+        typed = sorted(without(self.overrides, *unnamed), key=lambda each: key_of(each) in _READING)
         changes = [
-            override.removeprefix("solver.")
-            for override in without(self.overrides, *_NOT_NAMED, "selection.size")
-            if key_of(override) not in _IN_NAME_ALREADY
+            each.removeprefix("solver.") for each in typed if key_of(each) not in _IN_NAME_ALREADY
         ]
         if self.role != tags.SINGLE and self.config.select_on == "test":
             changes.append("select_on=test")
@@ -116,6 +126,7 @@ class Outcome(BaseModel):
     run_id: str | None = None
     metrics: dict[str, float] = {}
     notes: list[str] = []
+    headline: str = ""  # Of its selection, if it made one.
     error: str | None = None
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from grroor.errors import InputError, Note, in_python, worded
-from grroor.experiment.overrides import format_value
+from grroor.experiment.overrides import literal
 
 # Each Python parameter's config keys: two if a wrapper and its selector share a name.
 Keys = Mapping[str, list[str]]
@@ -77,7 +77,7 @@ def setting(key: str, *value: object) -> str:
     if _uses_flags.get() and key in FLAGS and None not in value:
         parts = value[0] if value and isinstance(value[0], list | tuple) else value
         return shlex.join([FLAGS[key], *map(str, parts)])
-    return shlex.quote(f"{key}={format_value(value[0])}") if value else key
+    return shlex.quote(f"{key}={literal(value[0])}") if value else key
 
 
 @dataclass

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
@@ -24,11 +24,12 @@ if TYPE_CHECKING:
 ABANDONED = "Its process ended without a word: it was killed, or ran out of memory or time."
 _VIEW_NAME = "grroor"
 _VIEW_TAG = f"mlflow.sharedViewState.{_VIEW_NAME}"
-_VIEW = {
+_VIEW: dict[str, Any] = {
     "orderByKey": "metrics.`acr`",
     "orderByAsc": True,
     "selectedColumns": [
         "attributes.`Dataset`",
+        *(f"metrics.`selection_{name}`" for name in ("size", "size_low", "size_high", "score")),
         *(f"metrics.`{name}`" for name in ("acr", "mean_average_precision", "val_acr")),
     ],
 }
@@ -153,7 +154,12 @@ def runs_link(server: str, experiment: str) -> str:
 def add_view(client: "MlflowClient", experiment: "Experiment") -> None:
     """Save a list of runs with metrics, lowest ACR first: a link alone cannot choose columns."""
     with suppress(Exception):  # The store may be read-only, and a view is no result.
-        if _VIEW_TAG not in experiment.tags:
+        # A view that the user has changed stays; one that version 0.2 saved gains the selection.
+        columns = [name for name in _VIEW["selectedColumns"] if "selection_" not in name]
+        if experiment.tags.get(_VIEW_TAG) in (
+            None,
+            json.dumps(_VIEW | {"selectedColumns": columns}),
+        ):
             client.set_experiment_tag(experiment.experiment_id, _VIEW_TAG, json.dumps(_VIEW))
 
 

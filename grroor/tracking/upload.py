@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def main(arguments: list[str] | None = None) -> int:
     """Upload the folder that the command line names, and return the exit status."""
     parser = argparse.ArgumentParser(
-        "python -m grroor.experiment.upload",
+        "grroor upload",
         description="Log the runs that MLflow could not take when they were made.",
     )
     parser.add_argument("folder", type=Path, help="the output folder of the run or sweep")

@@ -28,6 +28,15 @@ REFUSALS = [
     (["dataset=file", "dataset.path=a.csv", "dataset.decimal=dash"], "dataset.decimal is 'dash'"),
     (["dataset=file", "dataset.path=my (1).csv"], "quote"),
     (["solver.lam=1,2"], "add -m"),
+    (["dataset.path=a.csv"], "add dataset=file, or run grroor FILE"),
+    (["path=a.csv"], "name the file first"),
+    (["dataset=a.csv"], "run: grroor a.csv"),
+    (["target=y"], "use --labels, or set dataset.labels"),
+    (["--target", "y"], "use --labels"),
+    (["lam=1"], "set solver.lam"),
+    (["yeast"], "write dataset=yeast"),
+    (["--labels", "y"], "give its file"),
+    (["my", "file.csv"], "Quote a name with spaces"),
     (["-m", "solver.lam=1,-1"], "solver.lam is -1"),
     (["-m", "solver.lam=interval(1,2)"], "sweep=optuna"),
     (["-m", "solver.lam=1,2", "split=folds"], "would see test labels"),
@@ -76,7 +85,7 @@ def test_help_and_config_errors_load_neither_mlflow_nor_numba(tmp_path):
         finally:
             print("command:", {"mlflow", "numba"} & set(sys.modules))
     """
-    command = [sys.executable, "-c", script, "--help"]
+    command = [sys.executable, "-c", script, "--help-all"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     for text in ("library: set()", "dataset: bibtex", "command: set()"):
         assert text in printed.stdout

@@ -46,7 +46,7 @@ def test_the_default_run_logs_and_prints_what_the_library_computes(workspace):
     assert OmegaConf.create(workspace.artifact(run, "config.yaml").decode()).solver.lam == 10
     for figure in ("curves", "convergence", "scores"):
         assert workspace.artifact(run, f"{figure}.png").startswith(b"\x89PNG")
-    for text in (train.feature_names[selector.order_[0]], f"{expected.acr:.4f}", "experiment.ui"):
+    for text in (train.feature_names[selector.order_[0]], f"{expected.acr:.4f}", "grroor ui"):
         assert text in workspace.out
     printed = dict(re.findall(r"^  ([a-z_1]+) +(\d\S+)", workspace.out, re.MULTILINE))
     assert len(printed) == 10

@@ -113,7 +113,7 @@ def test_work_outlives_the_server_and_is_logged_later(workspace, start_server, m
     server = start_server()
     during_fit(monkeypatch, 5, server.stop)
     assert workspace.run(*SWEEP) == 1
-    assert "grroor.experiment.upload" in workspace.err.splitlines()[-1]
+    assert "grroor upload" in workspace.err.splitlines()[-1]
     assert "solver.noise=0" in workspace.out
     sweep_folder = workspace.output()
     assert workspace.run(*PROBE) == 1

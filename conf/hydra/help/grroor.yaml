@@ -1,11 +1,12 @@
+# What --help-all prints.
 app_name: grroor
-header: "grroor ranks the features of multi-label data, and logs each run to MLflow."
+header: "Every setting of grroor. --help has the short form."
 footer: "--hydra-help lists Hydra's own options."
 template: |
   ${hydra.help.header}
 
+    grroor my.csv --help-all     also lists the settings for reading a file
     grroor dataset=yeast solver.lam=10
-    grroor dataset=file dataset.path=my.csv 'dataset.labels=[spam,urgent]'
     grroor -m dataset=yeast,image solver=grroor,scls
     grroor -m sweep=quick dataset=yeast
 

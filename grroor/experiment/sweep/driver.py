@@ -7,14 +7,14 @@ from pathlib import Path
 from omegaconf import DictConfig, OmegaConf
 
 from grroor._utils.cache import content_key
-from grroor._utils.console import FAILED, status_line
+from grroor._utils.console import FAILED, say, status_line
 from grroor._utils.files import write_text
 from grroor.errors import InputError, describe, public_uri
 from grroor.experiment import summary
 from grroor.experiment.composition import Composer, output_folder
+from grroor.experiment.folder import EarlierFiles, check_inputs_are_safe, holds_sweep, set_aside
 from grroor.experiment.methods import method_settings
-from grroor.experiment.outputs import EarlierFiles
-from grroor.experiment.overrides import Axis
+from grroor.experiment.overrides import Axis, without
 from grroor.experiment.sweep import planning, searching
 from grroor.experiment.sweep.launching import Launcher
 from grroor.experiment.sweep.scheduling import Scheduler
@@ -31,11 +31,17 @@ class _FailedRunsError(InputError):
     """Marks the parent as failed once all else is done."""
 
 
-def run_sweep(hydra: Composer, composed: DictConfig, typed: list[Axis]) -> int:
+def run_sweep(
+    hydra: Composer, composed: DictConfig, typed: list[Axis], *, sets_aside: bool = False
+) -> int:
     """Plan and check the sweep, run what is missing, print it, and return the exit status."""
     sweep = _Sweep(hydra, composed, typed)
     tracker, failures = sweep.tracker, sweep.scheduler.failures
-    earlier = EarlierFiles({tracker.output / folder for folder in [Path(), *sweep.folders]})
+    folders = {tracker.output / folder for folder in [Path(), *sweep.folders]}
+    if sets_aside and not holds_sweep(tracker.output, without([a.text for a in typed], "hydra")):
+        for place in filter(None, map(set_aside, folders)):
+            say(f"Earlier results are now in {place}.")
+    earlier = EarlierFiles(folders)
     with hydra.multirun(typed, tracker.output):
         try:
             sweep.run()
@@ -63,6 +69,8 @@ class _Sweep:
             searching.search_space(problem, axes) if is_search else [] for problem in self._problems
         ]
         self.folders = _winner_folders(self._problems)
+        for problem, folder in zip(self._problems, self.folders, strict=True):
+            check_inputs_are_safe(output / folder, problem.base.config)
         self.tracker = Tracker(tracking_uri(), output)
         self.record = _parent_record(self._problems, hydra.program, typed, output)
         launcher = Launcher(hydra, composed, self.tracker)

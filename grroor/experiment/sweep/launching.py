@@ -220,6 +220,7 @@ def stored_outcome(run: "Run") -> Outcome:
         run_id=run.info.run_id,
         metrics={name: value for name, value in run.data.metrics.items() if _is_summary(name)},
         notes=run.data.tags.get(tags.NOTES, "").splitlines(),
+        headline=run.data.tags.get(tags.HEADLINE, ""),
         error=None if run.info.status == "FINISHED" else run.data.tags.get(tags.ERROR, ABANDONED),
     )
 

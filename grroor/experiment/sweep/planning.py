@@ -9,6 +9,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from grroor._utils.cache import use_cache
+from grroor.data.targets import Targets
 from grroor.errors import InputError
 from grroor.experiment.composition import Composer, overrides_of, refers_to_method, resolve
 from grroor.experiment.datasets import load_source, source_hash
@@ -74,16 +75,21 @@ def plan_problems(
 def hash_datasets(problems: list[TuningProblem]) -> None:
     """Read each data set once, which also fills the cache for the workers."""
     hashes: dict[str, str] = {}
+    targets: dict[str, Targets] = {}
     for problem in problems:
         config = problem.base.config
         read_with: Any = {"dataset": True, "split": {"group", "time"}}
         if (key := config.model_dump_json(include=read_with)) not in hashes:
             try:
                 with use_cache(array_cache(config.cache)):
-                    hashes[key] = source_hash(load_source(config))
+                    source = load_source(config)
+                hashes[key], targets[key] = source_hash(source), source.train.targets
+                del source  # The next need not fit beside it.
             except InputError:  # The problem's one run will record the cause; the others go on.
                 hashes[key] = ""
         problem.dataset_hash = hashes[key]
+        if key in targets:
+            problem.suit(targets[key])
 
 
 def _candidates(problem: TuningProblem, tuned: list[Axis]) -> list[Candidate]:

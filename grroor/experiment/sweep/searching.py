@@ -43,7 +43,7 @@ def search_space(problem: TuningProblem, axes: list[Axis]) -> list[str]:
     ranges = [axis for axis in tuned if axis.parsed.is_sweep_override()]
     for axis in ranges:
         if axis.key not in method_settings(problem.base.config):
-            raise InputError(f"There is no setting {axis.key} to search: --help lists them.")
+            raise InputError(f"There is no setting {axis.key} to search: --help-all lists them.")
         for value in _values_or_ends(axis):
             problem.candidate({axis.key: value})
     pinned = {axis.key for axis in tuned}
@@ -80,7 +80,7 @@ class _Trials:
             points.append(problem.point(candidate))
         self._scheduler.run(points)
         outcomes = [self._scheduler.outcomes[point.key] for point in points]
-        scores = [inf if each.error else each.metrics[problem.criterion] for each in outcomes]
+        scores = [inf if each.error else problem.loss(each) for each in outcomes]
         return [JobReturn(status=JobStatus.COMPLETED, _return_value=score) for score in scores]
 
 

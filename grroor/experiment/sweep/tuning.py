@@ -14,7 +14,9 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from grroor._utils.cache import content_key
+from grroor.data.targets import NUMBER, Targets
 from grroor.errors import InputError
+from grroor.evaluation.classifiers import scored_kinds
 from grroor.experiment import methods
 from grroor.experiment.composition import one_line_errors, resolve
 from grroor.experiment.overrides import Command, with_settings
@@ -50,11 +52,35 @@ class TuningProblem:
     candidates: list[Candidate] = field(default_factory=list)
     dataset_hash: str = ""
     log_axes: list[str] = field(default_factory=list)
+    metric: str = "acr"
 
     @property
     def criterion(self) -> str:
         """The metric that picks the winner."""
-        return "val_acr" if self.base.config.select_on == "validation" else "acr"
+        return "val_" * (self.base.config.select_on == "validation") + self.metric
+
+    def loss(self, outcome: Outcome) -> float:
+        """Return a finished point's criterion as a figure for which lower is better."""
+        value = outcome.metrics.get(self.criterion)
+        return inf if value is None else value if self.metric == "acr" else -value
+
+    def suit(self, targets: Targets) -> None:
+        """Choose the classifiers and the criterion for these targets, and check the methods."""
+
+        def suited(each: Candidate) -> Candidate:
+            return Candidate(methods.suited_to(each.config, targets), each.overrides)
+
+        self.base, self.candidates = suited(self.base), list(map(suited, self.candidates))
+        config = self.base.config
+        selects = Task(
+            role=tags.BEST, config=config, overrides=[], rerun=self.rerun
+        ).selects_columns
+        methods.check_methods_take(
+            config, targets, tunes=len(self.candidates) != 1, selects=selects
+        )
+        classifier = methods.build_classifier(config.tuning.classifier, "tuning.classifier")
+        if NUMBER in (kinds := scored_kinds(classifier, targets)):
+            self.metric = "mean_r2" if len(kinds) == 1 else "mean_mixed_score"
 
     def candidate(self, settings: ConfigNode) -> Candidate:
         """Return the base with other settings of the method, checked. Hydra takes far longer."""
@@ -103,7 +129,7 @@ class TuningProblem:
         if not self.points:
             return self._task(tags.BEST, (self.candidates or [self.base])[0])
         scored = [
-            (outcome.metrics[self.criterion], place)
+            (self.loss(outcome), place)
             for place, point in enumerate(self.points)
             if (outcome := outcomes[point.key]).error is None
         ]

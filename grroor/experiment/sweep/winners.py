@@ -15,7 +15,7 @@ from grroor.tracking import tags
 
 _MOST_NOTES = 5
 _NAME_WIDTH = 24
-_METRICS = ("acr", "mean_average_precision")
+_METRICS = ("acr", "mean_average_precision", "mean_r2", "mean_mixed_score")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ class Winner:
 
 def show_winners(winners: list[Winner]) -> None:
     if len(winners) == 1:
-        summary.show_winner(winners[0].task, winners[0].outcome, winners[0].n_points)
+        summary.show_winner(
+            winners[0].task, winners[0].outcome, winners[0].n_points, winners[0].problem.criterion
+        )
     elif winners:
         ending = f"{tags.WINNERS_FILE} has each one's settings, notes and command."
         show(*_notes(winners), "", _title(winners), *_table(winners), ending)
@@ -88,9 +90,15 @@ def _figures(winners: list[Winner]) -> dict[str, list[str]]:
         values = (each.outcome.metrics.get(name) for each in winners)
         return ["" if value is None else format(value, form) for value in values]
 
-    return {name: cells(name, ".4f") for name in _METRICS} | {
-        "kept": cells("selection_size", ",.0f")
+    ends = zip(*(cells(f"selection_size_{end}", ",.0f") for end in ("low", "high")), strict=True)
+    selection = {
+        "kept": cells("selection_size", ",.0f"),
+        "range": [low and f"{low} to {high}" for low, high in ends],
+        "score": cells("selection_score", ".3f"),
     }
+    if all(each.task.answers_user for each in winners) and all(selection["kept"]):
+        return selection
+    return {name: cells(name, ".4f") for name in _METRICS} | selection
 
 
 def _tuned_settings(winner: Winner) -> str:
