@@ -96,6 +96,7 @@ def _telling_words(words: list[str], tree: dict[str, Any], length: int) -> str:
         forks += [at] * (len(tree) > 1)
         tree = tree[word]
     own = range(max(forks, default=0), len(words))
+    before_number = [at - 1 for at in forks[-1:] if at and words[at][0].isdigit()]  # Week 12.
     kept: set[int] = set()
 
     def joined(places: set[int]) -> str:
@@ -106,6 +107,7 @@ def _telling_words(words: list[str], tree: dict[str, Any], length: int) -> str:
     wishes = [
         (forks[-1:], length),
         (own, length * 2 // 3),
+        (before_number, length),
         (forks[::-1], length),
         (range(len(words)), length),
         (own, length),

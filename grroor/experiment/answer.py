@@ -14,6 +14,7 @@ from grroor.data.targets import CLASSES, KINDS
 from grroor.errors import Caution
 from grroor.experiment.hints import KIND_WORDS
 from grroor.experiment.schema import Config, FileData
+from grroor.experiment.wording import one_of_each_kind
 from grroor.tracking import tags
 
 if TYPE_CHECKING:
@@ -89,7 +90,8 @@ def ranking_lines(names: list[str], cause: str, notes: Sequence[str], room: int)
 def caution_lines(notes: Sequence[str], elsewhere: str, room: int) -> list[str]:
     """Print the cautions that fit, and count them and the other notes."""
     notes = list(dict.fromkeys(notes))
-    cautions = [note for note in notes if isinstance(note, Caution)]
+    cautions: list[str] = [note for note in notes if isinstance(note, Caution)]
+    cautions = list(dict.fromkeys(one_of_each_kind(cautions) + cautions))
     lines, room = [""], min(room, _CAUTION_LINES + 2) - 1
     n_unshown = len(cautions)
     for caution in cautions:

@@ -15,7 +15,7 @@ from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.cache import ArrayCache, Arrays, content_key
 from grroor._utils.progress import report_progress
 from grroor.data import Table
-from grroor.errors import InputError, Note, note_from_json, note_to_json
+from grroor.errors import Caution, InputError, Note, note_from_json, note_to_json
 from grroor.experiment import methods
 from grroor.experiment.datasets import Part
 from grroor.experiment.schema import Caching, Config
@@ -24,6 +24,7 @@ from grroor.experiment.wording import Wording, data_keys, speaking_in, with_warn
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector
 
+BY_BLANKS = "by_blanks"
 _RANKINGS_SHARE = 0.25
 _RANKING_FOLDERS = 256
 
@@ -96,8 +97,18 @@ def fit_ranking(config: Config, part: Part, seed: int, *, reuse: bool, main: boo
     notes, proxies = (
         note_from_json(json.loads(arrays.pop(name).item())) for name in ("notes", "proxies")
     )
-    notes = Wording(keys).notes(notes)
+    notes = _blank_cautions(part.train, arrays["by_blanks"]) + Wording(keys).notes(notes)
     return Fit(**arrays, always=always, proxies=dict(proxies), seconds=seconds, notes=notes)
+
+
+def _blank_cautions(table: Table, features: Integers) -> list[str]:
+    if not (names := list(dict.fromkeys(table.feature_sources[at] for at in features))):
+        return []
+    template = (
+        "Ranked high mostly for being blank or not: {names:3}. That is often a leak: if the "
+        "outcome decides whether a value is recorded, name the column in `ignore`."
+    )
+    return [Wording(data_keys())(Caution(BY_BLANKS, template, names=names))]
 
 
 def _as_json(values: list[Any]) -> np.ndarray:

@@ -122,7 +122,7 @@ def _label_choice(words: list[str], columns: Callable[[], Sequence[str]]) -> int
     is_count = len(words) == 1 and re.fullmatch(r"[-+]?[0-9]+", words[0])
     if not (is_count or any("," in word or word.startswith("[") for word in words)):
         return words if words[1:] else words[0]
-    from grroor.data.names import matches
+    from grroor.io.names import matches
 
     names = columns()
 

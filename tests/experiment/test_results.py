@@ -54,6 +54,13 @@ def test_the_top_list_shows_columns_where_noise_begins_and_pairs(workspace, scri
     assert len(workspace.table()) == 7
 
 
+def test_a_column_that_owes_its_place_to_its_blanks_gets_a_caution(workspace, script):
+    script["attributes"] = {"by_blanks_": [1, 2]}
+    assert workspace.run(*SCRIPTED, "split=none", "output.reduced=3") == 0
+    assert "Caution: Ranked high mostly for being blank or not: 'eye'. " in workspace.out
+    assert "draws on 2 of your columns. For the top 3 whole, set output.reduced=5" in workspace.out
+
+
 def test_a_wrappers_order_keeps_its_selectors_verdicts(workspace, script):
     script["attributes"] = {"n_signal_": 1}
     assert workspace.run(*SCRIPTED, *WRAPPED, "output.top=2") == 0
