@@ -9,12 +9,13 @@ from scipy import sparse
 from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
 from grroor.data.rows import sample_rows
 from grroor.errors import Note
+from grroor.solver.backward import confirm_signal
 from grroor.solver.features import FULL_GRAM_FEATURES, Features, StreamedFeatures, least_squares_fit
 from grroor.solver.labels import KnownLabels
 from grroor.solver.least_squares import GrowingFit
 from grroor.solver.recovery import guess_labels
 from grroor.solver.shapes import propose_bands, propose_pairs, screened_features
-from grroor.solver.signal import SHAPE_SHARE, Signal, confirm_signal, propose_signal, take_in_turn
+from grroor.solver.signal import SHAPE_SHARE, Signal, propose_signal, take_in_turn
 from grroor.solver.significance import BlockTest, marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
 from grroor.solver.terms import BAND, Shape, Terms

@@ -1,0 +1,173 @@
+"""Confirm the proposed blocks: drop each that fails beside those that came after it.
+
+A label's chance bends near 0 and 1. Least squares cannot follow that with the drivers alone, so a
+column that is correlated with them, or their product, seems to add something. Such blocks must
+pass in a logistic regression too.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from grroor._utils.arrays import Floats, Integers
+from grroor.data.rows import sample_rows
+from grroor.solver.logistic import LogisticFit
+from grroor.solver.signal import LIKELY, MAX_STEPS, Signal, n_tests_of, tested_terms
+
+if TYPE_CHECKING:
+    from grroor.solver.design import Design
+
+_OVERLAP = 0.1  # The share of a block that the others must explain for it to be a possible proxy.
+_LOGISTIC_ROWS, _LOGISTIC_TERMS, _LOGISTIC_TARGETS = 20_000, 48, 4
+_MOST_TERMS = 3000
+
+
+def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
+    """Test the shapes and then the columns, the weakest first, each given all that are left."""
+    chosen, first_shape = np.array(signal.proven, dtype=np.intp), design.blocks.n_columns
+    too_many = len(chosen) > MAX_STEPS or len(design.blocks.members(chosen)[0]) > _MOST_TERMS
+    if len(chosen) == len(design.forced) or too_many:
+        return signal
+    parents = {
+        place: [signal.proven.index(each) for each in design.blocks.parents[block - first_shape]]
+        for place, block in enumerate(signal.proven)
+        if block >= first_shape
+    }
+    fit, n_tests = _ShrinkingFit(design, chosen, parents), n_tests_of(design)[chosen]
+    strengths, places = np.linalg.norm(fit.evidence, axis=1), np.arange(len(chosen))
+    likely, proxies = list(signal.likely), {}
+    # Rounding must not choose between a column and its copy: the later one goes.
+    for place in np.lexsort((-places, strengths.astype(np.float32), chosen < first_shape)).tolist():
+        # A difference has no term of its own, as its parents span it: they are tested for it.
+        shapes = [at for at in parents if fit.own(at).size]
+        is_held = chosen[place] in design.forced or any(place in parents[at] for at in shapes)
+        if is_held or (place in parents and place not in shapes):
+            continue
+        expected = n_tests[place] * fit.chance(place, level / n_tests[place], place in parents)
+        if expected >= level:
+            behind = fit.remove(place)
+            if place not in parents and expected < LIKELY:
+                likely.insert(0, int(chosen[place]))
+            elif place not in parents:
+                proxies[int(chosen[place])] = behind
+    for place, own in parents.items():
+        fit.alive[place] &= fit.alive[own].all()
+    living = {proxy: chosen[at[fit.alive[at]]].tolist() for proxy, at in proxies.items()}
+    proxies = {proxy: blocks for proxy, blocks in living.items() if blocks}
+    return replace(signal, proven=chosen[fit.alive].tolist(), likely=likely, proxies=proxies)
+
+
+class _ShrinkingFit:
+    """A regression on the ``chosen`` blocks, which are numbered here by their place.
+
+    With Z'Z = LL', a term's column of L^-1 points along what the term adds to all others.
+
+    Attributes
+    ----------
+    evidence : ndarray of shape (blocks, targets)
+        By how many standard deviations each block's chi-square exceeds its mean, at the start.
+    """
+
+    def __init__(self, design: "Design", chosen: Integers, parents: dict[int, list[int]]) -> None:
+        self._design, self.alive = design, np.ones(len(chosen), dtype=bool)
+        self._terms, self._starts = tested_terms(design, chosen)
+        self._owners = np.repeat(np.arange(len(chosen)), np.diff(self._starts))
+        self._gram = design.features.correlations(self._terms, self._terms)
+        # A term that those before it span is left out.
+        self._used = _root(self._gram).diagonal() ** 2 > 1e-6
+        self._axes = np.zeros((self._used.sum(), len(self._terms)))
+        self._axes[:, self._used] = dtrtri(_root(self._gram[self._used][:, self._used]), lower=1)[0]
+        self._fitted = self._axes @ design.features.transposed_times(design.centred)[self._terms]
+        self._squares = np.einsum("ij,ij->j", design.centred, design.centred)
+        self._test = design.test(self._terms, design.residual(chosen.tolist()))
+        self._logistic: dict[int, LogisticFit] = {}
+        statistics = map(self._statistics, range(len(chosen)))
+        sums, freedoms = map(np.concatenate, zip(*statistics, strict=True))
+        self.evidence = (sums[:, 1] - freedoms[:, 1:]) / np.sqrt(2 * freedoms[:, 1:] + 1)
+        for place, own in parents.items():
+            self.evidence[own] = np.maximum(self.evidence[own], self.evidence[place])
+
+    def own(self, place: int) -> Integers:
+        """Return a block's terms that are in the fit."""
+        first, stop = self._starts[place : place + 2]
+        return first + np.flatnonzero(self._used[first:stop])
+
+    def chance(self, place: int, level: float, is_shape: bool) -> float:
+        """Return a block's p-value, or any bound on it below ``level``."""
+        sums, freedoms = self._statistics(place)
+        chance, own = self._test.chances(sums, freedoms)[0], self.own(place)
+        if chance >= level:
+            return chance
+        by_chance = self._used.sum() / self._design.features.n_rows
+        if not is_shape and 1 - self._directions(own)[1] - by_chance < _OVERLAP:
+            return chance
+        confirmed = np.zeros_like(sums)
+        for target in np.argsort(-sums[0, 1], kind="stable")[:_LOGISTIC_TARGETS]:
+            ceiling = self._logistic_chi_square(own, target)
+            sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
+            chance, bound = self._test.chances(np.vstack([sums, confirmed]), freedoms[[0, 0]])
+            if chance >= level or bound < level:
+                break
+        return chance
+
+    def remove(self, place: int) -> Integers:
+        """Take a block out, and return the blocks that explain most of its first term."""
+        own, correlations = self.own(place), self._gram[self._starts[place]]
+        self.alive[place] = self._used[own] = False
+        if own.size:
+            directions = self._directions(own)[0]
+            self._axes -= directions @ (directions.T @ self._axes)
+            self._fitted -= directions @ (directions.T @ self._fitted)
+        for fit in self._logistic.values():
+            fit.remove(own)
+        parts = np.bincount(self._owners, self._axes @ correlations @ self._axes * correlations)
+        return np.argsort(-parts, kind="stable")[: np.count_nonzero(parts > _OVERLAP)]
+
+    def _directions(self, own: Integers) -> tuple[Floats, float]:
+        """Return what each term adds to the other blocks and to its own earlier terms.
+
+        Also return the share of the first term that the other blocks leave.
+        """
+        directions, triangle = np.linalg.qr(self._axes[:, own[::-1]])
+        lengths = triangle.diagonal()
+        return (directions * np.sign(lengths))[:, ::-1], 1 / lengths[-1] ** 2
+
+    def _statistics(self, place: int) -> tuple[Floats, Floats]:
+        own, starts = self.own(place), self._starts[place : place + 2]
+        counted = self._used[slice(*starts)]
+        scores = np.zeros((len(counted), len(self._squares)))
+        if own.size:
+            scores[counted] = self._directions(own)[0].T @ self._fitted
+        left = self._squares - np.sum(self._fitted**2, axis=0) + np.sum(scores**2, axis=0)
+        freedom = max(self._design.features.n_rows - 1 - self._used.sum() + len(own), 1)
+        variances = np.maximum(left, 1e-6 * np.maximum(self._squares, 1.0)) / freedom
+        return self._test.statistics(scores, variances, starts, counted)
+
+    def _logistic_chi_square(self, own: Integers, target: int) -> float:
+        """Test these terms beside the blocks that matter most to the target."""
+        (rows, columns), labels = self._sample, self._design.labels
+        known = np.flatnonzero(labels.targets.known[rows, target])
+        if target not in self._logistic:
+            evidence = np.where(self.alive, self.evidence[:, target], 0)
+            given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
+            given = given[np.diff(self._starts)[given].cumsum() <= _LOGISTIC_TERMS]
+            used = np.flatnonzero(self._used & np.isin(self._owners, given))
+            if len(known) <= len(used) + len(own):
+                return np.inf
+            weights = self._design.whitening.rows.take(rows[known]).weights
+            weights = np.ones(len(known)) if weights is None else weights
+            y = labels.as_shares(target, rows[known])
+            self._logistic[target] = LogisticFit(columns, known, used, y, weights)
+        return labels.counts[target] / len(known) * self._logistic[target].chi_square(own)
+
+    @cached_property
+    def _sample(self) -> tuple[Integers, Floats]:
+        rows = sample_rows(self._design.features.n_rows, _LOGISTIC_ROWS)
+        return rows, self._design.terms.columns(self._terms, rows)
+
+
+def _root(gram: Floats) -> Floats:
+    return np.linalg.cholesky(gram + 1e-10 * np.eye(len(gram)))
