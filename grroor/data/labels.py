@@ -59,17 +59,14 @@ class LabelEncoding:
         names = [source.names[column] for column in columns]
         kinds = stated_kinds(options.label_kinds, names)
         first = TargetColumn(source, columns[0], options)
-        is_plain = (
-            not options.tag_separator
-            and (first.is_measured or (first.is_tick_box and not first.has_lists))
-            if may_hold_tags
-            else True
-        )
-        if not (is_plain or kinds[0]) and holds_tags(source, columns[0], options):
-            tags = Tags.fit(source, columns[0], options)
-            return cls(
-                names, tags, [Target(names[0], CLASSES, tuple(tags.names))] * tags.are_classes
-            )
+        if may_hold_tags and not kinds[0]:
+            is_label = options.positive or (first.is_tick_box and not first.has_lists)
+            if first.is_measured and not options.tag_separator:
+                return cls._of_columns(source, columns, [NUMBER], options)
+            if (options.tag_separator or not is_label) and holds_tags(source, columns[0], options):
+                tags = Tags.fit(source, columns[0], options)
+                classes = [Target(names[0], CLASSES, tuple(tags.names))]
+                return cls(names, tags, classes if tags.are_classes else ())
         if strays := list(filter(has_list_marks, names)):
             raise InputError(
                 "check_labels",
@@ -79,15 +76,21 @@ class LabelEncoding:
                 file=source.file,
                 strays=listed(strays, 4),
             )
-        kinds[0] = kinds[0] or (NUMBER if may_hold_tags and first.is_measured else None)
+        if not any(kinds) and _zeros_and_ones(source, names, options) is not None:
+            return cls(names)
+        return cls._of_columns(source, columns, kinds, options)
+
+    @classmethod
+    def _of_columns(
+        cls, source: Source, columns: list[int], kinds: Sequence[str | None], options: ReadOptions
+    ) -> "LabelEncoding":
         targets = [
             TargetColumn(source, column, options).target(kind)
             for column, kind in zip(columns, kinds, strict=True)
         ]
         source.notes += kind_notes(source, targets, kinds, options)
-        return cls(
-            names, None, targets if any(each != Target(each.name) for each in targets) else ()
-        )
+        is_usual = all(each == Target(each.name) for each in targets)
+        return cls([each.name for each in targets], None, () if is_usual else targets)
 
     @property
     def layout(self) -> tuple[Target, ...]:
@@ -99,6 +102,11 @@ class LabelEncoding:
 
     def transform(self, source: Source, options: ReadOptions) -> np.ndarray:
         """Return the values of the targets in a table with these columns."""
+        if (
+            not (self.tags or self.targets)
+            and (Y := _zeros_and_ones(source, self.columns, options)) is not None
+        ):
+            return Y
         layout = self.layout
         widths = [each.width for each in layout]
         is_label = np.repeat([each.kind == YES_NO for each in layout], widths)
@@ -173,6 +181,21 @@ class LabelEncoding:
         if len(rest := counts[labels[n_listed:]]):
             each.append(f"and from {rest[-1]:,} to {rest[0]:,} for {len(rest):,} more labels")
         return f"{start}: {', '.join(each)}."
+
+
+def _zeros_and_ones(source: Source, names: list[str], options: ReadOptions) -> np.ndarray | None:
+    """Quickly read columns that hold nothing else, as most label matrices do, or return None."""
+    columns = [source.positions.get(name, -1) for name in names]
+    has_words = any(source.words[at].values != ["0", "1"] for at in columns if at in source.words)
+    if has_words or -1 in columns or options.unknown_value is not None:
+        return None
+    cells = source.cells[:, columns]
+    stored = cells.data if sparse.issparse(cells) else cells
+    if not ((stored == 0) | (stored == 1)).all():
+        return None
+    check_memory(source.file, 3 * source.n_rows * len(columns))
+    cells = cells.astype(np.int8)
+    return np.ascontiguousarray(cells.toarray() if sparse.issparse(cells) else cells)
 
 
 def read_targets(

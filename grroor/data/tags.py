@@ -52,7 +52,8 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
     n_other = counts[is_other].sum()
     if not n_other:
         return False
-    if is_truth.any() and (n_other < 0.2 * counts[is_other | is_truth].sum() or n_other == 1):
+    is_rare = n_other < 0.2 * counts[is_other | is_truth].sum() and sum(is_other | is_truth) > 2
+    if is_truth.any() and (is_rare or n_other == 1):
         row = int(np.argmax(look_up(is_other, codes) == 1))
         raise InputError(
             "check_label_kinds",

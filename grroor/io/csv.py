@@ -1,7 +1,7 @@
 """Delimited text: CSV, TSV and their regional kin.
 
 The file is read in blocks. In a block of regular rows, NumPy finds the cells and Arrow converts
-them where they lie, which takes about half the time of Arrow's own CSV reader. Python's csv module
+them where they lie, which is faster than Arrow's own CSV reader (docs/data.md). Python's csv module
 parses a block that has comments, short rows or loose quoting, and names its faults.
 """
 

@@ -68,8 +68,9 @@ def join(features: Source, labels: Source, options: ReadOptions) -> Join:
     own, twins = ([pair[side] for pair in pairs] for side in (0, 1))
     used = [[column for column in columns if column != _INDEX] for columns in (own, twins)]
     keys, others = _row_keys(features, own), _row_keys(labels, twins)
-    if pairs and not (keys == others and len(set(keys)) < len(keys)):
-        name = " and ".join(_title(labels, twin) for twin in twins)
+    name = " and ".join(_title(labels, twin) for twin in twins)
+    is_identifier = len(pairs) == 1 and len(set(keys)) == len(keys)
+    if is_identifier or keys != others:
         features.notes.append(
             Note(
                 "joined", "The labels of {file} were joined on {name}.", file=labels.file, name=name
@@ -92,8 +93,9 @@ def join(features: Source, labels: Source, options: ReadOptions) -> Join:
             other_file=labels.file,
             other_n_rows=labels.n_rows,
         )
-    template = "The labels of {file} were joined by row, in the files' order."
-    features.notes.append(Note("joined", template, file=labels.file))
+    template = "The labels of {file} were joined by row, in the files' order"
+    template += ", in which both agree on {name}." if pairs else "."
+    features.notes.append(Note("joined", template, file=labels.file, name=name))
     if unused:
         features.notes.append(
             Caution(
@@ -139,7 +141,8 @@ def _own_identifiers(features: Source) -> list[int]:
     """Return the columns that name the rows, and do not just count them."""
     found = [at for at in range(len(features.names)) if _names_rows(features, at)]
     found += [_INDEX] * (features.index is not None)
-    return [at for at in found if not _counts_rows(_keys(features, at))]
+    columns = ((at, _keys(features, at)) for at in found)
+    return [at for at, keys in columns if len(set(keys)) == len(keys) and not _counts_rows(keys)]
 
 
 def _names_rows(source: Source, column: int) -> bool:
@@ -247,7 +250,9 @@ def _by_values(features: Source, labels: Source, twins: list[int]) -> list[_Pair
 
 def _overlap(features: Source, column: int, labels: Source, twin: int) -> bool:
     keys, twins = _comparable(_keys(features, column), _keys(labels, twin))
-    return 2 * len(set(keys) & set(twins)) > len(set(keys))
+    # A few codes, such as those of sites, are among any row numbers by chance.
+    n_needed = max(len(set(keys)), min(len(keys), len(set(twins)))) / 2
+    return len(set(keys) & set(twins)) > n_needed
 
 
 def _title(source: Source, column: int) -> str:

@@ -248,7 +248,9 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
         columns = read_columns(given["feature_groups"], given["always"], self.n_features_in_, names)
         codes = columns.codes[table.owners]
         always = [at for code in columns.forced for at in np.flatnonzero(codes == code).tolist()]
-        fitted = constrained(fitted, codes, always).fit(table.X, y, *by_row)
+        rows = zip(("sample_weight", "groups", "times"), by_row, strict=True)
+        fitted = constrained(fitted, codes, always)
+        fitted.fit(table.X, y, **{name: values for name, values in rows if values is not None})
         own = ("n_features_in_", "encoding_")
         found = {
             key: value

@@ -47,6 +47,16 @@ def test_shared_columns_that_disagree_and_are_no_key_are_refused(write):
     assert table.Y.tolist() == [[1], [0], [1], [0]]
 
 
+def test_columns_that_are_no_key_stay_features(write):
+    features = write("x.csv", "site_id,age\n1,5\n1,6\n2,5\n2,6\n1,7\n")
+    for labels in (
+        "site_id,age,p\n1,5,1\n1,6,0\n2,5,0\n2,6,1\n1,7,1\n",
+        "p,no\n1,1\n0,2\n0,3\n1,4\n1,5\n",
+    ):
+        table = read_dataset(features, "p", labels_path=write("y.csv", labels))
+        assert (table.Y.ravel().tolist(), table.X.shape) == ([1, 0, 0, 1, 1], (5, 2))
+
+
 @pytest.mark.parametrize("labels", [None, "y_*"])
 def test_identifiers_in_another_spelling_and_order_are_refused(labels):
     message = refusal(CASES / "respelt_X.csv", labels, labels_path=CASES / "respelt_Y.csv")

@@ -71,7 +71,7 @@ def test_unclear_groups_and_times_are_refused(save):
     assert np.diff(read_dataset(path, "y", time="t", time_format="%m/%d/%Y").row_times) > 0
     assert "row 2 (line 3), column 'u': 'soon'" in refusal(path, "y", time="u")
     assert "row 2 (line 3), column 'g': the group is missing" in refusal(path, "y", group="g")
-    assert "`group names 'gg'" in refusal(path, "y", group="gg")
+    assert "`group` names 'gg'" in refusal(path, "y", group="gg")
     assert "is a label" in refusal(path, "y", group="y")
 
 

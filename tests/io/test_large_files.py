@@ -1,6 +1,7 @@
 """Blocks, batches and samples, with a memory limit that makes small files count as large."""
 
 import gzip
+import zipfile
 from unittest import mock
 
 import numpy as np
@@ -158,3 +159,29 @@ def test_arrow_in_blocks_and_python_in_one_piece_read_alike(
 def test_arrow_reads_a_clean_file_alone(folder):
     with mock.patch.object(csv.Grid, "chunks", side_effect=AssertionError):
         assert len(assert_rows_are_whole(read_dataset(folder / "t.csv", "y"))) == 9000
+
+
+def test_one_endless_line_is_refused_early(write, monkeypatch):
+    monkeypatch.setenv("GRROOR_MEMORY_GB", "0.1")
+    with mock.patch.object(csv, "_detect_delimiter", side_effect=AssertionError):
+        assert "GB of memory" in refusal(write("t.csv", b"1," * 3_000_000), -1)
+
+
+def test_a_worksheet_row_of_millions_of_cells_is_refused_early(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRROOR_MEMORY_GB", "0.1")
+    with zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/worksheets/sheet1.xml", b"<row>" + b"<c/>" * 2_000_000 + b"</row>")
+    assert "GB of memory" in refusal(tmp_path / "t.xlsx", -1)
+
+
+def test_a_lack_of_memory_is_no_damage(folder):
+    failing = mock.patch("pyarrow.parquet.read_metadata", side_effect=MemoryError)
+    with failing, pytest.raises(MemoryError):
+        read_dataset(folder / "t.parquet", "y")
+
+
+def test_a_csv_file_and_its_parquet_twin_give_one_sample(folder):
+    first, second = (
+        read_dataset(folder / name, "y", max_rows=50) for name in ("t.csv", "t.parquet")
+    )
+    assert_array_equal(first.row_ids, second.row_ids)
