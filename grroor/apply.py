@@ -2,13 +2,14 @@
 
 import argparse
 import re
+import shlex
 import tempfile
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from grroor._utils.console import exit_status, say, stage_progress
-from grroor.errors import InputError
+from grroor.errors import InputError, worded
 from grroor.tracking.tags import SELECTION_FILE
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ _READ_OPTIONS: dict[str, dict] = {
     "delimiter": {"help": "the mark between cells, or its name, such as semicolon"},
     "decimal": {"help": "point or comma"},
     "header_row": {"type": int, "help": "the row of the column names, from 1; 0 for none"},
+    "extra_headers": {"type": int, "help": "how many rows after that one are no data"},
+    "totals": {"help": "keep, if rows that look like totals are data"},
     "sheet": {"help": "a worksheet's name or number"},
     "missing": {"action": "append", "help": "a spelling of a missing value; may be repeated"},
     "variables": {"action": "append", "help": "a .mat or .npz file's matrix of features"},
@@ -47,6 +50,14 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "--encoded", action="store_true", help="write indicators, imputed and scaled as in training"
     )
+    parser.add_argument("--with-labels", action="store_true", help="write the targets' columns too")
+    parser.add_argument(
+        "--carry",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="write this column too; a name or a glob, and may be repeated",
+    )
     reading = parser.add_argument_group("what FILE leaves unsaid")
     for name, details in _READ_OPTIONS.items():
         reading.add_argument(_flag(name), **details)
@@ -65,11 +76,13 @@ def _apply(parsed: argparse.Namespace) -> int:
                 parsed.file,
                 output,
                 encoded=parsed.encoded,
-                on_note=lambda note: say(f"Note: {_with_flags(note)}"),
+                carry=parsed.carry,
+                with_labels=parsed.with_labels,
+                on_note=lambda note: say(f"Note: {worded(note, _spell)}"),
                 **options,
             )
     except InputError as error:
-        raise InputError(_with_flags(str(error))) from None
+        raise InputError(worded(error.note, _spell)) from None
     if output:
         count = len(saved.features if parsed.encoded else saved.columns)
         kind = "encoded feature" if parsed.encoded else "kept column"
@@ -103,9 +116,11 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _with_flags(message: str) -> str:
-    """The readers name their options as config keys."""
-    return re.sub(rf"\bdataset\.({'|'.join(_READ_OPTIONS)})\b", lambda key: _flag(key[1]), message)
+def _spell(name: str, *value: object) -> str:
+    """Word a parameter as its flag. One that has none was fixed by the run."""
+    if name not in (*_READ_OPTIONS, "carry"):
+        return f"dataset.{name} (in the run that made the selection)"
+    return shlex.join([_flag(name), *map(str, value)])
 
 
 if __name__ == "__main__":

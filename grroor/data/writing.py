@@ -4,7 +4,7 @@ import gzip
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain, count, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -90,6 +90,21 @@ def write_reduced(path: str | PathLike[str], table: Table, columns: ArrayLike) -
     write_tables(path, (pa.table(columns, names=names) for columns in parts))
 
 
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Number a name's repeats, as a tag may share its name with a feature.
+
+    Examples
+    --------
+    >>> distinct_names(["rock", "pop", "rock"])
+    ['rock', 'pop', 'rock (2)']
+    """
+    taken: dict[str, None] = {}
+    for name in names:
+        options = chain([name], (f"{name} ({copy})" for copy in count(2)))
+        taken[next(each for each in options if each not in taken)] = None
+    return list(taken)
+
+
 def write_rows(
     path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
@@ -113,7 +128,7 @@ def write_tables(path: str | PathLike[str] | None, tables: Iterable[Any]) -> lis
     """
     name, parts = Path(path or "").name.lower(), iter(tables)
     first = next(parts)
-    if path and name.endswith((".parquet", ".pq")):
+    if path and is_parquet(path):
         _write_parquet(path, first, parts)
         return []
     delimiter = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
@@ -133,6 +148,11 @@ def write_tables(path: str | PathLike[str] | None, tables: Iterable[Any]) -> lis
     )
     example = quoted(next(iter(escaped.values())))
     return [Note("formulas_escaped", template, columns=list(escaped), example=example)]
+
+
+def is_parquet(path: str | PathLike[str] | None) -> bool:
+    """Say whether :func:`write_tables` would write Parquet there."""
+    return Path(path or "").suffix.lower() in (".parquet", ".pq")
 
 
 def _write_parquet(path: str | PathLike[str], first: Any, others: Iterable[Any]) -> None:

@@ -92,7 +92,7 @@ class Dataset:
     @cached_property
     def main(self) -> Part:
         """The part whose ranking the user gets."""
-        part = self._prepare(self._split, self._hidden)
+        part = self._prepare(self.raw_split, self._hidden)
         if isinstance(self._config.dataset, FileData):
             part.train.notes += data.leak_warnings(self.raw_train)
         if share := self._config.dataset.hide_labels:
@@ -107,7 +107,7 @@ class Dataset:
     @property
     def raw_train(self) -> Table:
         """The rows of ``main.train`` before preprocessing."""
-        return self._split.train
+        return self.raw_split.train
 
     @cached_property
     def main_rows(self) -> Integers:
@@ -137,7 +137,8 @@ class Dataset:
         return fitted.apply(Split(table)).train if fitted and fitted.method == "pca" else table
 
     @cached_property
-    def _split(self) -> Split:
+    def raw_split(self) -> Split:
+        """The rows of ``main`` before preprocessing."""
         split = self._config.split
         if split.name != "holdout":
             return Split(self.source.stacked())
@@ -147,7 +148,7 @@ class Dataset:
             return data.holdout(self.source.train, split.test_size, split.seed)
 
     def _folds(self, n_folds: int, seed: int, key: str) -> Iterator[Part]:
-        table = self._split.train
+        table = self.raw_split.train
         groups, times = table.row_groups, table.row_times
         with speaking_in(data_keys(key)) as said:
             folds = data.stratified_folds(table.targets, n_folds, seed, groups=groups, times=times)
@@ -162,7 +163,7 @@ class Dataset:
         """Drawn once, so that a cell is hidden in every fold or in none."""
         if not (share := self._config.dataset.hide_labels):
             return None
-        targets = self._split.train.targets
+        targets = self.raw_split.train.targets
         return replace(targets, values=data.hide_labels(targets, share, self._config.split.seed))
 
     def _prepare(self, split: Split, hidden: Targets | None = None) -> Part:

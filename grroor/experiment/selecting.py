@@ -1,26 +1,22 @@
 """A run's last step: choose the columns to keep, test that choice, and write it."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from grroor._utils.files import write_text
 from grroor._utils.progress import report_progress
-from grroor.data import ColumnEncoding
 from grroor.experiment import methods
 from grroor.experiment.datasets import Dataset
 from grroor.experiment.fitting import Fit, constrained_selector
-from grroor.experiment.schema import Config
+from grroor.experiment.schema import Config, FileData
 from grroor.experiment.tasks import Task
 from grroor.experiment.wording import speaking_in
+from grroor.selection import files
 from grroor.selection.choosing import select_columns, with_test_score
 from grroor.selection.ordering import Findings
-from grroor.selection.page import render
+from grroor.selection.origin import Origin
 from grroor.selection.result import Selection
-from grroor.selection.saved import write_selection
-from grroor.tracking import tags
 
 
 def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
@@ -46,16 +42,24 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
 
 
 def write_files(task: Task, found: Selection, dataset: Dataset, notes: list[str]) -> list[str]:
-    """Write selection.json and the page, with the ``notes`` on the data and the ranking."""
+    """Write the selection's files, with the ``notes`` on the data and the ranking."""
     report_progress("writing the selection", 0, 0)
-    folder, table, fitted = task.folder, dataset.raw_train, dataset.main.preprocessing
-    assert folder and fitted
-    title = f"{task.config.dataset.name}, ranked by {task.config.method}"
-    encoding = table.encoding or ColumnEncoding.of_numbers(table.feature_names)
-    write_selection(folder / tags.SELECTION_FILE, replace(found, notes=notes), encoding, fitted)
-    page = render(found, title, notes, command=_apply_command(Path(tags.SELECTION_FILE)))
-    write_text(folder / tags.SELECTION_PAGE, page)
-    return [tags.SELECTION_FILE, tags.SELECTION_PAGE]
+    config, fitted = task.config, dataset.main.preprocessing
+    assert task.folder and fitted
+    origin = Origin(config.dataset.name, config.method, task.command, config.seed)
+    if isinstance(data := config.dataset, FileData):
+        options = data.model_extra or {}
+        origin = replace(
+            origin,
+            path=Path(data.path),
+            test_path=Path(data.test_path) if data.test_path else None,
+            labels_path=Path(data.labels_path) if data.labels_path else None,
+            read_options=options,
+            group=config.split.group,
+            time=config.split.time,
+            weight=options.get("weight"),
+        )
+    return files.write_files(task.folder, found, dataset.raw_split, fitted, origin, notes)
 
 
 def metrics(found: Selection) -> dict[str, float]:
@@ -72,7 +76,3 @@ def metrics(found: Selection) -> dict[str, float]:
         f"selection_{name}_all": comparison.all.value[0],
     }
     return {key: float(value) for key, value in figures.items() if np.isfinite(value)}
-
-
-def _apply_command(selection: Path) -> str:
-    return f"grroor-apply {shlex.quote(str(selection))} new.csv -o small.csv"

@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from grroor._utils.arrays import Floats, Integers
 from grroor._utils.text import printable, short_names
 from grroor.plotting.style import PNG_DPI, figure_style, label_width
+from grroor.plotting.ticks import size_ticks
 
 _BLUE, _RED = "#1f6feb", "#e5194f"
 _MOST_PRINTED_LABELS = 14
@@ -24,8 +25,10 @@ class Chart(NamedTuple):
     sizes: Integers
     curve: Floats
     size: int
+    size_range: tuple[int, int]
     columns: list[str]
     stability: list[float]
+    label_metric: str
     labels: list[str]
     losses: Floats
 
@@ -38,16 +41,6 @@ class _ShownFigure(Figure):
         with figure_style():
             self.savefig(image, format="png", dpi=PNG_DPI)
         return image.getvalue()
-
-
-def size_ticks(largest: int) -> list[int]:
-    """Return round sizes for a logarithmic axis, ending with the largest."""
-    steps = (1, 2, 5) if largest < 300 else (1, 3) if largest < 10_000 else (1,)
-    round_sizes = (step * 10**power for power in range(8) for step in steps)
-    return [
-        *(size for size in round_sizes if size < largest ** (0.87 if largest > 5 else 1)),
-        largest,
-    ]
 
 
 def draw_selection(chart: Chart) -> Figure:
@@ -65,7 +58,7 @@ def draw_selection(chart: Chart) -> Figure:
         _draw_curve(chart, top.add_subplot())
         bars, cells = bottom.subplots(1, 2, sharey=True, width_ratios=[1, 4])
         bars.barh(np.arange(len(columns)), chart.stability, 0.6, color=_BLUE)
-        bars.set(xlim=(0, 1), title="Chosen in resamples")
+        bars.set(xlim=(0, 1), title="Stability")
         bars.set_yticks(np.arange(len(columns)), columns)
         bars.xaxis.set_major_formatter(PercentFormatter(1))
         _draw_map(chart, labels, cells)
@@ -79,6 +72,8 @@ def _draw_curve(chart: Chart, axes: Axes) -> None:
     if chart.size:
         axes.axvline(chart.size, color=_RED, linestyle="--", label=f"{chart.size:,} kept")
         axes.plot(chart.size, mean[chart.sizes == chart.size], "o", color=_RED)
+        if chart.size_range[0] < chart.size_range[1]:
+            axes.axvspan(*chart.size_range, color=_RED, alpha=0.08, lw=0, label="about as good")
         axes.legend()
     axes.set(xscale="log", xlabel="Columns", ylabel=f"{chart.metric}, cross-validated")
     ticks = size_ticks(int(chart.sizes[-1]))
@@ -89,7 +84,7 @@ def _draw_curve(chart: Chart, axes: Axes) -> None:
 def _draw_map(chart: Chart, labels: list[str], axes: Axes) -> None:
     largest = chart.losses.max() or 1.0
     image = axes.imshow(chart.losses, cmap="Blues", vmin=0, vmax=largest, aspect="auto")
-    axes.set_title(f"{chart.metric} lost with the column shuffled")
+    axes.set_title(f"{chart.label_metric} lost with the column shuffled")
     axes.set_xticks(np.arange(len(labels)), labels, rotation=45, ha="right", rotation_mode="anchor")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)

@@ -21,6 +21,7 @@ from grroor.data.targets import Kinds, Targets
 from grroor.errors import InputError
 from grroor.evaluation import METRICS, check_classifier
 from grroor.selection.choosing import select_columns
+from grroor.selection.effects import measure_effects
 from grroor.selection.folds import Cut
 from grroor.selection.importance import mean_and_error
 from grroor.selection.ordering import Findings
@@ -279,6 +280,7 @@ class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
             findings=Findings.of(self.selector_),
         )
         self._keep(found, [names[code] for code in codes])
+        self._effects = measure_effects(table, found)
         self.notes_ = [*features.notes, *targets.notes, *self.selector_.notes_, *found.notes]
         if not found.predicts:
             warnings.warn(found.headline, UserWarning, stacklevel=2)
@@ -320,7 +322,12 @@ class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
         from grroor.selection.page import render
 
         title = f"Ranked by {type(self.selector_).__name__}"
-        return render(self._selection, title, self.notes_, whole=whole)
+        # Pickles of version 0.2 have neither.
+        effects, encoding = getattr(self, "_effects", None), getattr(self, "encoding_", None)
+        decisions = encoding.decisions if encoding else ()
+        return render(
+            self._selection, title, self.notes_, whole=whole, effects=effects, decisions=decisions
+        )
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self, "support_")

@@ -1,8 +1,10 @@
 """selection.json: write it, read it back, and apply it to another file."""
 
+import glob
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,18 +17,25 @@ from grroor._utils.arrays import Floats, to_dense
 from grroor._utils.files import write_text
 from grroor._utils.progress import report_progress
 from grroor.data import Batch, ColumnEncoding, Preprocessing, read_batches
-from grroor.data.writing import SUFFIXES, write_tables
-from grroor.errors import InputError
+from grroor.data.writing import SUFFIXES, distinct_names, is_parquet, write_tables
+from grroor.errors import InputError, quoted
+from grroor.io.names import matches
 from grroor.selection.importance import Estimate
 from grroor.selection.result import Selection
 
 FORMAT, FORMAT_VERSION = "grroor-selection", 1
+_PLAIN = r"^(-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?)?$"
 
 AnyPath = str | PathLike[str]
 
 
 def write_selection(
-    path: AnyPath, found: Selection, encoding: ColumnEncoding, fitted: Preprocessing
+    path: AnyPath,
+    found: Selection,
+    encoding: ColumnEncoding,
+    fitted: Preprocessing,
+    origin: Mapping[str, Any] | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
     """Write the answer, with the encoding and the preprocessing of the kept columns alone."""
     features = found.features
@@ -35,17 +44,21 @@ def write_selection(
     elif not len(features):
         encoding = encoding.subset([])
     comparison = found.comparison
+    labels = zip(found.label_names, found.label_kinds, found.label_metric_names, strict=True)
     saved = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "grroor_version": __version__,
         "summary": found.headline,
+        "origin": origin,
         "columns": encoding.column_names,
         "id_column": encoding.id_column,
         "features": [each.name for each in found.kept]
         if fitted.method == "pca"
         else encoding.feature_names,
         "size": found.size,
+        "size_range": list(map(int, found.size_range)),
+        "n_proven": found.n_proven,
         "n_candidates": len(found.column_names),
         "beats_chance": found.predicts,
         "classifier": found.classifier_key,
@@ -61,6 +74,9 @@ def write_selection(
                 "name": column.name,
                 "members": column.members,
                 "always": column.is_forced,
+                "proven": column.is_proven,
+                "by_blanks": column.by_blanks,
+                "partners": column.partners,
                 "stability": column.stability,
                 "stability_alone": column.stability_alone,
                 "stand_ins": column.stand_ins,
@@ -69,15 +85,22 @@ def write_selection(
             for column, losses in zip(found.kept, found.losses[0], strict=True)
         ],
         "labels": [
-            {"name": name, **_compared(found, at)} for at, name in enumerate(found.label_names, 1)
+            {"name": name, "kind": kind, "metric": metric, **_compared(found, at)}
+            for at, (name, kind, metric) in enumerate(labels, 1)
         ],
         "curve": {"sizes": found.sizes.tolist(), "scores": _plain(found.curve.value)},
-        "notes": found.notes,
+        "size_costs": [
+            dict(zip(("size", "score", "cost"), [int(size), *_plain(np.array(rest))], strict=True))
+            for size, *rest in found.size_costs
+        ],
+        "notes": list(notes),
         "encoding": encoding.to_dict(),
         "preprocessing": fitted.subset(features).to_dict(),
         "centred": fitted.shift is not None,
     }
-    write_text(path, json.dumps(saved, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    text = json.dumps(saved, indent=2, ensure_ascii=False, allow_nan=False)
+    # A name that is not UTF-8 holds lone surrogates, which only JSON's escapes can spell.
+    write_text(path, text.encode(errors="backslashreplace").decode() + "\n")
 
 
 @dataclass(frozen=True)
@@ -156,6 +179,8 @@ class SavedSelection:
         output: AnyPath | None = None,
         *,
         encoded: bool = False,
+        carry: Sequence[str] = (),
+        with_labels: bool = False,
         on_note: Callable[[str], object] | None = None,
         **options: Any,
     ) -> int:
@@ -171,6 +196,10 @@ class SavedSelection:
             default, CSV goes to standard output.
         encoded : bool
             Write indicators, and impute and scale, as in training.
+        carry : list of str
+            Names or globs of further columns to write, as the file has them.
+        with_labels : bool
+            Carry the columns that held the targets in training.
         on_note : callable, optional
             Takes each note, such as one that names an unseen category. By default it warns.
         **options
@@ -185,13 +214,29 @@ class SavedSelection:
             _check_output(Path(path), Path(output))
         given = {key: value for key, value in options.items() if value is not None}
         encoding, n_rows = replace(self.encoding, options=self.encoding.options | given), 0
+        carry = [carry] if isinstance(carry, str) else list(carry)
+        if with_labels:
+            if not encoding.labels:
+                template = "This selection names no labels: give their columns in `carry`."
+                raise InputError("labels_unnamed", template)
+            carry[:0] = map(glob.escape, encoding.labels.columns)
+        is_typed = is_parquet(output)
 
         def tables() -> Iterator[Any]:
             nonlocal n_rows
-            for batch in read_batches(path, encoding):
+            numeric = None
+            for batch in read_batches(path, encoding, carry=carry):
                 for note in batch.notes:
                     (on_note or warn)(note)
-                yield self._encoded(batch) if encoded else batch.columns
+                table = batch.typed if is_typed else batch.columns
+                names = table.column_names
+                carried = [names[at] for at in dict.fromkeys(chain(*matches(carry, names)))]
+                carried = [name for name in carried if name != encoding.id_column]
+                if is_typed:  # The first rows fix the types of a Parquet file.
+                    others = [name for name in carried if name not in self.columns]
+                    numeric = _plain_numbers(table, others) if numeric is None else numeric
+                    table = _with_numbers(table, numeric)
+                yield self._encoded(batch, table, carried) if encoded else table
                 n_rows += batch.columns.num_rows
                 report_progress(f"{n_rows:,} rows written", 0, 0)
             if not n_rows:
@@ -201,7 +246,7 @@ class SavedSelection:
             (on_note or warn)(note)
         return n_rows
 
-    def _encoded(self, batch: Batch) -> Any:
+    def _encoded(self, batch: Batch, table: Any, carried: list[str]) -> Any:
         import pyarrow as pa
 
         values = to_dense(self.preprocessing.transform(batch.X))
@@ -209,7 +254,31 @@ class SavedSelection:
         if batch.row_ids is not None and (name := self.encoding.id_column):
             arrays.insert(0, batch.columns[name])
             names.insert(0, f"{name} (identifier)" if name in names else name)
-        return pa.table(arrays, names=names)
+        arrays += [table[name] for name in carried]
+        return pa.table(arrays, names=distinct_names(names + carried))
+
+
+def _plain_numbers(table: Any, names: list[str]) -> list[str]:
+    """Name the text columns that lose nothing as numbers. A code such as 007 would."""
+    import pyarrow.compute as pc
+
+    texts = [name for name in names if str(table[name].type).endswith("string")]
+    return [name for name in texts if pc.all(pc.match_substring_regex(table[name], _PLAIN)).as_py()]
+
+
+def _with_numbers(table: Any, names: list[str]) -> Any:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    for name in names:
+        cells = pc.if_else(pc.equal(table[name], ""), None, table[name])
+        if not pc.all(pc.match_substring_regex(cells, _PLAIN), min_count=0).as_py():
+            raise InputError(
+                f"The carried column {quoted(name)} starts with numbers and goes on with text, "
+                "which Parquet cannot hold in one column: write CSV."
+            )
+        table = table.set_column(table.column_names.index(name), name, cells.cast(pa.float64()))
+    return table
 
 
 def _read_json(path: Path) -> dict[str, Any]:

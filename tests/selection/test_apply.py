@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -206,3 +207,70 @@ def test_an_output_keeps_its_mode_and_a_read_only_one_stays(run, name):
     output.chmod(0o640)
     assert run("new.csv", "-o", name)[0] == 0
     assert output.stat().st_mode & 0o777 == 0o640 and output.read_bytes() != b"old"
+
+
+@pytest.fixture
+def on_case(tmp_path, capsys):
+    """Apply the selection of format 1 to a file, and return the output and the notes."""
+
+    def call(source, *flags, output="out.csv"):
+        arguments = [CASES / "selection.json", CASES / source, *flags, "-o", tmp_path / output]
+        assert apply.main(list(map(str, arguments))) == 0
+        read = pd.read_parquet if "parquet" in output else partial(pd.read_csv, dtype=str)
+        return read(tmp_path / output), capsys.readouterr().err
+
+    return call
+
+
+def test_a_totals_row_is_left_out_unless_it_is_data(on_case):
+    (found, notes), (expected, _) = on_case("later_total.csv"), on_case("later.csv")
+    assert found.equals(expected) and "--totals keep" in notes
+    assert len(on_case("later_total.csv", "--totals", "keep")[0]) == len(expected) + 1
+
+
+def test_a_blank_column_is_reported(on_case):
+    assert (
+        "every row of later_empty_column.csv: 'dose'"
+        in on_case("later_empty_column.csv", "--encoded")[1]
+    )
+
+
+@pytest.mark.parametrize("flags", [[], ["--encoded"]])
+def test_an_identifier_stored_as_a_float_keeps_its_digits(on_case, flags):
+    assert on_case("later_float_id.parquet", *flags)[0]["patient_id"][0] == "30000000001"
+
+
+@pytest.mark.parametrize("source", ["later_upper.csv", "later_short_case.csv"])
+def test_names_and_categories_match_in_another_case(on_case, source):
+    found, notes = on_case(source, "--encoded")
+    assert found.equals(on_case("later.csv", "--encoded")[0]) and "letter case" in notes
+
+
+def test_parquet_has_numbers_as_numbers_and_codes_as_text(on_case):
+    found, expected = on_case("later.csv", output="o.parquet")[0], pd.read_csv(CASES / "later.csv")
+    numeric = list(found.select_dtypes("number"))
+    assert numeric == ["age", "dose", "cost", "flag"] and found["patient_id"][0] == "00001"
+    np.testing.assert_equal(found[numeric].to_numpy(), expected[numeric].to_numpy())
+
+
+def test_our_own_output_reads_back_as_it_was(run):
+    signs = TRAINING.assign(ward=["-ve", "+ve", "@u0"] * 10)
+    signs.to_csv("signs.csv", index=False)
+    assert run("signs.csv", "--with-labels", "-o", "once.csv")[0] == 0
+    assert run("once.csv", "--with-labels", "-o", "twice.csv")[0] == 0
+    assert "'-ve" in Path("once.csv").read_text() == Path("twice.csv").read_text()
+    assert read_dataset("once.csv", "y").feature_names[:3] == ["ward=+ve", "ward=-ve", "ward=@u0"]
+
+
+def test_labels_and_other_columns_are_carried_along(run):
+    TRAINING.assign(site="007", y=[1, None] * 15).to_csv("all.csv", index=False)
+    status, out, _ = run("all.csv", "--carry", "s*", "--with-labels")
+    assert status == 0 and out.startswith(
+        "row_id,ward,age,y,spare,site\nr0,east,20.5,1.0,0.0,007\n"
+    )
+    flags = ["--encoded", "--with-labels", "--carry", "site", "--carry", "age", "-o", "o.parquet"]
+    assert run("all.csv", *flags)[0] == 0
+    found = pd.read_parquet("o.parquet").iloc[:2, -3:].to_dict("list")
+    np.testing.assert_equal(found, {"y": [1, np.nan], "site": ["007"] * 2, "age (2)": [20.5, 27.5]})
+    status, out, err = run("all.csv", "--carry", "sight")
+    assert (status, out) == (2, "") and "--carry names 'sight'" in err and "'site'" in err
