@@ -16,7 +16,14 @@ EARLIER = "earlier"
 _SWEEP_FILE = "multirun.yaml"
 _RESULTS = (
     *(tags.RANKING_FILE, tags.RANKINGS_FILE, tags.LABELS_FILE, tags.UNKNOWN_FILE),
-    *(tags.WINNERS_FILE, tags.SELECTION_FILE, tags.SELECTION_PAGE, "kept.csv", "kept.npz", "columns.csv"),
+    *(
+        tags.WINNERS_FILE,
+        tags.SELECTION_FILE,
+        tags.SELECTION_PAGE,
+        "kept.csv",
+        "kept.npz",
+        "columns.csv",
+    ),
     *(PROBABILITIES_FILE, "reduced.csv", "reduced_test.csv"),
     *("scores.png", "curves.png", "convergence.png"),
 )
