@@ -11,6 +11,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from grroor._utils.console import FAILED, exit_status, say, stage_progress
+from grroor._utils.paths import absolute_path
 from grroor._utils.startup import collect_less, import_without_pandas, raise_on_interrupt
 from grroor.errors import InputError, quoted
 from grroor.experiment import composition, folder, hints
@@ -132,7 +133,7 @@ def _run_single(
                 f"{axis.text} has several values: add -m to sweep over them, "
                 f"or write a list as '{axis.key}=[a,b]'."
             )
-    here, uri = Path.cwd(), tracking_uri()
+    here, uri = absolute_path("."), tracking_uri()
     with background_logger() as logger:
         import_without_pandas("sklearn")
         config = composition.resolve(composed, output)

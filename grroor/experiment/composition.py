@@ -31,6 +31,7 @@ from yaml import YAMLError
 
 import grroor
 from grroor._utils.files import write_text
+from grroor._utils.paths import absolute_path
 from grroor.errors import InputError, describe
 from grroor.experiment import hints, short_form
 from grroor.experiment.overrides import Axis, Command, key_of, parse_axes, without
@@ -231,7 +232,7 @@ def overrides_of(composed: DictConfig, kind: str = "task") -> list[str]:
 def output_folder(composed: DictConfig, key: str) -> Path:
     """Return the folder that ``hydra.run.dir`` or ``hydra.sweep.dir`` names."""
     with _as_current_job(composed):
-        return Path(str(OmegaConf.select(composed, key, throw_on_missing=True))).absolute()
+        return absolute_path(str(OmegaConf.select(composed, key, throw_on_missing=True)))
 
 
 def job_environment(composed: DictConfig) -> dict[str, str]:

@@ -15,6 +15,7 @@ from pydantic import (
     ValidationError,
 )
 
+from grroor._utils.paths import absolute_path
 from grroor.errors import InputError
 from grroor.experiment.wording import Wording, data_keys, setting
 from grroor.tracking.tags import DEFAULT_EXPERIMENT
@@ -22,7 +23,7 @@ from grroor.tracking.tags import DEFAULT_EXPERIMENT
 # A command line turns a name such as 2024 into a number.
 Text = Annotated[str, BeforeValidator(str), Field(min_length=1)]
 # Absolute, as a worker may start in another folder.
-File = Annotated[str, BeforeValidator(lambda path: str(Path(str(path)).expanduser().absolute()))]
+File = Annotated[str, BeforeValidator(lambda at: str(absolute_path(Path(str(at)).expanduser())))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 TwoOrMore = Annotated[int, Field(ge=2)]
 ConfigNode = dict[str, Any]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from grroor._utils.paths import absolute_path, is_utf8
 from grroor.errors import InputError, listed
 from grroor.experiment.overrides import key_of, literal
 from grroor.experiment.schema import Config
@@ -49,6 +50,8 @@ class ShortForm:
         has_path = any(key_of(each) == "dataset.path" for each in form.others)
         if not (form.files or has_path) and form.labels[1:] and os.path.exists(form.labels[-1]):  # noqa: PTH110
             form.files.append(form.labels.pop())
+        form.files = list(map(_as_text, form.files))
+        form.output = form.output and _as_text(form.output)
         form._check(is_sweep=parsed.multirun, has_path=has_path)
         return form
 
@@ -86,6 +89,9 @@ class ShortForm:
         return [*spellings, *self.others, *places]
 
     def _check(self, *, is_sweep: bool, has_path: bool) -> None:
+        for word in [*self.labels, *self.flagged.values(), *self.others]:
+            if not is_utf8(word):
+                raise InputError(f"{word!a} is not UTF-8: type it in a UTF-8 terminal.")
         if self.output == "":
             raise InputError("-o is empty: name a folder.")
         if self.files[1:] and not is_sweep:
@@ -101,6 +107,10 @@ class ShortForm:
         columns = [FLAGS[key] for key in named if key != "selection.size"]
         if columns and not (self.files or has_path):
             raise InputError(f"{columns[0]} names a column: give its file, as in grroor my.csv.")
+
+
+def _as_text(path: str) -> str:
+    return path if is_utf8(path) else str(absolute_path(path))
 
 
 def _sets_known_key(word: str) -> bool:

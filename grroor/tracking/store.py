@@ -14,6 +14,7 @@ from urllib.request import url2pathname
 from filelock import FileLock
 
 from grroor._utils.console import say
+from grroor._utils.paths import absolute_path
 from grroor.tracking import processes, tags
 from grroor.tracking.timeouts import BoundedClient
 
@@ -65,7 +66,7 @@ def database_path(uri: str) -> Path | None:
     """Return the file of a SQLite store, or None for any other store."""
     if not uri.startswith(_SQLITE):
         return None
-    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute()
+    return absolute_path(unquote(uri.removeprefix(_SQLITE).partition("?")[0]))
 
 
 def configure_mlflow() -> None:

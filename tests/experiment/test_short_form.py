@@ -1,6 +1,7 @@
 """grroor FILE --labels ...: its words, its terminal and its folder."""
 
 import json
+import os
 import shlex
 import signal
 import subprocess
@@ -25,6 +26,7 @@ from tests.experiment.probe import Probe
 LONG = ["dataset=file", "dataset.path=my.csv"]
 QUICK = ["solver=probe", "split=none"]
 SELECTING = ["selection.size=default", "selection.folds=2", "selection.n_resamples=0"]
+SELECTING += ["selection.n_repeats=1", "evaluation.max_features=2"]
 
 
 def overrides(command, columns=()):
@@ -154,18 +156,19 @@ def test_a_sweep_over_seeds_makes_a_selection_for_each(workspace, frame):
         assert [metrics[f"selection_size_{end}"] for end in ("low", "high")] == saved["size_range"]
 
 
-def test_numbers_are_tuned_by_r2_and_refused_early_by_what_needs_labels(workspace, frame):
+def test_numbers_are_tuned_by_r2_and_refused_early_by_other_methods(workspace, frame, monkeypatch):
+    monkeypatch.setattr(Probe, "takes_numbers", True)
     frame.assign(y=frame.iloc[:, 0] + frame.iloc[:, 1] / 10).to_csv("my.csv", index=False)
     sweep = ["-m", "my.csv", "--labels", "y", "tuning.folds=2", "evaluation.max_features=3"]
-    for setting in ("solver=grroor,scls", "evaluation=mlknn"):
+    for setting in ("solver=probe,scls", "evaluation=mlknn"):
         assert workspace.run(*sweep, setting) == 2
         assert "yes-or-no" in workspace.err
     assert not list(Path().glob("multirun/*/*/*.json"))
-    assert workspace.run(*sweep, "solver=random,grroor", "solver.random_state=0,1,2") == 0
-    for winner in json.loads((workspace.output() / tags.WINNERS_FILE).read_text()):
-        own = [run for run in workspace.runs(tags.POINT) if winner["method"] in run.info.run_name]
-        best = max(run.data.metrics["val_mean_r2"] for run in own)
-        assert winner["metrics"]["val_mean_r2"] == best and "acr" not in winner["metrics"]
+    assert workspace.run(*sweep, "solver=probe", "solver.noise=1e30,0") == 0
+    (winner,) = json.loads((workspace.output() / tags.WINNERS_FILE).read_text())
+    scores = [run.data.metrics["val_mean_r2"] for run in workspace.runs(tags.POINT)]
+    assert winner["metrics"]["val_mean_r2"] == max(scores) > min(scores)
+    assert "acr" not in winner["metrics"] and "by val_mean_r2" in workspace.out
 
 
 def test_a_selectors_module_is_found_in_the_working_folder(workspace, frame, monkeypatch):
@@ -175,6 +178,19 @@ def test_a_selectors_module_is_found_in_the_working_folder(workspace, frame, mon
     assert workspace.run(*command) == 2 and "working folder" in workspace.err
     Path("beside_the_data.py").write_text("from tests.experiment.probe import Probe")
     assert workspace.run(*command) == 0
+
+
+@pytest.mark.parametrize("mode", [[], ["-m"]])
+def test_a_working_folder_need_not_be_named_in_utf8(workspace, frame, monkeypatch, mode):
+    folder = workspace.folder / os.fsdecode(b"caf\xe9")
+    folder.mkdir()
+    Path("mlruns").rename(folder / "mlruns")
+    monkeypatch.chdir(folder)
+    frame.to_csv("my.csv", index=False)
+    assert workspace.run(*mode, "my.csv", "--labels", "a", *QUICK, "-o", "out") == 0
+    assert "Files:  out\n" in workspace.out
+    logged = {path.read_bytes() for path in folder.glob("mlruns/artifacts/*/*/ranking.csv")}
+    assert logged == {(folder / "out/ranking.csv").read_bytes()}
 
 
 def test_ctrl_c_while_libraries_load_ends_in_one_line(tmp_path):

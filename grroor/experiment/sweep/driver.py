@@ -9,6 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 from grroor._utils.cache import content_key
 from grroor._utils.console import FAILED, say, status_line
 from grroor._utils.files import write_text
+from grroor._utils.paths import absolute_path
 from grroor.errors import InputError, describe, public_uri
 from grroor.experiment import summary
 from grroor.experiment.composition import Composer, output_folder
@@ -51,7 +52,7 @@ def run_sweep(
         except _FailedRunsError:
             pass
     show_winners(sweep.winners)
-    logged = summary.show_places(tracker, sweep.record.experiment, earlier, Path.cwd())
+    logged = summary.show_places(tracker, sweep.record.experiment, earlier, absolute_path("."))
     if logged and sweep.winners:
         show_report_command(sweep.record.experiment)
     summary.show_failures(failures)
