@@ -119,7 +119,7 @@ class BoostedTrees(BaseEstimator):
             np.full((self.n_trees, n_leaves, 3), NO_SPLIT, dtype=np.int32),
             zero_lanes(self.n_trees, n_leaves, n_blocks),
         )
-        shapes = [(n_rows,), (n_leaves * SLOTS,), (n_leaves,), (n_leaves, n_blocks), (2,)]
+        shapes = [(n_rows,), (n_leaves * SLOTS,), (n_leaves,), *[(n_leaves, 2, n_blocks)] * 2, (2,)]
         grow(
             Cells.of(binned),
             residuals,

@@ -14,6 +14,7 @@ from grroor._utils.jit import inline_kernel, kernel
 from grroor.evaluation.bins import MISSING, MOST_BINS
 from grroor.evaluation.lanes import LANES, add_product, add_scaled, clear, squared_length
 
+DISTRUST = 3.0
 SLOTS = MOST_BINS + 1  # The last is for missing values.
 # A split's entries. It moves the codes from FIRST to LAST, counting on from 127 to -128, so that
 # the missing values may join either end.
@@ -53,11 +54,15 @@ class Trees(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Rows of lanes: one per training row, per node and slot, per node, per leaf and block; two."""
+    """Rows of lanes: one per training row, per node and slot, and per node; and two ``parts``.
+
+    leaf_sums, leaf_weights : (leaves, 2, blocks, LANES), of the rows not drawn and those drawn.
+    """
 
     mixed: Floats
     histograms: Floats
     totals: Floats
+    leaf_sums: Floats
     leaf_weights: Floats
     parts: Floats
 
@@ -78,7 +83,7 @@ def grow(
     """Fill ``trees``. residuals, cell_weights : (n, blocks, LANES), both times the row's weight."""
     n_rows, n_blocks = residuals.shape[:2]
     n_leaves, depth = trees.splits.shape[1], draws.features.shape[1]
-    mixed, histograms, totals, leaf_weights, parts = scratch
+    mixed, histograms, totals, leaf_sums, leaf_weights, parts = scratch
     lowest, highest = _code_ranges(cells)
     spread, places = _room_to_spread(cells, trees, n_rows)
     nodes, gains = np.empty(n_rows, dtype=np.uint32), np.empty(n_leaves)
@@ -117,20 +122,35 @@ def grow(
             _descend(cells, spread, places, splits, n_nodes, nodes)
         for row in range(n_rows):
             for block in range(n_blocks):
-                at, leaf = row * n_blocks + block, nodes[row] * n_blocks + block
-                add_scaled(leaves, leaf, residuals, at, np.float32(drawn[row]))
-                add_scaled(leaf_weights, leaf, cell_weights, at, np.float32(drawn[row]))
-        for leaf in range(n_leaves):
-            for block in range(n_blocks):
-                for lane in range(LANES):
-                    leaves[leaf, block, lane] *= rate / (leaf_weights[leaf, block, lane] + damping)
-                    leaf_weights[leaf, block, lane] = -leaves[leaf, block, lane]
+                at, part = row * n_blocks + block, (2 * nodes[row] + drawn[row]) * n_blocks + block
+                add_scaled(leaf_sums, part, residuals, at, 1.0)
+                add_scaled(leaf_weights, part, cell_weights, at, 1.0)
+        _fit_leaves(leaf_sums, leaf_weights, damping, -rate, leaves)
         for row in range(n_rows):
             for block in range(n_blocks):
                 at, leaf = row * n_blocks + block, nodes[row] * n_blocks + block
-                add_product(residuals, at, cell_weights, at, leaf_weights, leaf)
+                add_product(residuals, at, cell_weights, at, leaves, leaf)
         for leaf in range(n_leaves * n_blocks):
-            clear(leaf_weights, leaf)
+            add_scaled(leaves, leaf, leaves, leaf, -2.0)  # They were negated, for the subtraction.
+        for part in range(2 * n_leaves * n_blocks):
+            clear(leaf_sums, part)
+            clear(leaf_weights, part)
+
+
+@inline_kernel
+def _fit_leaves(sums: Floats, weights: Floats, damping: float, rate: float, leaves: Floats) -> None:
+    """Take the drawn rows' means, but less for a target on which the other rows contradict them."""
+    for block in range(leaves.shape[1]):
+        for lane in range(1, LANES):
+            agreement = square = 0.0
+            for leaf in range(len(leaves)):
+                mean = sums[leaf, 1, block, lane] / (weights[leaf, 1, block, lane] + damping)
+                agreement += mean * sums[leaf, 0, block, lane]
+                square += mean * mean * weights[leaf, 0, block, lane]
+                leaves[leaf, block, lane] = mean
+            trust = min(max(1 + DISTRUST * agreement / square, 0.0), 1.0) if square > 0 else 1.0
+            for leaf in range(len(leaves)):
+                leaves[leaf, block, lane] *= rate * trust
 
 
 @kernel

@@ -13,7 +13,7 @@ from grroor.selection.curve import Curve
 _SMALL_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 _TOLERANCE, _NUMBER_TOLERANCE, _LOSS_TOLERANCE_SHARE = 0.007, 0.01, 0.02
 _POWERS = np.geomspace(0.25, 3, 12)
-_FIT_ERRORS, _CLEAR_GAIN = 2.5, 2.0
+_FIT_ERRORS, _CLEAR_GAIN, _FEW_MORE = 2.5, 2.0, 1.25
 _MOST_REPEATS, _REPEATED_ROWS = 3, 4500
 
 
@@ -120,17 +120,23 @@ def search(curve: Curve, pairs: Sequence[tuple[int, int]] = ()) -> Choice:
     return choice
 
 
+def _proven_serve_best(curve: Curve, enough: int, tolerance: float) -> bool:
+    """Whether the curve gives no clear reason to keep more columns than are proven, or fewer."""
+    n_proven = curve.ranking.n_signal
+    tried = min(each for each in curve.sizes if each >= enough)
+    if enough > n_proven:
+        gains, errors = curve.gains(n_proven, tried)
+        return bool(gains[0] < _CLEAR_GAIN * errors[0])
+    gains, errors = curve.gains(tried, n_proven)
+    in_auc = tolerance if curve.metric.greater_is_better else _TOLERANCE
+    return n_proven <= _FEW_MORE * enough or bool(gains[0] + errors[0] > in_auc)
+
+
 def choose(curve: Curve, pairs: Sequence[tuple[int, int]]) -> Choice:
     """Apply the rule to the sizes that have been tried."""
     (smooth, tolerance), n_proven = smoothed_curve(curve), curve.ranking.n_signal
     low, enough, high, best = (smooth.first_within(share * tolerance) for share in (2, 1, 1 / 3, 0))
-    size = enough
-    if enough < n_proven <= high:
-        size = n_proven
-    elif 0 < n_proven < enough:
-        gains, errors = curve.gains(n_proven, min(each for each in curve.sizes if each >= enough))
-        if gains[0] < _CLEAR_GAIN * errors[0]:
-            size = n_proven
+    size = n_proven if n_proven and _proven_serve_best(curve, enough, tolerance) else enough
     tried = [each for each in curve.sizes if each >= size]
     protected = np.flatnonzero(curve.given_up(tried[0])).tolist()
     if protected:

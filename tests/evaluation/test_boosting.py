@@ -52,10 +52,15 @@ def plain_boosting(model, X, Y, weights, X_test):
                 for node, side in zip(nodes, best, strict=True)
                 for each in (side, ~side)
             ]
+        steps = np.zeros(sums.shape)
         for node in nodes:
             rows = node[:n_rows] & drawn
-            step = residuals[rows].sum(axis=0) / (cell_weights[rows].sum(axis=0) + LEAF_DAMPING)
-            sums[node] += model.learning_rate * step
+            steps[node] = residuals[rows].sum(axis=0) / (
+                cell_weights[rows].sum(axis=0) + LEAF_DAMPING
+            )
+        others = steps[:n_rows] * ~drawn[:, None]
+        slopes = (others * residuals).sum(axis=0) / (others**2 * cell_weights).sum(axis=0)
+        sums += model.learning_rate * steps * np.clip(1 + 3 * slopes, 0, 1)
     return means + scales * sums[n_rows:]
 
 
@@ -65,6 +70,7 @@ def test_the_trees_match_a_plain_search_with_blanks_unknown_cells_and_weights(n_
     X = random.integers(-2, 3, size=(1600, 8)).astype(float)
     Y = X @ random.normal(size=(8, n_labels)) + random.uniform(-6, 6, (1600, n_labels))
     Y[:, 1:] = Y[:, 1:] > 0
+    Y[:, 2] = random.permutation(Y[:, 2])
     Y[:, 1:][random.random((1600, n_labels - 1)) < 0.2] = np.nan
     X[random.random(X.shape) < 0.1 + 0.2 * (Y[:, [1]] == 1)] = np.nan
     weights = random.uniform(0.2, 2, 1500)

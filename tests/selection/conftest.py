@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 
 from grroor import RankingCV
-from grroor.evaluation import RandomForest
+from grroor.evaluation import BoostedTrees
 
 HOSTILE = '<script>alert("$x$")</script>'
 DRIVERS = {"ward", "bend", "rare", HOSTILE}
 QUICK = {
-    "classifier": RandomForest(8, min_samples_leaf=3, max_features=1.0),
+    "classifier": BoostedTrees(15, learning_rate=0.3, max_depth=4),
     "cv": 3,
+    "n_repeats": 1,
     "n_resamples": 0,
 }
 

@@ -1,7 +1,7 @@
 import pickle
-import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.stats import spearmanr
@@ -15,10 +15,12 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from grroor import GRROOR, InputError, RankingCV
 from grroor._utils.progress import listen_to_progress
-from grroor.evaluation import RandomForest
+from grroor.evaluation import BoostedTrees
 from grroor.selection.stability import find_stand_ins
 from grroor.selectors import ForwardLS
 from grroor.selectors.base import Ranking, RankingSelector
+from tests.generators import planted as cases
+from tests.generators.clinic import clinic
 from tests.selection.conftest import DRIVERS, QUICK, planted
 
 
@@ -78,8 +80,10 @@ def test_stand_ins_go_by_rank_correlation_and_by_whole_nominal_columns():
     kinds = np.eye(3)[random.integers(3, size=300)]
     near = -np.exp(x + 0.3 * noise)
     X = np.column_stack([x, near, x + 2 * noise, kinds, kinds[:, ::-1], kinds[:, 0], 0 * x])
-    found = find_stand_ins(X, np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 6]), np.array([0, 3, 6]))
-    assert found == [{1: pytest.approx(-spearmanr(x, near)[0])}, {4: pytest.approx(1)}, {}]
+    codes, expected = np.array([0, 1, 2, 3, 3, 3, 4, 4, 4, 5, 6]), -spearmanr(x, near)[0]
+    for table in (X, sparse.csr_array(X)):
+        found = find_stand_ins(table, codes, np.array([0, 3, 6]))
+        assert found == [{1: pytest.approx(expected)}, {4: pytest.approx(1)}, {}]
 
 
 def test_the_curve_is_that_of_a_pipeline_refitted_in_each_fold():
@@ -105,7 +109,7 @@ def test_a_group_is_whole_in_every_fold_and_resample(cv):
     X[:, 0] = groups = np.arange(120) // 4
     with config_context(enable_metadata_routing=True):
         make_pipeline(quick(cv=cv, n_resamples=6)).fit(X, Y, groups=groups)
-    assert len(Correlation.seen) == 7
+    assert len(Correlation.seen) == 1 + 3 + 6
     for rows in Correlation.seen[1:]:
         assert len(rows) < 120 and set(np.unique(rows, return_counts=True)[1]) == {4}
 
@@ -176,6 +180,9 @@ def test_a_tall_table_is_sampled_with_a_note_and_progress():
         ({"cv": KFold(3)}, {"times": range(120)}, "give `cv` as a number"),
         ({"classifier": "forest"}, {}, "random_forest"),
         ({"always": [7]}, {}, "from 0 to 4"),
+        ({}, {"sample_weight": [-1] * 120}, "0 or more"),
+        ({"label_kinds": "number", "metric": "coverage"}, {}, "needs yes-or-no labels"),
+        ({"label_kinds": "number", "classifier": "mlknn"}, {}, "mlknn cannot predict"),
     ],
 )
 def test_bad_input_is_named(settings, arguments, message):
@@ -183,22 +190,83 @@ def test_bad_input_is_named(settings, arguments, message):
         quick(**settings).fit(*linear(), **arguments)
 
 
-def test_an_identifier_in_a_frame_is_refused():
-    X, Y = planted()
-    with pytest.raises(InputError, match="'who' has 450 different values"):
-        quick().fit(X.assign(who=X.index.astype(str)), Y)
+def test_an_identifier_in_a_frame_is_left_out_and_cannot_be_forced():
+    X, Y = linear()
+    frame = pd.DataFrame(X).add_prefix("x").assign(who=[f"p{at}" for at in range(120)])
+    found = quick(size=5).fit(frame.iloc[:, ::-1], Y)
+    assert found.support_.tolist() == [0, 1, 1, 1, 1, 1] and found.ranking_[0] == 6
+    with pytest.raises(InputError, match="'who', which is no usable feature"):
+        quick(always=["who"]).fit(frame, Y)
+
+
+def test_repeats_add_folds_that_differ():
+    found = quick(n_repeats=2).fit(*linear())
+    assert len({tuple(rows) for rows in Correlation.seen}) == 1 + 6
+    assert "split5_test_score" in found.cv_results_ and "2 repeats of 3" in found._selection.basis
+
+
+def test_mixed_targets_get_one_size_that_extreme_values_and_units_do_not_decide():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(500, 12))
+    noisy = X + 0.4 * random.normal(size=X.shape)
+    stage = np.array(["a", "b", "c"])[np.digitize(noisy[:, 2], [-0.5, 0.5])]
+    Y = pd.DataFrame({"cost": 1e6 * noisy[:, 0], "sick": noisy[:, 1] > 0, "stage": stage})
+    Y.loc[:3, "cost"], Y.loc[400:, "stage"] = 1e12, None
+    found = RankingCV(**QUICK).fit(X, Y)
+    assert sorted(found.columns_) == sorted(found.proven_) == ["x0", "x1", "x2"]
+    assert found.label_results_["kept"].min() > 0.6 and found.size_range_[0] == 3
+    assert "extremes_clipped" in [note.code for note in found.notes_]
+    assert found._selection.metric.name == "mixed_score" and "R²" in found.to_html()
+
+
+def test_weights_decide_whose_driver_is_kept_and_their_scale_does_not_matter():
+    X, is_oversampled = linear(600)[0], np.arange(600) < 450
+    y, weights = np.where(is_oversampled, X[:, 1], X[:, 3]) > 0, np.where(is_oversampled, 1, 60)
+    first, second = (
+        RankingCV(size=1, **QUICK).fit(X, y, None, None, weights * by) for by in (1, 8)
+    )
+    assert first.columns_ == ["x3"] and first.label_results_["kept"][0] > 0.9
+    np.testing.assert_allclose(first.label_scores_, second.label_scores_)
+
+
+@pytest.mark.parametrize("make", [cases.patients, cases.batches, cases.drift])
+def test_drivers_are_found_on_dependent_rows_and_none_are_made_up(make):
+    case = make(np.random.default_rng(0))
+    found = RankingCV(**QUICK).fit(case.X[:, :35], case.Y, **case.fit)
+    assert found.support_[:3].all() and found.n_features_ <= 5
+    with pytest.warns(UserWarning, match="Nothing predicts"):
+        RankingCV(**QUICK).fit(case.X[:, 20:35], case.Y, **case.fit)
+
+
+def test_columns_kept_by_luck_neither_serve_a_label_nor_look_stable():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(300, 60))
+    Y = cases.draw(random, 2 * X[:, :3])
+    found = RankingCV(Correlation(), **QUICK | {"size": 9, "n_resamples": 10}).fit(X, Y)
+    assert [bool(column.serves) for column in found._selection.kept] == [True] * 3 + [False] * 6
+    assert found.stability_[3:].max() < 0.8 <= found.stability_[:3].min()
+    assert set(found.reasons_.values()) == {"adds too little to the kept columns"}
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_estimator_checks():
-    check_estimator(RankingCV(Correlation(), classifier=RandomForest(1), cv=2, n_resamples=0))
+    check_estimator(
+        RankingCV(Correlation(), classifier=BoostedTrees(2), cv=2, n_repeats=1, n_resamples=0)
+    )
 
 
-def test_the_clinic_keeps_its_ten_drivers(reference_file):
-    X, Y = runpy.run_path(str(reference_file("clinic.py")))["clinic"](1, 700)
-    features = X.drop(columns=["patient_id", "visit_date"])
-    found = RankingCV(classifier=RandomForest(8), n_resamples=0).fit(features, Y, X["patient_id"])
+def test_the_clinic_keeps_its_ten_drivers_and_says_why_not_the_others():
+    X, Y = clinic(1, 700)
+    features = X.drop(columns="patient_id").iloc[:, :45]
+    found = RankingCV(cv=3, n_resamples=0).fit(features, Y, X["patient_id"])
     stems = [name.split("_")[0] for name in found.columns_]
     drivers = ["glucose", "sbp", "creatinine", "bmi", "age", "smoker", "sodium", "gene", "troponin"]
     assert [stems.count(stem) for stem in drivers] == [1, 1, 1, 1, 1, 1, 1, 2, 1]
-    assert len(stems) <= 12
+    assert len(stems) == 10 and found.label_results_["kept"][6] > 0.93
+    selection = found._selection
+    assert [set(pair) for pair in selection.pairs] == [{"gene_a", "gene_b"}]
+    assert selection.account == "All 10 are proven, by a test against noise."
+    assert selection.size_costs[-1].cost == 0 < selection.size_costs[-2].cost
+    reasons = {column.name: column.reason for column in selection.dropped}
+    assert reasons.get("sbp", reasons.get("sbp_repeat")) == "stand_in"
+    assert reasons["lab_00"] == "no_evidence" and len(reasons) + 10 == len(selection.column_names)
