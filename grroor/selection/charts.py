@@ -87,7 +87,9 @@ def effect_chart(effect: Effect) -> Drawing:
     has_own_colours = target.kind == CLASSES and len(target.classes) <= _N_COLOURS
     scale = Axis.around(ends, 0.06)
     if as_shares:
-        scale = Axis(0, min(1, scale.high))
+        scale = Axis(0, 1 if scale.high > 0.8 else scale.high)
+    # Long names of categories leave their axis little room.
+    n_ticks = 5 if levels.centres is not None else 4 - (max(map(len, names)) > 12)
     chart = {
         "column": levels.column,
         "target": target.name,
@@ -97,7 +99,7 @@ def effect_chart(effect: Effect) -> Drawing:
             target.classes.index(each.name) if has_own_colours else at
             for at, each in enumerate(effect.means)
         ],
-        "ticks": scale.ticks(4 + (levels.centres is not None), as_shares=as_shares),
+        "ticks": scale.ticks(n_ticks, as_shares=as_shares),
         "overall": scale(first.overall) if len(effect.means) == 1 else None,
     }
 

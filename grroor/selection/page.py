@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import chain
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,8 @@ from grroor.selection.result import Selection, capitalised, interval, number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURE_SIDE, _NAME_LENGTH, _OPEN_PANELS = 30, 30, 15
+_FIGURE_SIDE, _OPEN_PANELS = 30, 15
+_SHORT, _MEDIUM = 30, 56  # The lengths of names in charts, and in lists.
 _DROPPED = {
     "stand_in": "Stand-ins",
     "related": "Related, but adding nothing",
@@ -48,7 +50,14 @@ def render(
     """
     kept, layout = found.kept, effects.layout if effects else ()
     targets = [each.name for each in layout]
-    near = [name for column in kept for name in (column.name, *column.stand_ins)]
+    # A name is shortened against all that are like it, kept or not.
+    columns = [*found.column_names, *chain(*found.named_groups.values())]
+    sets = [
+        [name for name in each if len(name) > _SHORT // 2]
+        for each in (targets, found.label_names, columns)
+    ]
+    short, medium = (_Shortened(sets, length) for length in (_SHORT, _MEDIUM))
+    named = dict.fromkeys([*(column.name for column in kept), *targets, *found.label_names])
     return _template().render(
         found=found,
         kept=kept,
@@ -56,7 +65,9 @@ def render(
         served=[_served_targets(found, column.serves) for column in kept],
         label=found.target_word,
         labels={"class": "classes"}.get(found.target_word, f"{found.target_word}s"),
-        short=_shortened(targets) | _shortened(found.label_names) | _shortened(near),
+        short=short,
+        medium=medium,
+        long_names=[name for name in named if medium[name] != name],
         title=title,
         notes=[note for note in notes if not isinstance(note, Caution)],
         cautions=[note for note in notes if isinstance(note, Caution)],
@@ -121,8 +132,15 @@ def _fit_to_show(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def _shortened(names: Sequence[str]) -> dict[str, str]:
-    return dict(zip(names, short_names(names, _NAME_LENGTH), strict=True))
+class _Shortened(dict[str, str]):
+    """The short form of each name in these sets. Any other name is its own."""
+
+    def __init__(self, sets: list[list[str]], length: int) -> None:
+        for names in sets:
+            self.update(zip(names, short_names(names, length), strict=True))
+
+    def __missing__(self, name: str) -> str:
+        return name
 
 
 def _served_targets(found: Selection, serves: Mapping[str, float]) -> list[tuple[str, float]]:

@@ -49,7 +49,8 @@ class FakeExperiment:
         return {1: 0.3, 2: 0.2, 3: 0.1}
 
     def artifact(self, run, name):
-        return self._artifacts.get(run)
+        found = self._artifacts.get(run)
+        return found if (name == tags.SELECTION_FILE) == ("kept" in (found or ())) else None
 
 
 def items(runs, artifacts=None):

@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 from grroor.report.chapters import assemble
-from grroor.report.metrics import METRICS
 from grroor.report.statistics import fewest_datasets, signed_rank_tests
-from tests.report.fakes import FakeExperiment, items, run, tuned, values
+from tests.report.fakes import OF_LABELS, FakeExperiment, items, run, tuned, values
 
 
 def finding(runs):
@@ -56,7 +55,7 @@ def test_another_classifier_is_compared_by_auc_and_not_with_the_paper():
 
 
 def test_runs_without_auc_get_no_empty_table():
-    metrics = {metric.key: 0.5 for metric in METRICS if "auc" not in metric.name}
+    metrics = {metric.key: 0.5 for metric in OF_LABELS if "auc" not in metric.name}
     old = run("old", value=None, metrics=metrics)
     assert not any("auc" in name for name in items([old]))
     assert len(items([old])["curves_a"].draw().axes) == 7

@@ -237,7 +237,7 @@ def test_a_blank_column_is_reported(on_case):
 
 @pytest.mark.parametrize("flags", [[], ["--encoded"]])
 def test_an_identifier_stored_as_a_float_keeps_its_digits(on_case, flags):
-    assert on_case("later_float_id.parquet", *flags)[0]["patient_id"][0] == "30000000001"
+    assert on_case("later_float_id.parquet", *flags)[0]["patient_id"][1] == "30000000001"
 
 
 @pytest.mark.parametrize("source", ["later_upper.csv", "later_short_case.csv"])

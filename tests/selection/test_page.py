@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from grroor import RankingCV
 from grroor.data import Table
+from grroor.errors import Caution
 from grroor.selection.importance import compare_on_test
 from grroor.selection.page import render
 from grroor.selection.settings import SelectionSettings
@@ -33,7 +34,7 @@ def test_the_page_opens_with_the_answer_needs_no_other_file_and_shows_names_as_t
     assert page.texts[0].startswith("Keep 5 of 12 columns: AUC ")
     assert {HOSTILE, "y_<b>", "5 kept", f"{scores[-1]:.3f}"} <= set(page.texts)
     assert "script" not in page.tags and not {"src", "href"} & page.attributes
-    assert page.tags.count("td") == 5 * 5 + 1
+    assert page.tags.count("figure") == 5
 
 
 def test_a_notebook_gets_the_page_once_fitted_and_a_figure(fitted):
@@ -62,8 +63,9 @@ def test_a_label_that_needs_a_dropped_column_suffers_and_groups_widen_the_interv
     assert found.kept.value[2] == pytest.approx(roc_auc_score(test.Y[:, 1], test.X[:, 1]), abs=0.02)
     selection = replace(fitted._selection, comparison=found)
     assert selection.suffering == [4] and "1 of 5 labels is worse" in selection.label_verdict
-    texts = Page(render(selection, "", ["often a leak"])).texts
-    assert texts.count("often a leak") == 2 and "n/a" in texts
+    texts = Page(render(selection, "", [Caution("leak", "a leak"), "a note"])).texts
+    assert texts.index("a leak") < texts.index("The kept columns") < texts.index("a note")
+    assert "n/a" in texts
 
     repeated = test.take(np.repeat(np.arange(200), 4))
     grouped = replace(repeated, row_groups=np.repeat(np.arange(200), 4))
