@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dtrtri
 from grroor._utils.arrays import Floats, Integers
 from grroor.data.rows import sample_rows
 from grroor.solver.logistic import LogisticFit
-from grroor.solver.signal import LIKELY, MAX_STEPS, Signal, n_tests_of, tested_terms
+from grroor.solver.signal import MAX_STEPS, Signal, is_likely, n_tests_of, tested_terms
 
 if TYPE_CHECKING:
     from grroor.solver.design import Design
@@ -49,7 +49,7 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
         expected = n_tests[place] * fit.chance(place, level / n_tests[place], place in parents)
         if expected >= level:
             behind = fit.remove(place)
-            if place not in parents and expected < LIKELY:
+            if place not in parents and is_likely(expected, n_tests[place]):
                 likely.insert(0, int(chosen[place]))
             elif place not in parents:
                 proxies[int(chosen[place])] = behind

@@ -72,9 +72,9 @@ class Design:
 
     def test(self, terms: Integers, residual: Floats) -> BlockTest:
         """Return the test of these terms."""
-        linear = terms < self.blocks.n_linear
+        sources = np.append(self.terms.features, -1 - np.arange(len(self.terms.shapes)))[terms]
         return BlockTest(
-            self.features, terms, linear, residual, self.labels.unknown, self.whitening
+            self.features, terms, sources, residual, self.labels.unknown, self.whitening
         )
 
     def residual(self, blocks: Sequence[int]) -> Floats:
@@ -165,9 +165,7 @@ class Design:
             fit = GrowingFit(features, own, starts, features.transposed_times(residual), 0.0 * own)
             # A product with a driver is large where a label is most in doubt, or least.
             sandwich = shapes[0].kind != BAND
-            test = BlockTest(
-                features, own, own < 0, residual, unknown, whitening, sandwich=sandwich
-            )
+            test = BlockTest(features, own, own, residual, unknown, whitening, sandwich=sandwich)
             n_tests = np.array([shape.n_tried for shape in shapes]) / SHAPE_SHARE
             weights = 1 / np.maximum(residual.std(axis=0), 1e-3)
             found = take_in_turn(fit, test, starts, residual, weights, n_tests, level, most=most)

@@ -111,18 +111,15 @@ class _Search:
             self._take(self._best_first(self.free & proven)[0])
         self._list(self.free & proven & columns)
         n_signal = len(self.order) if tested else self.n_columns
-        self._take_likely()
+        for block in np.searchsorted(candidates, self.signal.likely):
+            if self.free[block]:
+                self._take(block, is_signal=False)
         while len(self.order) < min(_USUAL_STEPS, self.n_columns):
             self._take(self._best_first(self.free & columns, True)[0], is_signal=not tested)
         self._list(self.free & columns)
         scores = _falling_scores(np.array(self.gains), len(self.design.forced), n_signal)
         by_blanks = candidates[self.by_blanks].tolist() if tested else []
         return Steps(candidates[self.order], scores, n_signal, by_blanks)
-
-    def _take_likely(self) -> None:
-        for block in np.searchsorted(self.signal.candidates, self.signal.likely):
-            if self.free[block]:
-                self._take(block, is_signal=False)
 
     def _take(self, block: int, *, is_signal: bool = True) -> None:
         """Add a block to the regressions and to the order. A shape brings its parents."""

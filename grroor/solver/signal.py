@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,6 @@ MAX_STEPS = 500
 _SCREENINGS = 3
 # The part of the chance of a false pass that each of the three kinds of shape may use.
 SHAPE_SHARE = 0.1
-# A block is likely if noise would give fewer than this many as strong.
-LIKELY = 0.5
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,11 @@ def propose_signal(design: "Design", level: float | None, first: Sequence[int]) 
         if len(others) == 0 or n_passed <= len(proven):
             break
     return signal
+
+
+def is_likely(expected: Any, n_tests: Any) -> Any:
+    """Whether noise would mostly give no block as strong; among thousands, under one in 2,000."""
+    return expected < np.clip(0.5, 5e-4 * n_tests, 0.05 * n_tests)
 
 
 class Taken(NamedTuple):
@@ -128,8 +131,8 @@ def take_in_turn(
                 return Taken([*taken, *passing], len(taken) + len(passing), related)
             take(passing[gains.argmax()])
             n_passed = len(taken)
-        elif expected.min() < LIKELY and len(taken) < most:
-            take(int(expected.astype(np.float32).argmin()))
+        elif (likely := is_likely(expected, n_tests)).any() and len(taken) < most:
+            take(int(np.where(likely, expected, np.inf).astype(np.float32).argmin()))
         else:
             return Taken(taken, n_passed, related)
 

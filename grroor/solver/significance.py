@@ -16,6 +16,8 @@ from grroor.solver.labels import cosine_similarity
 from grroor.solver.whitening import Whitening
 
 _TERMS_AT_ONCE = 4096
+_SIMPLER = 0.8  # The share of the level for one target against all, and for lines against curves.
+_NORMAL_UP_TO = 4.0  # The middle of the distribution needs no correction.
 
 
 def variance_inflation(features: Features, terms: Integers, targets: Floats) -> Floats:
@@ -46,22 +48,35 @@ class BlockTest:
 
     A block is tested on its linear terms and on all terms, each against every target alone and
     against all together. Bonferroni's correction joins these tests. With ``sandwich``, the
-    residual's variance may depend on the terms.
+    residual's variance may depend on the terms. ``sources`` has the feature behind each term.
     """
 
     def __init__(
         self,
         features: Features,
         terms: Integers,
-        linear: Mask,
+        sources: Integers,
         residual: Floats,
         unknown: Mask | None,
         whitening: Whitening,
         *,
         sandwich: bool = False,
     ) -> None:
-        rows, self._linear = whitening.rows, linear
-        self._term_shapes = np.array([features.skewness[terms], features.kurtosis[terms] - 3])
+        rows, skewness, kurtosis = (
+            whitening.rows,
+            features.skewness[terms],
+            features.kurtosis[terms],
+        )
+        self._term_shapes = np.array(
+            [skewness, kurtosis - 3, np.cbrt(abs(skewness)), kurtosis**0.25]
+        )
+        # Whether a term is its feature's first, and how far on the feature's next one stands.
+        order = np.argsort(sources, kind="stable")
+        same, self._links = np.diff(sources[order]) == 0, np.zeros((2, len(terms)), dtype=np.intp)
+        self._links[0, order], self._links[1, order[:-1]] = (
+            ~np.append(False, same),
+            np.diff(order) * same,
+        )
         self._target_shapes = shape_of(residual, rows.effective_count)
         inflation = np.ones((len(terms), residual.shape[1]))
         if unknown is not None or rows.weights is not None:
@@ -94,9 +109,8 @@ class BlockTest:
         own = slice(starts[0], starts[-1])
         shapes = np.ascontiguousarray(self._term_shapes[:, own]), self._target_shapes
         scaling = self._precisions[own], 1 / np.sqrt(variances)
-        return _sum_blocks(
-            scores, *scaling, *shapes, starts - starts[0], self._linear[own], counted
-        )
+        links = np.ascontiguousarray(self._links[:, own])
+        return _sum_blocks(scores, *scaling, *shapes, starts - starts[0], links, counted)
 
     def chances(self, sums: Floats, freedoms: Floats) -> Floats:
         """Return each block's p-value, given its :meth:`statistics`."""
@@ -106,8 +120,11 @@ class BlockTest:
         matched = freedoms * second**3 / third**2
         pooled = (sums.sum(axis=2) - freedoms * count) * second / third + matched
         pooled = _chi_square_tail(pooled, matched)
-        n_tests = (1 + (count > 1.5)) * (1 + (freedoms[:, 0] % np.maximum(freedoms[:, 1], 1) > 0))
-        return n_tests * np.minimum(single, pooled).min(axis=1)
+        # Where two tests are the same, the first gets the whole level.
+        chances = np.minimum(single / _SIMPLER, pooled / (1 - _SIMPLER)) if count > 1.5 else single
+        linear, whole = chances.T
+        shared = np.minimum(linear / _SIMPLER, whole / (1 - _SIMPLER))
+        return np.where(freedoms[:, 0] < freedoms[:, 1], shared, linear)
 
 
 @inline_kernel
@@ -131,29 +148,45 @@ def _sum_blocks(
     term_shapes: Floats,
     target_shapes: Floats,
     starts: Integers,
-    linear: Mask,
+    links: Integers,
     counted: Mask,
 ) -> tuple[Floats, Floats]:
-    """scores, precisions : (terms, targets); scales : (targets,); the shapes have two rows."""
+    """scores, precisions : (terms, targets); scales : (targets,); the rest as in ``BlockTest``."""
     sums = np.zeros((len(starts) - 1, 2, len(scales)))
     freedoms = np.zeros((len(starts) - 1, 2))
     for block in range(len(starts) - 1):
-        for term in range(starts[block], starts[block + 1]):
-            if not counted[term]:
+        for first in range(starts[block], starts[block + 1]):
+            freedoms[block, 1] += counted[first]
+            if not links[0, first]:
                 continue
-            freedoms[block, 1] += 1
+            freedoms[block, 0] += counted[first]
             for target in range(len(scales)):
-                score = scores[term, target] * precisions[term, target] * scales[target]
-                square = score * score
-                if square > 4:  # The middle of the distribution needs no correction.
-                    skewness = term_shapes[0, term] * target_shapes[0, target]
-                    excess = term_shapes[1, term] * target_shapes[1, target]
-                    square = normal_square(score, skewness, excess)
+                score = scores[first, target] * precisions[first, target] * scales[target]
+                alone = score * score
+                if alone > _NORMAL_UP_TO:
+                    skewness = term_shapes[0, first] * target_shapes[0, target]
+                    excess = term_shapes[1, first] * target_shapes[1, target]
+                    alone = normal_square(score, skewness, excess)
+                # A feature's terms are large in the same rows, so their sum is corrected as one
+                # term. Minkowski's inequality bounds the moments of that term.
+                term, square, third, fourth = first, 0.0, 0.0, 0.0
+                while True:
+                    size = abs(scores[term, target] * precisions[term, target] * scales[target])
+                    square += size * size
+                    third += size * term_shapes[2, term]
+                    fourth += size * term_shapes[3, term]
+                    if not links[1, term]:
+                        break
+                    term += links[1, term]
+                if term == first:
+                    square = alone
+                elif square > _NORMAL_UP_TO:
+                    size = np.sqrt(square)
+                    skewness = (third / size) ** 3 * abs(target_shapes[0, target])
+                    excess = ((fourth / size) ** 4 - 3) * target_shapes[1, target]
+                    square = max(normal_square(size, skewness, excess), alone)
+                sums[block, 0, target] += alone
                 sums[block, 1, target] += square
-            if linear[term]:
-                freedoms[block, 0] += 1
-                for target in range(len(scales)):
-                    sums[block, 0, target] = sums[block, 1, target]
     return sums, freedoms
 
 
