@@ -159,7 +159,7 @@ class LabelEncoding:
             )
         if zero.any() and negative.any():
             source.notes.append(
-                Note(
+                Caution(
                     "guessed_unknown_value",
                     "Both -1 and 0 were read as false in {file}: if one means unknown, set "
                     "`unknown_value` to the one that does.",

@@ -18,7 +18,7 @@ from grroor._utils.cache import Arrays, cached
 from grroor.data.rows import Rows
 from grroor.data.table import Split, Table
 from grroor.data.targets import Targets, narrowed
-from grroor.errors import InputError, Note
+from grroor.errors import Caution, InputError
 
 # scikit-multilearn's stratifier is quadratic in the rows, so it gets this many at a time.
 _BLOCK_ROWS = 500
@@ -59,7 +59,7 @@ def holdout(
     split = Split(table.take(train), table.take(test))
     if n_unused := len(table.Y) - len(train) - len(test):
         split.train.notes.append(
-            Note(
+            Caution(
                 "rows_across_cut",
                 "Left out {n_unused:,} rows of groups that have rows both before and after the "
                 "time of the split, so that each group is on one side.",

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from grroor._utils.arrays import Floats, Integers, Mask
-from grroor.errors import Note, listed
+from grroor.errors import Caution, listed
 from grroor.io.options import ReadOptions
 from grroor.io.source import Source
 
@@ -45,7 +45,7 @@ def without_totals(
         return source
     has_lines, found = len(source.lines) > 0, sorted(set(found))
     source.notes.append(
-        Note(
+        Caution(
             "totals",
             "Left out as totals or means in {file}: {unit} {rows}. `totals='keep'` keeps all rows.",
             file=source.file,

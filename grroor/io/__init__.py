@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import sample_rows
-from grroor.errors import InputError, Note
+from grroor.errors import Caution, InputError
 from grroor.io.files import guess_text_format, plain_name
 from grroor.io.options import Request
 from grroor.io.source import Source, as_number, check_bytes
@@ -127,7 +127,7 @@ def sampled(source: Source, options: Request) -> Source:
     if source.sampled_from:
         reason = "as `max_rows` asks" if options.max_rows else "as all would not fit in memory"
         source.notes.append(
-            Note(
+            Caution(
                 "sampled",
                 "Read a random sample of {count:,} of the {total:,} rows of {file}, "
                 + reason

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Integers
-from grroor.errors import InputError, Note
+from grroor.errors import Caution, InputError, Note
 from grroor.io.names import (
     FORMULA,
     matches,
@@ -326,7 +326,7 @@ class Grid:
         if not extra:
             return number, header
         self.notes.append(
-            Note(
+            Caution(
                 "extra_headers",
                 "Left out as more of the header of {file}: {unit} {rows}. `extra_headers=0` "
                 "reads all rows as data.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grroor.errors import InputError, Note
+from grroor.errors import Caution, InputError, Note
 from grroor.io.names import names_identifier, tidy
 from grroor.io.options import Request
 from grroor.io.source import Source, Words
@@ -43,7 +43,7 @@ def transposed(source: Source, options: Request) -> Source:
     template += "." if options.transpose else ": `transpose='none'` reads it as it stands."
     result.notes += [
         *source.notes,
-        Note("transposed", template, file=source.file, count=len(samples)),
+        Caution("transposed", template, file=source.file, count=len(samples)),
     ]
     if start > first:
         template = "Left out as describing the features: {names}."
