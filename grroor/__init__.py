@@ -3,12 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from grroor._utils.address_space import reserve_sparingly
+
 if TYPE_CHECKING:
     from grroor.data import load_benchmark, read_dataset
     from grroor.errors import InputError
     from grroor.evaluation import evaluate_ranking
     from grroor.selection import RankingCV
     from grroor.selectors import GRROOR, recommended_selector
+
+reserve_sparingly()
 
 __version__: str
 __all__ = [

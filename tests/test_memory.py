@@ -51,6 +51,7 @@ def test_the_tightest_cgroup_above_the_process_counts(
 def test_what_is_available_under_ulimit_can_be_had(flag):
     script = (
         "import mmap; from grroor._utils.memory import available_bytes;"
+        "import pyarrow; assert pyarrow.default_memory_pool().backend_name == 'system';"
         "take = lambda size: mmap.mmap(-1, int(size), mmap.MAP_PRIVATE);"
         "held = take(4e8); left = available_bytes(); take(0.98 * left); print(left)"
     )

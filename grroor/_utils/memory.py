@@ -1,6 +1,7 @@
 """Refuse work that cannot fit in memory before any is taken."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -8,9 +9,12 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+from grroor._utils.address_space import address_limits
 from grroor.errors import InputError
 
 _GIGABYTE = 1e9
+# The address space that libraries take which load after a table's size has been decided.
+_LIBRARY_BYTES = {"numba": 3e8, "pyarrow.lib": 2e8}
 _PROCESS = Path("/proc/self")
 # By version of cgroups: the files of the limit and the use, and the start of memory.stat's names.
 _CGROUP_FILES = {
@@ -48,14 +52,11 @@ def require_memory(needed_bytes: float, purpose: str, remedy: str) -> None:
 
 
 def _left_by_ulimit() -> Iterator[float]:
-    """``ulimit -v`` and ``-d`` count what is reserved, whether or not it is used."""
-    if not psutil.LINUX:  # Elsewhere they are absent or not enforced.
-        return
-    import resource
-
-    for kind, measure in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - getattr(psutil.Process().memory_info(), measure)
+    unloaded = sum(size for name, size in _LIBRARY_BYTES.items() if name not in sys.modules)
+    for measure, limit in address_limits().items():
+        used = getattr(psutil.Process().memory_info(), measure)
+        # With little left, the libraries' share must not refuse work that may never need them.
+        yield max(limit - used - unloaded, (limit - used) / 4)
 
 
 def _left_by_cgroups(machine_bytes: int) -> Iterator[float]:
