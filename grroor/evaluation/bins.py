@@ -41,6 +41,12 @@ class Bins(NamedTuple):
 
 
 def _by_column(X: Matrix) -> Matrix:
+    if not sparse.issparse(X):  # SciPy's own conversion is several times slower.
+        cells = np.ascontiguousarray(X.T, dtype=np.float64)
+        is_stored = cells != 0
+        rows = np.broadcast_to(np.arange(len(X)), cells.shape)[is_stored]
+        starts = np.append(0, is_stored.sum(axis=1).cumsum())
+        return sparse.csc_array((cells[is_stored], rows, starts), shape=X.shape)
     columns = sparse.csc_array(X, dtype=np.float64, copy=True)
     columns.sum_duplicates()
     columns.eliminate_zeros()

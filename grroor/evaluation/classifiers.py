@@ -108,7 +108,7 @@ def check_targets(classifier: Any, targets: Targets, *, all_needed: bool = False
 
 def scored_kinds(classifier: Any, targets: Targets) -> set[str]:
     """Return those of the targets' kinds that a classifier can predict."""
-    if classifier != "mlknn" and (isinstance(classifier, str) or _is_ours(classifier)):
+    if classifier != "mlknn" and is_ours(classifier):
         return set(targets.kinds)
     return {kind for kind in targets.kinds if (kind == NUMBER) == _regresses(classifier)}
 
@@ -229,7 +229,7 @@ def fit_classifier(
         from grroor.evaluation.binary_relevance import fit_linear
 
         predict = _on_known_rows(fit_linear, values, targets, weights)
-    elif _is_ours(model := seeded(classifier, seed)):
+    elif is_ours(model := seeded(classifier, seed)):
         predict = model.fit(values, targets, weights).predict_proba
     else:
         predict = _on_known_rows(partial(_fit_estimator, model), values, targets, weights)
@@ -255,8 +255,10 @@ def seeded(classifier: Any, seed: int) -> Any:
     return model
 
 
-def _is_ours(estimator: Any) -> bool:
-    return any(kind.__module__.startswith(f"{__package__}.") for kind in type(estimator).__mro__)
+def is_ours(classifier: Any) -> bool:
+    """Whether this is a named classifier, or an estimator of this package."""
+    homes = (kind.__module__ for kind in type(classifier).__mro__)
+    return isinstance(classifier, str) or any(home.startswith(f"{__package__}.") for home in homes)
 
 
 def _regresses(estimator: Any) -> bool:

@@ -21,6 +21,7 @@ from grroor.evaluation.classifiers import (
     fit_classifier,
     resolve_classifier,
     scored_kinds,
+    seeded,
     takes_bins,
     weight_notes,
 )
@@ -268,13 +269,7 @@ def evaluate_ranking(
         notes += _neighbor_notes(train.targets.values, n_neighbors)
         measured = _mlknn_metrics(train, test, widths, convention, n_neighbors, smoothing)
     else:
-
-        def score(size: int) -> Floats:
-            predict = fit_classifier(classifier, train.X[:, :size], *train[1:], seed)
-            return predict(test.X[:, :size])
-
-        # Other classifiers have threads of their own, or hold the GIL.
-        scores = map_threads(score, widths) if takes_bins(classifier) else map(score, widths)
+        scores = _prefix_scores(classifier, train, test.X, widths, seed)
         measured = _measure(scores, len(fitted), test, convention)
 
     if len(fitted) < len(top):
@@ -298,6 +293,27 @@ def evaluate_ranking(
         by_label[name][:, is_scored] = values
     notes += _label_notes(test.targets.values[:, ~test.targets.columns_of(NUMBER)], convention)
     return Evaluation(curves, notes, by_label, fitted, layout)
+
+
+def _prefix_scores(
+    classifier: Any, train: _Part, X_test: Matrix, widths: tuple[int, ...], seed: int
+) -> Iterable[Floats]:
+    """Yield the test rows' scores from the first few features, for each of ``widths``."""
+    X, learnt = train.X, (train.targets, train.weights)
+    if not takes_bins(classifier):
+        return (
+            fit_classifier(classifier, X[:, :at], *learnt, seed)(X_test[:, :at]) for at in widths
+        )
+    from grroor.evaluation.bins import Bins
+
+    bins = Bins.fit(X)
+    binned, binned_test = bins.codes(X), bins.codes(X_test)
+
+    def score(width: int) -> Floats:
+        trees = seeded(classifier, seed).fit_binned(binned[:, :width], *learnt)
+        return trees.predict_binned(binned_test[:, :width])
+
+    return map_threads(score, widths)
 
 
 def _mlknn_metrics(

@@ -69,12 +69,17 @@ class Curve:
         self.points = points
 
     def beats_chance(self) -> bool:
-        """Whether any size orders the held-out rows better than chance, for one label or all."""
-        n_labels = self.validation.targets.values.shape[1]
-        level = SIGNIFICANCE / 2 / len(self.points)
-        limits = z_limit(level / np.array([1, *[n_labels] * n_labels])) * np.sqrt(_FOLD_DEPENDENCE)
-        tests = self.validation.tests
-        return any((tests.z_scores(self._ranks(size)) > limits).any() for size in self.sizes)
+        """Whether any size orders the held-out rows better than chance, for one label or all.
+
+        Columns that are proven already need only one plain test to bear them out.
+        """
+        n_labels, tests = self.validation.targets.values.shape[1], self.validation.tests
+        levels = SIGNIFICANCE / 2 / np.array([1, *[n_labels] * n_labels])
+        strict = z_limit(levels / len(self.points)) * np.sqrt(_FOLD_DEPENDENCE)
+        limits = dict.fromkeys(self.sizes, strict)
+        if self.ranking.n_signal:
+            limits[max(self.ranking.n_signal, self.sizes[0])] = z_limit(levels)
+        return any((tests.z_scores(self._ranks(size)) > own).any() for size, own in limits.items())
 
     def gains(self, size: int, larger: int) -> tuple[Floats, Floats]:
         """Return what the larger size adds to the AUC, and its error: overall, and by label."""

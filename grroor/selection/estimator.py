@@ -84,8 +84,8 @@ class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
     feature_groups, always, label_kinds : optional
         As in :class:`GRROOR`, whose own are used by default. A group counts as one column.
     n_jobs : int, optional
-        The most threads for the folds and sizes; by default as many as BLAS has. The
-        result does not depend on it.
+        The most threads for the folds and sizes. By default it is as many as BLAS has, or 1 for
+        another library's classifier. With ours, the result does not depend on it.
     random_state : int, RandomState or None
         Seeds the folds, the samples and the classifier.
 

@@ -25,8 +25,9 @@ class ColumnOrder(NamedTuple):
     ) -> "ColumnOrder":
         """Put the forced columns first, and each other where its best feature stands."""
         columns = dict.fromkeys(codes[[*always, *order]].tolist())
-        n_leading = len(np.unique(codes[[*always, *order[:n_signal]]])) if n_signal else 0
-        return cls(codes, np.array(list(columns)), n_leading)
+        n_leading = len(np.unique(codes[[*always, *order[: n_signal or 0]]]))
+        any_passes = n_leading > len(np.unique(codes[list(always)]))
+        return cls(codes, np.array(list(columns)), n_leading if any_passes else 0)
 
     @property
     def places(self) -> Integers:

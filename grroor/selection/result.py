@@ -161,7 +161,9 @@ class Selection:
     @property
     def size_range(self) -> tuple[int, int]:
         """The sizes that do about as well as the chosen one."""
-        return (self.choice and self.choice.size_range) or (self.size, self.size)
+        if self.choice and any(self.choice.size_range):
+            return self.choice.size_range
+        return self.size, self.size
 
     @property
     def size_costs(self) -> list[SizeCost]:
@@ -329,7 +331,7 @@ class Selection:
             )
         if self.size > choice.enough:
             why = (
-                "a proven column"
+                "all that are proven"
                 if self.size == self.ranking.n_signal
                 else "both columns of a pair"
             )
@@ -347,6 +349,8 @@ class Selection:
     def account(self) -> str:
         """How the selector's test against noise and the size fit together."""
         n_free, n_proven = self.size - self.n_forced, self.n_proven
+        if n_proven and not self.predicts:
+            return f"{n_proven:,} passed the test against noise, but held-out rows disagree."
         if n_proven is None or not self.predicts or not (n_free or n_proven):
             return ""
         proven = "proven, by a test against noise"

@@ -12,6 +12,7 @@ from grroor.data import Table
 from grroor.data.targets import NUMBER, Targets
 from grroor.errors import InputError
 from grroor.evaluation import check_targets, resolve_classifier
+from grroor.evaluation.classifiers import is_ours
 from grroor.evaluation.metrics import NUMBER_METRICS, default_metric
 
 # The time follows the cells, so a narrow table may keep more rows than a wide one.
@@ -50,7 +51,9 @@ class SelectionSettings:
                 metric=metric,
                 numbers=[each.name for each in targets.layout if each.kind == NUMBER],
             )
-        return replace(self, classifier=classifier, metric=metric)
+        # Another library's estimator may share a random generator among threads, as liblinear does.
+        n_jobs = 1 if self.n_jobs is None and not is_ours(classifier) else self.n_jobs
+        return replace(self, classifier=classifier, metric=metric, n_jobs=n_jobs)
 
     def most_rows(self, table: Table) -> int:
         """Return the size beyond which a table like this one is sampled."""

@@ -10,7 +10,7 @@ from grroor._utils.arrays import Floats, Integers
 from grroor.evaluation.metrics import NUMBER_METRICS
 from grroor.selection.curve import Curve
 
-_SMALL_SIZES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
+_FEW_COLUMNS = 8
 _TOLERANCE, _NUMBER_TOLERANCE, _LOSS_TOLERANCE_SHARE = 0.007, 0.01, 0.02
 _POWERS = np.geomspace(0.25, 3, 12)
 _FIT_ERRORS, _CLEAR_GAIN, _FEW_MORE = 2.5, 2.0, 1.25
@@ -29,7 +29,7 @@ class Choice(NamedTuple):
     enough: int
     tolerance: float
     protected: list[int]
-    size_range: tuple[int, int] | None = None
+    size_range: tuple[int, int] = (0, 0)  # As in pickles of version 0.2.
 
 
 class Smoothed(NamedTuple):
@@ -45,9 +45,13 @@ class Smoothed(NamedTuple):
 
 
 def ladder(least: int, n_columns: int, n_proven: int = 0) -> list[int]:
-    """Return the sizes to try first: steps of about a half, which double from 256 on."""
-    rungs = [*_SMALL_SIZES, *(2**power for power in range(8, n_columns.bit_length()))]
-    inner = [size for size in rungs if least < size < n_columns and size <= max(0.8 * n_columns, 8)]
+    """Return the sizes to try first: each of a few columns, and else sizes that double."""
+    doubling = [2**power for power in range(n_columns.bit_length()) if 2**power <= 0.8 * n_columns]
+    inner = [
+        size
+        for size in (doubling if n_columns > _FEW_COLUMNS else range(n_columns))
+        if size > least
+    ]
     return sorted({min(max(least, 1), n_columns), *inner, max(n_proven, least, 1), n_columns})
 
 
@@ -101,11 +105,20 @@ def smoothed_curve(curve: Curve) -> tuple[Smoothed, float]:
 def search(curve: Curve, pairs: Sequence[tuple[int, int]] = ()) -> Choice:
     """Choose a size, with more folds or finer steps where they could change it."""
     validation, choice = curve.validation, choose(curve, pairs)
+    if not _is_settled(choice):
+        size_range = choice.size_range
+        least, most = (
+            max(size_range[0] / 2, curve.sizes[0]),
+            min(size_range[1], 0.8 * curve.sizes[-1]),
+        )
+        halfway = (3 * 2**power for power in range(curve.sizes[-1].bit_length()))
+        curve.add([size for size in halfway if least < size <= most], "trying sizes in between")
+        choice = choose(curve, pairs)
     wanted = validation.settings.n_repeats
     is_auto = isinstance(wanted, str)
     most = min(_REPEATED_ROWS // validation.rows.count, _MOST_REPEATS) if is_auto else int(wanted)
     while validation.can_repeat and validation.n_repeats < most:
-        if is_auto and np.ptp(choice.size_range) <= 1:
+        if is_auto and _is_settled(choice):
             break
         validation.repeat()
         curve.add([], "cross-validating sizes again")
@@ -118,6 +131,10 @@ def search(curve: Curve, pairs: Sequence[tuple[int, int]] = ()) -> Choice:
         curve.add([middle], f"trying {middle} columns")
         choice = choose(curve, pairs)
     return choice
+
+
+def _is_settled(choice: Choice) -> bool:
+    return choice.size_range[1] - choice.size_range[0] <= 2
 
 
 def _proven_serve_best(curve: Curve, enough: int, tolerance: float) -> bool:
