@@ -135,7 +135,8 @@ def test_the_terminal_fits_whatever_the_table(workspace, monkeypatch):
         "75 groups",
         "Left out:",
         "Keep 25 of",
-        "Doubt 0",
+        "often a leak",
+        "more cautions",
     ]
     assert [text for text in shown if text not in workspace.out] == []
     assert "Detail" not in workspace.out and "acr" not in workspace.out
