@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.pages import markdown_table, publish
 from benchmarks.tables import SETS, load_table
 from grroor import GRROOR, recommended_selector
-from grroor._utils.arrays import binary_labels
+from grroor.data.targets import Targets
 from grroor.evaluation import RandomForest, get_metric, predict_scores
 from grroor.selectors import ForestImportances, RankingSelector
 from grroor.solver.labels import KnownLabels
@@ -36,7 +36,7 @@ def by_selector(selector: RankingSelector, X: np.ndarray, Y: np.ndarray) -> list
 
 def balanced(Y: np.ndarray) -> np.ndarray:
     """The targets of the peers, as ``solver=forest`` has them: 0 is unknown."""
-    labels = KnownLabels(binary_labels(Y))
+    labels = KnownLabels(Targets.of(Y))
     return (labels.centred / np.sqrt(labels.squares + 20))[:, labels.squares > 0]
 
 

@@ -4,11 +4,10 @@ from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import sparse
 
 from grroor._utils.memory import require_memory
-from grroor.errors import InputError
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.integer[Any]]
@@ -100,69 +99,6 @@ def compact(X: Matrix) -> Matrix:
     index = np.int32 if X.size < 2**31 else np.int64
     parts = X.ravel()[places], (places % X.shape[1]).astype(index), row_starts.astype(index)
     return sparse.csr_array(parts, shape=X.shape)
-
-
-def binary_labels(Y: ArrayLike) -> PartialLabels:
-    """Return an n x k label matrix coded 0/1, given 0/1, -1/+1 or booleans.
-
-    It is int8, unless a label is unknown (NaN, None or pandas' NA): then float32, with NaN there.
-    """
-    values = to_dense(Y)
-    if values.ndim != 2:
-        raise InputError(f"Labels must be rows x labels, but their shape is {values.shape}.")
-    try:
-        if values.dtype.kind not in "biuf":
-            frame: Any = Y if hasattr(Y, "isna") else None
-            values = values if frame is None else np.where(frame.isna(), np.nan, values)
-            values = values.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Labels must be 0/1, -1/+1 or booleans: {error}.") from None
-    positive, unknown = values == 1, values != values
-    negative = -1 if values.dtype.kind in "if" and (values == -1).any() else 0
-    valid = positive | unknown | (values == negative)
-    if not valid.all():
-        row, column = np.argwhere(~valid)[0]
-        value, others = values[row, column], values[~valid]
-        if (others != np.round(others)).any() or len(np.unique(others)) > 10:
-            raise InputError(
-                f"The labels look like measurements, such as {value:g} in label {column} of row "
-                f"{row}, and only yes-or-no labels can be used: compare each with a threshold."
-            )
-        raise InputError(
-            f"Label {column} of row {row} is {value}, but the others are coded {negative}/1: "
-            "code all labels as 0/1, as -1/+1 or as booleans, with NaN where one is unknown."
-        )
-    if unknown.any():
-        return np.ascontiguousarray(np.where(unknown, np.nan, positive), dtype=np.float32)
-    return np.ascontiguousarray(positive, dtype=np.int8)
-
-
-def label_matrix(y: Any) -> PartialLabels:
-    """Return rows x labels for anything that ``fit`` takes as ``y``."""
-    from sklearn.utils.multiclass import check_classification_targets  # Slow to load.
-
-    targets = y if sparse.issparse(y) else np.asarray(y)
-    if targets.ndim != 1 and targets.shape[1:] != (1,):
-        return binary_labels(y)
-    targets = to_dense(targets).ravel()
-    known = ~np.ravel(y.isna()) if hasattr(y, "isna") else targets == targets
-    if targets.dtype == object:
-        known &= np.array([each is not None for each in targets])
-    present = np.array(targets[known].tolist()) if targets.dtype == object else targets[known]
-    if present.dtype.kind == "f" and not np.isfinite(present).all():
-        raise InputError("A label is infinity: give each row a class, or NaN if it is unknown.")
-    if present.dtype.kind == "f" and (present != np.round(present)).any():
-        raise InputError(
-            "Unknown label type: the labels look like measurements, and only classes and "
-            "yes-or-no labels can be used: compare them with a threshold."
-        )
-    if len(present) == 0:
-        raise InputError("Every label is unknown: give the labels of some rows.")
-    check_classification_targets(present)
-    classes, codes = np.unique(present, return_inverse=True)
-    indicators = np.full((len(targets), len(classes)), np.nan, dtype=np.float32)
-    indicators[known] = codes[:, None] == np.arange(len(classes))
-    return binary_labels(indicators[:, 1:] if len(classes) == 2 else indicators)
 
 
 def has_unknown(Y: PartialLabels) -> bool:
