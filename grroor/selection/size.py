@@ -13,7 +13,7 @@ from grroor.selection.curve import Curve
 _FEW_COLUMNS = 8
 _TOLERANCE, _NUMBER_TOLERANCE, _LOSS_TOLERANCE_SHARE = 0.007, 0.01, 0.02
 _POWERS = np.geomspace(0.25, 3, 12)
-_FIT_ERRORS, _CLEAR_GAIN, _FEW_MORE = 2.5, 2.0, 1.25
+_FIT_ERRORS, _CLEAR_GAIN, _FEW_MORE = 3.0, 2.0, 1.25
 _MOST_REPEATS, _REPEATED_ROWS = 3, 4500
 
 
@@ -47,12 +47,8 @@ class Smoothed(NamedTuple):
 def ladder(least: int, n_columns: int, n_proven: int = 0) -> list[int]:
     """Return the sizes to try first: each of a few columns, and else sizes that double."""
     doubling = [2**power for power in range(n_columns.bit_length()) if 2**power <= 0.8 * n_columns]
-    inner = [
-        size
-        for size in (doubling if n_columns > _FEW_COLUMNS else range(n_columns))
-        if size > least
-    ]
-    return sorted({min(max(least, 1), n_columns), *inner, max(n_proven, least, 1), n_columns})
+    sizes = [3, *doubling] if n_columns > _FEW_COLUMNS else range(1, n_columns)
+    return np.unique(np.clip([1, *sizes, n_proven, n_columns], max(least, 1), n_columns)).tolist()
 
 
 def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
@@ -63,13 +59,14 @@ def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
     means = by_fold.mean(axis=0)
     for first in range(len(sizes) - 3):
         tail = by_fold[:, first:]
-        errors = (tail - tail.mean(axis=1, keepdims=True)).std(axis=0) / np.sqrt(
-            max(len(tail) - 1, 1)
-        )
+        deviations = tail - np.median(tail, axis=1, keepdims=True)
+        errors = deviations.std(axis=0) / np.sqrt(max(len(tail) - 1, 1))
         every = np.arange(sizes[first], sizes[-1] + 1)
         fitted = _levelling_curve(sizes[first:], means[first:], every)
         misses = np.abs(fitted[sizes[first:] - every[0]] - means[first:])
-        if misses.max() <= max(_FIT_ERRORS * np.sqrt(np.mean(errors**2)), slack):
+        if (
+            misses <= np.maximum(_FIT_ERRORS * errors, max(_FIT_ERRORS * np.median(errors), slack))
+        ).all():
             return Smoothed(np.r_[sizes[:first], every], np.r_[means[:first], fitted], every[0])
     return Smoothed(sizes, means, sizes[-1])
 
