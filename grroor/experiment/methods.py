@@ -173,12 +173,12 @@ def _build(
     own_seed = arguments.get("random_state")
     if hasattr(selector, "random_state") and own_seed is None:
         selector.random_state = seed
-    _check_ranges(selector, key)
     try:
         selector.check_parameters()
         if own_seed is not None:  # Repeats count from it.
             selector.random_state = own_seed + seed - first_seed
     except (AttributeError, TypeError, ValueError) as error:
+        _check_ranges(selector, key)
         raise _unbuilt(error, key, keys) from None
     return selector
 
@@ -211,9 +211,9 @@ def _targets(node: object) -> Iterator[str]:
 
 def _find_modules(node: object) -> None:
     """Let a target's module lie in the working folder, which an installed command skips."""
-    for package in {target.partition(".")[0] for target in _targets(node)} - sys.modules.keys():
-        here = str(Path.cwd())
-        if package and not find_spec(package) and PathFinder.find_spec(package, [here]):
+    for package in {target.partition(".")[0] for target in _targets(node)}:
+        is_found = not package or package in sys.modules or find_spec(package)
+        if not is_found and PathFinder.find_spec(package, [here := str(Path.cwd())]):
             sys.path.append(here)
 
 

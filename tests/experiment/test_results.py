@@ -91,7 +91,7 @@ def test_hidden_labels_are_hidden_from_the_selector_alone(workspace, script, mon
     assert workspace.run(*SCRIPTED, *arguments) == 0
     hidden = np.isnan(script["given"][2])
     assert 0.4 < hidden.mean() < 0.6
-    assert not np.isnan(given[0]).any()
+    assert given[0].known.all()
     written = pd.read_csv(workspace.output() / "predicted_label_probabilities.csv")
     assert written["predicted_probability"].tolist() == pytest.approx(probabilities[hidden], 1e-5)
     assert "predictions, not observed" in workspace.out

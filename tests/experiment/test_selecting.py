@@ -63,6 +63,7 @@ def test_test_labels_never_change_the_selection(workspace):
         found.append(saved(workspace))
     assert [key for key in found[0] if found[0][key] != found[1][key]] == [
         "summary",
+        "origin",
         "score",
         "labels",
     ]
