@@ -32,4 +32,4 @@ def main(arguments: list[str] | None = None) -> int:
         add_view(client, experiment)
         say(f"{experiment.name}: {runs_link(address, experiment.experiment_id)}")
     server = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri, "--workers", "1"]
-    os.execv(sys.executable, [*server, *options])
+    return os.execv(sys.executable, [*server, *options])

@@ -7,9 +7,10 @@ from pathlib import Path
 from omegaconf import DictConfig, OmegaConf
 
 from grroor._utils.cache import content_key
-from grroor._utils.console import FAILED, say, status_line
+from grroor._utils.console import FAILED, say, stage_progress, status_line
 from grroor._utils.files import write_text
 from grroor._utils.paths import absolute_path
+from grroor._utils.progress import report_progress
 from grroor.errors import InputError, describe, public_uri
 from grroor.experiment import summary
 from grroor.experiment.composition import Composer, output_folder
@@ -80,7 +81,9 @@ class _Sweep:
 
     def run(self) -> None:
         tracker, record = self.tracker, self.record
-        planning.hash_datasets(self._problems)
+        with stage_progress():
+            report_progress("reading the data", 0, 0)
+            planning.hash_datasets(self._problems)
         sweeper = OmegaConf.to_container(self._composed.hydra.sweeper) if any(self._spaces) else {}
         identities = [problem.identity() for problem in self._problems]
         record.tags[tags.KEY] = content_key(identities, self._spaces, sweeper)[:32]
