@@ -356,9 +356,8 @@ class Selection:
         proven = "proven, by a test against noise"
         besides = f"Besides the {self.n_forced:,} always kept, " * bool(self.n_forced)
         if n_proven >= n_free:
-            text = f"{f'all {n_free:,} are' if n_free > 1 else 'the one is'} {proven}." * bool(
-                n_free
-            )
+            which = {1: "the one is", 2: "both are"}.get(n_free, f"all {n_free:,} are")
+            text = f"{which} {proven}." * bool(n_free)
             if more := n_proven - n_free:
                 why = (
                     "but too little is gained by keeping"
@@ -433,8 +432,9 @@ class Selection:
                 f"The share of {self.stability.n_resamples} rankings that keep the column. Their "
                 "rows overlap, so new rows would agree less often."
             )
+        times = f"{count} times" if count > 1 else "once"
         return (
-            f"The training rows were split into two halves {count} times. This is the share of the "
+            f"The training rows were split into two halves {times}. This is the share of the "
             "splits in which each half, by itself, chose the column. A column that is kept by luck "
             "seldom gets far; a weak or rare effect may need more rows than a half has."
         )

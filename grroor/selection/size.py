@@ -63,6 +63,8 @@ def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
         errors = deviations.std(axis=0) / np.sqrt(max(len(tail) - 1, 1))
         every = np.arange(sizes[first], sizes[-1] + 1)
         fitted = _levelling_curve(sizes[first:], means[first:], every)
+        # A fit can overshoot, even past a perfect score.
+        fitted = fitted.clip(max=by_fold.max())
         misses = np.abs(fitted[sizes[first:] - every[0]] - means[first:])
         if (
             misses <= np.maximum(_FIT_ERRORS * errors, max(_FIT_ERRORS * np.median(errors), slack))
