@@ -50,7 +50,7 @@ def selection_chapters(experiment: Experiment) -> list[Chapter]:
     names, chapters = dataset_labels(runs), []
     tables = group_by(runs, lambda run: names[run.data])
     for (name, own), stem in zip(tables.items(), file_stems(tables), strict=True):
-        equal = group_by(own, lambda run: frozenset(_settings(run).items()))
+        equal = group_by(own, lambda run: (run.method, frozenset(_settings(run).items())))
         stored = (
             (run, experiment.artifact(run, tags.SELECTION_FILE)) for run, *_ in equal.values()
         )

@@ -14,6 +14,7 @@ from grroor.selection.result import Selection, interval, number
 Drawing = dict[str, Any]
 
 _MAP_SIDE, _MOST_BLANK_ROWS = 40, 16
+_SUFFIXES = ("", "k", "M", "G", "T")
 _FEW_BLANKS, _N_COLOURS = 30, 6
 # Where blanks have a mark of their own, the numbers take only the left of the width.
 _NUMBERS_WIDTH, _BLANK_PLACE = 0.8, 94
@@ -40,10 +41,15 @@ class Axis(NamedTuple):
     def ticks(self, most: int, *, as_shares: bool = False) -> list[tuple[float, str]]:
         """Return the place and the text of round values."""
         values = np.array(round_ticks(self.low, self.high, most))
-        texts = [text + "%" * as_shares for text in distinct_texts(values * (1 + 99 * as_shares))]
-        digits = max((len(text.partition(".")[2]) for text in texts), default=0)
-        if not as_shares and "e" not in "".join(texts):
-            texts = [f"{value:z{',' * (abs(value) >= 1e4)}.{digits}f}" for value in values.tolist()]
+        power = int(np.log10(np.abs(values).max(initial=1e-300)) // 3)
+        is_large = 0 < power < len(_SUFFIXES) and np.abs(values).max() >= 1e4
+        factor, unit = (1e3**-power, _SUFFIXES[power]) if is_large else (1, "")
+        factor, unit = (100, "%") if as_shares else (factor, unit)
+        texts = distinct_texts(values * factor)
+        if not unit and "e" not in "".join(texts):  # As 0.5, 1.0, 1.5.
+            digits = max((len(text.partition(".")[2]) for text in texts), default=0)
+            texts = [f"{value:z.{digits}f}" for value in values.tolist()]
+        texts = [text + unit for text in texts]
         return list(zip(self(values).tolist(), texts, strict=True))
 
 
@@ -282,7 +288,9 @@ def _mean_text(values: Floats, as_shares: bool) -> list[str]:
     low, high = Axis.around(values)
     digits = int(np.ceil(1 - np.log10(high - low)))
     style = f"z,.{max(digits, 0)}f" if -9 < digits < 7 else ".3g"
-    return [format(value, style) for value in values]
+    return [
+        format(round(value, digits) if digits < 0 else value, style) for value in values.tolist()
+    ]
 
 
 def _in_full(means: Means, at: Any, as_shares: bool) -> str:

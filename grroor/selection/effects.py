@@ -18,7 +18,7 @@ from grroor.selection.result import Selection
 LEAST_ROWS = 5
 _MOST_ROWS = 100_000
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TARGETS, _MOST_CLASSES = 12, 6, 3, 3
-_MOST_LEVELS, _PAIR_LEVELS, _ROWS_PER_LEVEL = 10, 4, 40
+_MOST_LEVELS, _PAIR_LEVELS, _ROWS_PER_LEVEL = 10, 4, 30
 _FEWEST_CATEGORIES = 6
 _TWO_LEVELS = {"yes_no": ["no", "yes"], "tick_box": ["not ticked", "ticked"]}
 _TAIL, _Z = 0.03, 1.96

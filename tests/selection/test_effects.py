@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from grroor.data.rows import Rows
+from grroor.selection.charts import Axis
 from grroor.selection.effects import means_by_set, numeric_levels
 
 
@@ -49,3 +50,16 @@ def test_levels_are_ordered_ranges_that_hold_their_medians(seed, n_rows, digits,
     ranges = pd.Series(values).groupby(sets).agg(["min", "max"]).dropna().to_numpy()
     assert (ranges[1:, 0] > ranges[:-1, 1]).all()
     assert ((ranges[:, 0] <= levels.centres) & (levels.centres <= ranges[:, 1])).all()
+
+
+@pytest.mark.parametrize(
+    ("ends", "texts"),
+    [
+        ((4e5, 2.2e6), ["0.5M", "1M", "1.5M", "2M"]),
+        ((2008.5, 2012.5), ["2009", "2010", "2011", "2012"]),
+        ((-0.6, 1.1), ["-0.5", "0.0", "0.5", "1.0"]),
+        ((0.5e-9, 3.5e-9), ["1e-09", "2e-09", "3e-09"]),
+    ],
+)
+def test_ticks_are_short_and_true_in_any_units(ends, texts):
+    assert [text for _, text in Axis(*ends).ticks(4)] == texts
