@@ -118,14 +118,17 @@ def _column_lines(found: "Selection", most: int) -> list[str]:
     if not (kept := found.kept[: max(most, 0)]):
         return []
     columns = dict(zip(found.column_names, short_names(found.column_names, 32), strict=True))
-    labels = dict(zip(found.label_names, short_names(found.label_names, 26), strict=True))
+    # Beside other targets, one of classes is named once, not class by class.
+    owners = [target.name for target in found.layout for _ in range(target.width)]
+    shown = short_names(owners if len(found.layout) > 1 else found.label_names, 26)
+    labels = dict(zip(found.label_names, shown, strict=True))
     room = max(width(text) for text in ["column", *(columns[each.name] for each in kept)])
     has_test = found.n_proven is not None
     lines = ["", f"  {padded('column', room)}  {'proven  ' * has_test}serves"]
     for column in kept:
         verdict = "forced" if column.is_forced else "yes" if column.is_proven else "no"
         start = f"  {padded(columns[column.name], room)}  {f'{verdict:8}' * has_test}"
-        uses = [labels[name] for name in column.serves]
+        uses = list(dict.fromkeys(labels[name] for name in column.serves))
         partner = "".join(f" (with {columns[name]})" for name in column.partners[:1])
         space = WIDTH - width(start)
         partner *= width(partner) <= space - 26

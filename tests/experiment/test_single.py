@@ -194,10 +194,9 @@ def test_a_second_process_logs_the_whole_run(workspace, monkeypatch):
 
 def test_a_full_disk_leaves_no_half_of_a_file(workspace, monkeypatch):
     def full(*_):
-        yield [1]
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(writing, "_reduced_rows", full)
+    monkeypatch.setattr(writing, "_safe_text", full)
     assert workspace.run(*PROBE, "output.reduced=3") == 2
     assert "No space left" in workspace.err
     assert {path.name for path in workspace.output().iterdir()} == {"config.yaml", "ranking.csv"}
