@@ -11,6 +11,7 @@ from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import Floats, Integers, Matrix, compact, squaring_factor
 from grroor._utils.progress import report_progress
+from grroor.errors import Note
 from grroor.selectors.base import COUNT, NON_NEGATIVE, Ranking, RankingSelector, countdown, one_of
 from grroor.selectors.ridge import row_norms
 
@@ -69,9 +70,8 @@ class GreedySelector(RankingSelector):
     def _select(self, criterion: Floats, rescore: Callable[[int, Integers], Floats]) -> Ranking:
         order = forward_order(criterion, rescore, self.max_steps)
         if len(order) > self.max_steps + 1:
-            self.notes_.append(
-                f"Only the first {self.max_steps} features were chosen one by one (`max_steps`)."
-            )
+            template = "Only the first {count} features were chosen one by one (`max_steps`)."
+            self.notes_.append(Note("steps_limited", template, count=self.max_steps))
         return Ranking(countdown(order), order)
 
 
@@ -166,9 +166,11 @@ class IterativeSelector(RankingSelector):
         self.n_iter_ = len(descent.objective)
         if not descent.converged:
             warn_unconverged(
-                f"{type(self).__name__} stopped before convergence: "
-                f"raise `max_iter={self.max_iter}` or `tol={self.tol:g}`.",
                 self.notes_,
+                "{method} stopped before convergence: raise `max_iter={most}` or `tol={tol}`.",
+                method=type(self).__name__,
+                most=self.max_iter,
+                tol=self.tol,
             )
         return descent.point
 
@@ -178,17 +180,18 @@ class IterativeSelector(RankingSelector):
         Reweighting only nears that zero, and what it leaves in W is rounding noise.
         """
         self.W_ = np.zeros_like(self.W_)
-        self.notes_.append(
-            f"`{penalty}={getattr(self, penalty):g}` sets every coefficient to 0, so the features "
-            "are ordered by how near each is to entering: lower it to rank them jointly."
+        template = (
+            f"`{penalty}={{value}}` sets every coefficient to 0, so the features are ordered by "
+            "how near each is to entering: lower it to rank them jointly."
         )
+        self.notes_.append(Note("all_penalised", template, value=getattr(self, penalty)))
         return Ranking(np.zeros(len(pull)), np.argsort(-row_norms(pull), kind="stable"))
 
 
-def warn_unconverged(message: str, notes: list[str]) -> None:
-    """Give a ConvergenceWarning, and keep its text as a note."""
-    notes.append(message)
-    warnings.warn(message, ConvergenceWarning, stacklevel=2)
+def warn_unconverged(notes: list[str], template: str, **values: Any) -> None:
+    """Give a ConvergenceWarning, and keep it as a note."""
+    notes.append(Note("unconverged", template, **values))
+    warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
 
 
 def squarable(X: Matrix, notes: list[str]) -> Matrix:
@@ -196,5 +199,6 @@ def squarable(X: Matrix, notes: list[str]) -> Matrix:
     factor = squaring_factor(X)
     if factor == 1:
         return compact(X)
-    notes.append(f"The features were multiplied by {factor:.3g} to keep their squares in range.")
+    template = "The features were multiplied by {factor:.3g} to keep their squares in range."
+    notes.append(Note("rescaled", template, factor=factor))
     return compact(X * factor)

@@ -50,84 +50,94 @@ WITHOUT_ADDITIONS = {
 
 
 class GRROOR(RankingSelector):
-    """Rank features by an orthogonal regression onto latent labels, then by forward steps.
+    """Rank features against yes-or-no labels, classes and numbers, in any mix.
 
-    Minimises, over orthonormal W, theta on the simplex, V and B::
+    It finds the features that beat chance, fits the targets by an orthogonal regression onto
+    latent labels, and orders the features by how much of that fit each adds. It follows curves,
+    pairs and missing cells, and allows for the ``groups``, ``times`` and ``sample_weight`` given
+    to ``fit``. docs/method.md has the maths.
 
-        |H(X diag(theta) W - V)|^2 + alpha |Y - VB|^2 + eta tr(V'LV)
-            + lam theta'A theta + beta tr(R B'B)
-
-    Each feature stands in X as a block of terms that share one weight, the labels are weighted, and
-    only their known cells count. docs/method.md has the maths, and the reasons for the defaults.
+    Most tables need no setting. The first four parameters describe your table, and the next three
+    are the ones worth tuning.
 
     Parameters
     ----------
     n_features_to_select : int or float, optional
         How many features ``transform`` keeps, or as a float their share; half by default. All are
-        ranked either way.
-    alpha, lam, eta, beta : float
-        The weights of label reconstruction, feature redundancy, graph smoothness and label
-        relevance.
-    n_components : int or float, optional
-        c, the number of latent labels, or as a float its share of the labels. By default half
-        of them, within 2 to 40. It never exceeds the labels or the features that vary.
-    scale : float or None
-        Terms are given the length ``scale * |HY|``, so units do not matter. A larger value lets
-        more features in. None keeps the columns' own lengths.
-    label_relevance : {"floored", "clipped", "indefinite", "similarity"}
-        R's eigenvalues raised to 1, raised to 0, or left alone; or the label cosines as R.
-    score_by : {"forward", "coefficients", "theta"}
-        ``forward`` adds one feature at a time to a ridge regression of the fitted labels. The
-        others score by ``theta_j |w_j|`` or ``theta_j``; zeros follow, nearest to entering first.
-    ridge : float
-        That regression's penalty, on terms of unit length.
-    init : {"spectral", "random"}
-        Start from the labels' principal directions, or as the paper does.
-    n_neighbors : int
-        Neighbours per row in the graph.
-    sigma2 : float, optional
-        The heat kernel's width; by default the mean squared neighbour distance.
-    graph : {"auto", "exact", "approximate"}
-        The neighbour search; ``auto`` is exact up to 20,000 rows.
-    max_iter : int
-        The most rounds.
-    tol : float
-        Stop when the objective's relative change is below this.
-    random_state : int, RandomState or None
-        Seeds ``init="random"``.
-    degree : int or None
-        A feature's terms are the polynomials of its ranks up to this degree. With None, its one
-        term is the column itself.
-    max_pairs : int
-        The most products of two features that may join the terms; 0 seeks none.
+        ranked either way. :class:`RankingCV` chooses the number for you.
+    always : list of int or str, optional
+        Features or groups that come first. The others are ranked given them.
+    feature_groups : array-like, list of lists or dict, optional
+        Features that enter or leave together: a group for each feature, or for each group its
+        features, by index or by column name. A frame's text column is one group in any case.
+    label_kinds : dict, list or str, optional
+        ``yes_no``, ``classes`` or ``number``, for targets whose kind would be inferred wrongly.
     label_weight : float
         From 0, where a label counts by its variance, to 1, where rare and common count alike.
-    row_weight : float
-        The forward steps divide a row's labels by their number to this power, so that rows with
-        many labels do not dominate. It does not apply to the ``latent`` target.
-    forward_target : {"labels", "latent"}
-        The forward steps explain every label, through VB where the latent space holds it; or V.
-    significance : float or None
-        The chance that any pure noise passes as signal. Features that beat chance come first. None
-        tests nothing, and so finds no pairs.
-    copy_threshold : float or None
-        A feature whose squared correlation with an earlier one reaches this is a copy, and waits
-        behind the others. None treats no feature so.
+    ridge : "auto" or float
+        The penalty of the forward steps, on terms of unit length. A large one favours features that
+        are strong by themselves. ``auto`` is 0.3 for yes-or-no labels, and otherwise chosen on
+        folds of the rows.
     density_weight : float
         How strongly the forward steps discount a feature that is mostly one value. Trees gain
         little from those.
-    reorient : bool
-        Whether a feature without weight may change the sign of its row of W, to enter again.
-    max_rows : int or None
-        The rounds of a taller table use a seeded sample of this many rows. The forward steps
-        use all rows.
+
+    Other Parameters
+    ----------------
+    degree : "auto", int or None
+        Terms: each feature stands as the polynomials of its ranks up to this degree, or with None
+        as itself. ``auto`` is 3, but for classes and numbers folds may prefer the values to ranks.
+    max_pairs : int
+        Terms: the most products and differences of two features that may join; 0 seeks none.
+    whiten : bool
+        Terms: whether to allow for rows that share a group or are close in time.
     unknown_labels : {"recover", "zero"}
-        Leave unknown labels out of the objective and predict them, or count them as 0.
-    feature_groups : array-like, list of lists or dict, optional
-        Features that enter or leave together, such as a nominal column's indicators: a group for
-        each feature, or for each group its features, by index or by column name.
-    always : list of int or str, optional
-        Features or groups that come first. The others are ranked given them.
+        Terms: leave unknown labels out of the objective and predict them, or count them as 0.
+    significance : float or None
+        Order: the chance that any pure noise passes as signal. Features that pass come first. None
+        tests nothing, and so finds no pairs.
+    copy_threshold : float or None
+        Order: a feature that does not pass, and whose squared correlation with an earlier one
+        reaches this, is a copy and waits behind the others. None treats no feature so.
+    score_by : {"forward", "coefficients", "theta"}
+        Order: ``forward`` adds one feature at a time to a ridge regression of the fitted labels.
+        The others score by ``theta_j |w_j|`` or ``theta_j``; zeros follow, nearest to entering first.
+    forward_target : {"labels", "latent"}
+        Order: the steps explain every label, through VB where the latent space holds it; or V.
+    row_weight : float
+        Order: the steps divide a row's yes-or-no labels by their number to this power, so that rows
+        with many do not dominate. It does not apply to the ``latent`` target.
+    alpha, lam, eta, beta : float
+        Objective: the weights of label reconstruction, feature redundancy, graph smoothness and
+        label relevance in ``|H(X diag(theta) W - V)|^2 + alpha |Y - VB|^2 + eta tr(V'LV) + lam
+        theta'A theta + beta tr(R B'B)``.
+    n_components : int or float, optional
+        Objective: the number of latent labels, or as a float its share of the labels. By default
+        half of them, within 2 to 40. It never exceeds the labels or the features that vary.
+    scale : float or None
+        Objective: terms are given the length ``scale * |HY|``, so units do not matter. A larger
+        value lets more features in. None keeps the columns' own lengths.
+    label_relevance : {"floored", "clipped", "indefinite", "similarity"}
+        Objective: R's eigenvalues raised to 1, raised to 0, or left alone; or the cosines as R.
+    n_neighbors : int
+        Graph: neighbours per row.
+    sigma2 : float, optional
+        Graph: the heat kernel's width; by default the mean squared neighbour distance.
+    graph : {"auto", "exact", "approximate"}
+        Graph: the neighbour search; ``auto`` is exact up to 20,000 rows.
+    init : {"spectral", "random"}
+        Rounds: start from the labels' principal directions, or as the paper does.
+    random_state : int, RandomState or None
+        Rounds: seeds ``init="random"``.
+    reorient : bool
+        Rounds: whether a feature without weight may change the sign of its row of W, to re-enter.
+    max_iter : int
+        Rounds: the most.
+    tol : float
+        Rounds: stop when the objective's relative change is below this.
+    max_rows : int or None
+        Rounds: a taller table gives them a seeded sample of this many rows. The test and the
+        forward steps use all rows.
 
     Attributes
     ----------
@@ -135,20 +145,30 @@ class GRROOR(RankingSelector):
         All feature indices, best first. A group's features are adjacent.
     scores_ : ndarray of shape (n_features,)
         They never rise along ``order_``. After forward steps, a score above 0 is the share of the
-        weighted labels' variance that the feature, or its group, adds to those before it. What does
-        not beat chance scores 0 or less.
+        weighted targets' variance that the feature, or its group, adds to those before it. What
+        does not beat chance scores 0 or less.
     ranking_ : ndarray of shape (n_features,)
         Each feature's place in ``order_``; 1 is best.
     n_signal_ : int or None
-        How many leading features are forced or beat chance; None if that was not tested.
+        How many leading features are forced, or beat chance beside each other; None if untested.
     n_always_ : int
         How many leading features are forced.
     pairs_ : list of tuple of int
-        The pairs of features that matter together.
+        The pairs of features that matter together, through their product or their difference.
+    related_ : ndarray of shape (n_features,)
+        Whether a feature beats chance when tested alone.
+    proxies_ : dict of int to list of int
+        Each feature that passed until these others joined, and that can stand in for them.
+    by_blanks_ : list of int
+        The leading features that add more through their missing cells than through their values.
+        That is often a leak, as when a test is not made on those who have died.
+    terms_, ridge_ : {"ranks", "values"}, float
+        What ``degree`` and ``ridge`` came to.
     group_codes_ : ndarray of shape (n_features,)
         Each feature's group.
     label_probabilities_ : ndarray of shape (n_rows, n_labels) or None
-        If any label was unknown: the known ones, and the predicted chance of each of the others.
+        If any target was unknown: the known cells, and the predicted chance of each unknown label
+        or class. An unknown number stays NaN.
     theta_ : ndarray of shape (n_features,)
         The weights. The features of a group or a pair share its weight equally.
     W_ : ndarray of shape (n_features, n_components_)
@@ -219,6 +239,21 @@ class GRROOR(RankingSelector):
         self,
         n_features_to_select: int | float | None = None,
         *,
+        always: ArrayLike | None = None,
+        feature_groups: ArrayLike | dict[str, Any] | None = None,
+        label_kinds: Kinds = None,
+        label_weight: float = 0.25,
+        ridge: float | str = "auto",
+        density_weight: float = 0.0,
+        degree: int | str | None = "auto",
+        max_pairs: int = 32,
+        whiten: bool = True,
+        unknown_labels: str = "recover",
+        significance: float | None = 0.01,
+        copy_threshold: float | None = 0.9,
+        score_by: str = "forward",
+        forward_target: str = "labels",
+        row_weight: float = 0.5,
         alpha: float = 1.0,
         lam: float = 1.0,
         eta: float = 0.3,
@@ -226,32 +261,32 @@ class GRROOR(RankingSelector):
         n_components: int | float | None = None,
         scale: float | None = 2.0,
         label_relevance: str = "floored",
-        score_by: str = "forward",
-        ridge: float | str = "auto",
-        init: str = "spectral",
         n_neighbors: int = 5,
         sigma2: float | None = None,
         graph: str = "auto",
+        init: str = "spectral",
+        random_state: int | np.random.RandomState | None = 0,
+        reorient: bool = True,
         max_iter: int = 30,
         tol: float = 1e-2,
-        random_state: int | np.random.RandomState | None = 0,
-        degree: int | str | None = "auto",
-        max_pairs: int = 32,
-        label_weight: float = 0.25,
-        row_weight: float = 0.5,
-        forward_target: str = "labels",
-        significance: float | None = 0.01,
-        copy_threshold: float | None = 0.9,
-        density_weight: float = 0.0,
-        reorient: bool = True,
         max_rows: int | None = 20_000,
-        unknown_labels: str = "recover",
-        feature_groups: ArrayLike | dict[str, Any] | None = None,
-        always: ArrayLike | None = None,
-        label_kinds: Kinds = None,
-        whiten: bool = True,
     ) -> None:
         self.n_features_to_select = n_features_to_select
+        self.always = always
+        self.feature_groups = feature_groups
+        self.label_kinds = label_kinds
+        self.label_weight = label_weight
+        self.ridge = ridge
+        self.density_weight = density_weight
+        self.degree = degree
+        self.max_pairs = max_pairs
+        self.whiten = whiten
+        self.unknown_labels = unknown_labels
+        self.significance = significance
+        self.copy_threshold = copy_threshold
+        self.score_by = score_by
+        self.forward_target = forward_target
+        self.row_weight = row_weight
         self.alpha = alpha
         self.lam = lam
         self.eta = eta
@@ -259,30 +294,15 @@ class GRROOR(RankingSelector):
         self.n_components = n_components
         self.scale = scale
         self.label_relevance = label_relevance
-        self.score_by = score_by
-        self.ridge = ridge
-        self.init = init
         self.n_neighbors = n_neighbors
         self.sigma2 = sigma2
         self.graph = graph
+        self.init = init
+        self.random_state = random_state
+        self.reorient = reorient
         self.max_iter = max_iter
         self.tol = tol
-        self.random_state = random_state
-        self.degree = degree
-        self.max_pairs = max_pairs
-        self.label_weight = label_weight
-        self.row_weight = row_weight
-        self.forward_target = forward_target
-        self.significance = significance
-        self.copy_threshold = copy_threshold
-        self.density_weight = density_weight
-        self.reorient = reorient
         self.max_rows = max_rows
-        self.unknown_labels = unknown_labels
-        self.feature_groups = feature_groups
-        self.always = always
-        self.label_kinds = label_kinds
-        self.whiten = whiten
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of version 0.1 lacks the later parameters. With these it refits as it did.
@@ -323,7 +343,7 @@ class GRROOR(RankingSelector):
         self.n_components_, self.n_iter_ = latent.W.shape[1], len(self.objective_)
         if self.stop_reason_ == "max_iter" and self.tol > 0:
             template = "Stopped at `max_iter={max_iter}`, before convergence."
-            warn_unconverged(Note("unconverged", template, max_iter=self.max_iter), self.notes_)
+            warn_unconverged(self.notes_, template, max_iter=self.max_iter)
         if targets.has_unknown and stages.has_all_rows:
             self.label_probabilities_: Floats | None = latent.probabilities()
         self.pairs_, self.by_blanks_ = stages.pairs(), stages.features_of(stages.steps.by_blanks)

@@ -6,6 +6,7 @@ import numpy as np
 
 from grroor._utils.arrays import Floats, Labels, Matrix, to_dense
 from grroor._utils.memory import require_memory
+from grroor.errors import Note
 from grroor.selectors.base import NON_NEGATIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.selectors.ridge import Ridge, row_norms, unit_rows
@@ -128,9 +129,10 @@ class LLSF(IterativeSelector):
         values, vectors = np.linalg.eigh(self.alpha * (1 - cosine_similarity(Y + np.spacing(1))))
         weakest = 0.0 if tall_gram is None else max(np.linalg.eigvalsh(tall_gram)[0], 0.0)
         if weakest + values[0] < -1e-12 * self.alpha:
-            self.notes_.append(
-                f"The objective is unbounded at `alpha={self.alpha:g}`, "
-                "so the label distances' negative eigenvalues were set to 0."
+            template = (
+                "The objective is unbounded at `alpha={alpha}`, so the label distances' negative "
+                "eigenvalues were set to 0."
             )
+            self.notes_.append(Note("unbounded", template, alpha=self.alpha))
             values = np.maximum(values, 0.0)
         return (vectors * values) @ vectors.T

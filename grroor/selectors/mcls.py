@@ -82,10 +82,8 @@ class MCLS(RankingSelector):
             reconstruction_weights(X, nearest), signed(Y), self.tol
         )
         if not converged:
-            warn_unconverged(
-                f"MCLS's real-valued labels did not converge: raise `tol={self.tol:g}`.",
-                self.notes_,
-            )
+            template = "MCLS's real-valued labels did not converge: raise `tol={tol}`."
+            warn_unconverged(self.notes_, template, tol=self.tol)
         by_labels = nearest_neighbors(unit_rows(labels), self.n_neighbors + 1)
         self.notes_ += filter(None, dict.fromkeys([by_features.note, by_labels.note]))
         affinity = _adaptive_graph(by_features).multiply(_adaptive_graph(by_labels))

@@ -33,4 +33,5 @@ def recommended_selector(
         return MLkNNRefiner(GRROOR(), n_features_to_select)
     if classifier == "random_forest":
         return GRROOR(n_features_to_select, label_weight=0.5, density_weight=0.75)
-    raise InputError(f"`classifier` is {classifier!r}: choose 'mlknn' or 'random_forest'.")
+    template = "`classifier` is {given}: choose 'mlknn' or 'random_forest'."
+    raise InputError("unknown_classifier", template, given=repr(classifier))

@@ -20,6 +20,8 @@ from grroor._utils.memory import require_memory
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import serial_blas
 from grroor.data import is_frame
+from grroor.data.rows import sample_rows
+from grroor.errors import Note
 from grroor.selectors.base import COUNT, Ranking, RankingSelector
 from grroor.selectors.grroor import GRROOR
 
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 128
 _PASSED_ON = (
+    "by_blanks_",
     "group_codes_",
     "label_probabilities_",
     "n_always_",
@@ -35,6 +38,8 @@ _PASSED_ON = (
     "n_signal_",
     "objective_",
     "pairs_",
+    "proxies_",
+    "related_",
 )
 
 
@@ -171,10 +176,11 @@ class MLkNNRefiner(RankingSelector):
             ranking, n_signal = with_head(self.selector_, self._refined_head(X, Y))
         if n_signal is not None:
             if demoted := self.n_signal_ - n_signal:
-                self.notes_.append(
-                    f"ML-kNN gains more from other features than from {demoted} that narrowly beat "
+                template = (
+                    "ML-kNN gains more from other features than from {count} that narrowly beat "
                     "chance. These stand further back, with scores of 0 or less."
                 )
+                self.notes_.append(Note("demoted", template, count=demoted))
             self.n_signal_: int = n_signal
         return ranking
 
@@ -183,7 +189,7 @@ class MLkNNRefiner(RankingSelector):
 
         first, random = self.selector_, np.random.default_rng(self.shuffle_seed)
         bounds = candidate_bounds(first, 2 * self.n_refined, ~constant_columns(X))
-        rows, labels = self._sample(Y, random)
+        rows, labels = self._sample(Y)
         if len(bounds) < 3 or len(rows) < 2 or (self.n_shuffles == 0 and self.window == 1):
             return first.order_[:0]
         n_rows, n_sizes = len(rows), min(self.n_refined, len(bounds) - 1)
@@ -197,20 +203,17 @@ class MLkNNRefiner(RankingSelector):
         candidates = gather_candidates(first, X, Y, bounds)
         return self._search(X, candidates, np.ascontiguousarray(Y[:, labels]), random).features
 
-    def _sample(self, Y: PartialLabels, random: np.random.Generator) -> tuple[Integers, Integers]:
+    def _sample(self, Y: PartialLabels) -> tuple[Integers, Integers]:
         """Choose the most frequent labels, and at most ``max_rows`` rows in which any is known."""
         labels = np.sort(np.argsort(-(Y == 1).sum(axis=0), kind="stable")[:_MOST_LABELS])
         if len(labels) < Y.shape[1]:
-            self.notes_.append(
-                f"Refined on the {len(labels)} most frequent of {Y.shape[1]:,} labels."
-            )
+            template = "Refined on the {most} most frequent of {count:,} labels."
+            self.notes_.append(Note("labels_limited", template, most=len(labels), count=Y.shape[1]))
         rows = np.flatnonzero(known_cells(Y)[:, labels].any(axis=1))
         if len(rows) > self.max_rows:
-            self.notes_.append(
-                f"Refined on a seeded sample of {self.max_rows:,} of {len(rows):,} rows."
-            )
-            rows = rows[np.sort(random.choice(len(rows), self.max_rows, replace=False))]
-        return rows, labels
+            template = "Refined on a seeded sample of {most:,} of {count:,} rows."
+            self.notes_.append(Note("sampled", template, most=self.max_rows, count=len(rows)))
+        return rows[sample_rows(len(rows), self.max_rows, self.shuffle_seed)], labels
 
     def _search(
         self, X: Matrix, candidates: "Candidates", Y: PartialLabels, random: np.random.Generator

@@ -203,6 +203,6 @@ class LatentFit:
         R = relevance_spectrum(Y, settings.label_relevance)
         weights = settings.alpha, settings.lam, settings.eta, settings.beta
         unknown = None
-        if labels.unknown is not None and not self._design.whitening.partitions:
+        if labels.unknown is not None and not self._design.whitening.mixes_rows:
             unknown = labels.unknown[self._rows]  # Whitening mixes them with the known cells.
         return alternating.Problem(features, blocks, lengths, Y, L, R, *weights, unknown)

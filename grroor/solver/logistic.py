@@ -25,7 +25,7 @@ class LogisticFit:
         self._minimise(np.append(np.zeros(len(used)), np.log(mean / (1 - mean))))
 
     def chi_square(self, tested: Integers) -> float:
-        """Return a bound on the likelihood ratio of terms in the fit, or the score test of others."""
+        """Bound the likelihood ratio of terms in the fit, or return the score test of others."""
         if (inside := np.isin(self._used, tested)).any():
             slopes, covariance = self._without(inside)
             logits, loss = self._measure(slopes)

@@ -16,7 +16,7 @@ from grroor.data.rows import sample_rows
 EXACT_ROWS = 20_000
 _BINS = 256
 _COLUMNS_AT_ONCE = 32
-_FENCE = 3.0
+_FENCE = 5.0
 
 
 def can_keep_values(X: Matrix) -> bool:
@@ -102,9 +102,9 @@ def _find_bins(values: Floats, cuts: Floats) -> Integers:
 
 @kernel
 def fences(ordered: Floats) -> tuple[float, float, float]:
-    """Return the bounds beyond which a value is extreme, and the median between them.
+    """Return the lowest value that is not extreme, the median, and the highest such value.
 
-    Each lies three times as far out as four fifths of the values on its side: 3.8 standard
+    An extreme value is over five times as far out as four fifths of those on its side: 6.4 standard
     deviations if they are normal. Values at the median, such as many zeros, do not count.
     """
     middle = ordered[len(ordered) // 2]
@@ -117,7 +117,8 @@ def fences(ordered: Floats) -> tuple[float, float, float]:
         lowest = middle - _FENCE * (middle - ordered[n_below - 1 - 4 * (n_below - 1) // 5])
     if n_above:
         highest = middle + _FENCE * (ordered[first_above + 4 * (n_above - 1) // 5] - middle)
-    return max(lowest, ordered[0]), middle, min(highest, ordered[-1])
+    first, stop = np.searchsorted(ordered, lowest), np.searchsorted(ordered, highest, "right")
+    return ordered[first], middle, ordered[stop - 1]
 
 
 @kernel

@@ -19,6 +19,7 @@ _NEGLIGIBLE = 0.5  # Standard deviations.
 # The ends of a band, in hundredths of the rows. The polynomials see one that is wider.
 _EDGES = np.array([0, 1, *range(3, 99, 2), 99, 100])
 _WIDEST = 8
+_FEWEST_ROWS = 8  # In a band, so that a few extreme rows make none.
 # The bands at the ends are few, and together get as much of the level as all those between.
 _INNER_BANDS_PER_END = len(_EDGES) / 2
 
@@ -146,7 +147,7 @@ def _scan(ranks: Floats, lowest: Floats, spans: Floats, targets: Floats, shape: 
             for last in range(first + 1, min(first + 1 + _WIDEST, len(_EDGES))):
                 low, high = _EDGES[first], _EDGES[last]
                 share = (counts[high] - counts[low]) / n_rows
-                if not 0 < share < 1:
+                if not _FEWEST_ROWS <= counts[high] - counts[low] < n_rows:
                     continue
                 variance = share * (1 - share)
                 for target in range(n_targets):

@@ -95,7 +95,8 @@ def take_in_turn(
 ) -> Taken:
     """Take the block that explains most of those that pass, or else the likeliest, and repeat.
 
-    Going one step past the level finds blocks that pass only together. Each counts as ``n_tests`` tries.
+    Going one step past the level finds blocks that pass only together. Each block counts as
+    ``n_tests`` tries.
     """
     unexplained = np.einsum("ij,ij->j", targets, targets)
     floor, free = 1e-6 * np.maximum(unexplained, 1.0), np.ones(len(n_tests), dtype=bool)
@@ -110,26 +111,27 @@ def take_in_turn(
                 free[each] = False
                 taken.append(int(each))
 
-    def expected_by_chance() -> tuple[Floats, Floats]:
+    def measure() -> tuple[Floats, Floats]:
+        """Return how many tries of noise would match each block, and its gain beyond chance."""
         # What rounding leaves of a fully explained target is not signal.
         variances = np.maximum(unexplained, floor) / max(len(targets) - 1 - fit.rank, 1)
-        statistics = test.statistics(fit.scores, variances, starts, fit.pivots > 0)
-        return np.where(free, n_tests * test.chances(*statistics), np.inf), variances
+        sums, freedoms = test.statistics(fit.scores, variances, starts, fit.pivots > 0)
+        spreads = variances * weights**2
+        gains = np.max(sums @ spreads - freedoms * spreads.sum(), axis=1)
+        return np.where(free, n_tests * test.chances(sums, freedoms), np.inf), gains
 
-    related = expected_by_chance()[0] < level
+    related = measure()[0] < level
     for block in first:
         take(block)
     n_passed = len(taken)
     while True:
-        expected, variances = expected_by_chance()
+        expected, gains = measure()
         passing = np.flatnonzero(expected < level)
         if len(passing) and len(taken) <= n_passed + 1:
-            gains = fit.gains @ weights**2 - (fit.pivots > 0) * (variances @ weights**2)
-            # Rounding must not choose between a column and its copy: the earlier one wins.
-            gains = np.add.reduceat(gains, starts[:-1])[passing].astype(np.float32)
             if len(taken) >= most:
                 return Taken([*taken, *passing], len(taken) + len(passing), related)
-            take(passing[gains.argmax()])
+            # Rounding must not choose between a column and its copy: the earlier one wins.
+            take(passing[gains[passing].astype(np.float32).argmax()])
             n_passed = len(taken)
         elif (likely := is_likely(expected, n_tests)).any() and len(taken) < most:
             take(int(np.where(likely, expected, np.inf).astype(np.float32).argmin()))

@@ -86,7 +86,7 @@ class BlockTest:
             inflation *= variance_inflation(features, terms, spreads)
         if sandwich or rows.weights is not None:
             inflation = np.maximum(inflation, variance_inflation(features, terms, residual))
-        if whitening.partitions:
+        if whitening.mixes_rows:
             inflation *= whitening.design_effects(features.values, residual)[terms]
         self._precisions = 1 / np.sqrt(inflation)
         # The cumulants of a sum of squared scores, over correlated targets.

@@ -38,7 +38,9 @@ class Choice(NamedTuple):
 
 USUAL = Choice(3, False, 0.3)
 _RIDGES_OF_RANKS, _RIDGES_OF_VALUES = (1.0, 0.3, 0.03), (1.0, 0.2, 0.02, 1e-5)
-_AS_GOOD = 0.01  # Of the targets' variance. Within it the larger ridge wins, as it is steadier.
+# Over the root of the rows, about the error in a difference of two choices' shares. Within it the
+# larger ridge wins, as it is steadier.
+_AS_GOOD = 0.25
 
 
 def choose(X: Matrix, labels: KnownLabels, whitening: Whitening, degree: Any, ridge: Any) -> Choice:
@@ -54,7 +56,8 @@ def choose(X: Matrix, labels: KnownLabels, whitening: Whitening, degree: Any, ri
     if len(choices) == 1 or only_labels or X.shape[0] < 5 * _FOLDS:
         return given
     explained = _cross_validate(X, labels, whitening, choices)
-    good = [each for each in explained if explained[each] >= max(explained.values()) - _AS_GOOD]
+    enough = max(explained.values(), default=0) - _AS_GOOD / min(X.shape[0], _MOST_ROWS) ** 0.5
+    good = [each for each in explained if explained[each] >= enough]
     return max(good, key=lambda each: (each.ridge, explained[each]), default=given)
 
 

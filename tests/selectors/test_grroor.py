@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from grroor import GRROOR, InputError, evaluate_ranking
 from grroor.data import make_synthetic
 from grroor.selectors.grroor import WITHOUT_ADDITIONS
-from grroor.solver import design, features, forward, pairs
+from grroor.solver import design, features, shapes, signal
 from tests.problems import random_problem
-from tests.solver.literal import default_preset
+from tests.solver.literal import default_preset, mixed_preset
 
 LINEAR = WITHOUT_ADDITIONS | {"score_by": "coefficients", "eta": 1.0, "tol": 1e-3}
 PAPER = LINEAR | {
@@ -108,9 +108,9 @@ def test_wide_sparse_data_is_never_made_dense_or_square():
 
 
 def test_wide_data_is_screened_with_notes_and_still_finds_the_drivers(monkeypatch):
-    monkeypatch.setattr(forward, "MAX_CANDIDATES", 20)
+    monkeypatch.setattr(signal, "MAX_CANDIDATES", 20)
     monkeypatch.setattr(design, "MAX_CURVED", 10)
-    monkeypatch.setattr(pairs, "MAX_SCREENED", 15)
+    monkeypatch.setattr(shapes, "MAX_SCREENED", 15)
     X = np.random.default_rng(0).normal(size=(600, 100))
     X[:, 60:90] = X[:, [95]] + 0.5 * X[:, 60:90]  # These alone would fill the first screening.
     selector = GRROOR().fit(X, np.column_stack([X[:, 95] > 0, X[:, 96] ** 2 > 1, X[:, 97] > 1.5]))
@@ -126,7 +126,7 @@ def test_a_tall_table_is_streamed_and_its_rounds_are_sampled(degree, monkeypatch
     X[:, 11], X[-40:, 11] = 0, 1
     Y = np.column_stack([X[:, 0] > 0, X[:, 1] * X[:, 2] > 0, X[:, 11] > 0]).astype(float)
     Y[::9, 0] = np.nan
-    monkeypatch.setattr(design, "_PAIR_ROWS", 500)
+    monkeypatch.setattr(design, "_SHAPE_ROWS", 500)
     held = GRROOR(degree=degree, max_rows=100).fit(X.astype(float), Y)
     monkeypatch.setattr(design, "STREAMED_ROWS", 1000)
     streamed = GRROOR(degree=degree, max_rows=100).fit(X, Y)
@@ -134,6 +134,22 @@ def test_a_tall_table_is_streamed_and_its_rounds_are_sampled(degree, monkeypatch
     assert "sample of 100 of 3,000 rows" in streamed.notes_[1]
     np.testing.assert_allclose(streamed.scores_, held.scores_, atol=1e-6)
     np.testing.assert_allclose(streamed.label_probabilities_, held.label_probabilities_, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_mixed_targets_and_weights_follow_the_literal_algorithm(seed):
+    X, Y = random_problem(seed)
+    random = np.random.default_rng(seed)
+    number, weights = X[:, 0] + random.normal(size=60), random.uniform(0.3, 3, 60)
+    y = np.column_stack(
+        [Y[:, :2], 50 + 9 * number, np.digitize(X[:, 1], np.quantile(X[:, 1], [0.3, 0.7]))]
+    )
+    kinds = ["yes_no", "yes_no", "number", "classes"]
+    selector = GRROOR(**LINEAR | {"max_iter": 5, "tol": 0}, label_kinds=kinds).fit(X, y, weights)
+    literal = mixed_preset(X, y, weights / weights.mean())
+    (W, theta, _, _), history = literal.run(*literal.spectral_start(3), rounds=5)
+    np.testing.assert_allclose(selector.objective_, history, rtol=2e-3)
+    np.testing.assert_allclose(selector.scores_, theta * np.linalg.norm(W, axis=1), atol=5e-3)
 
 
 def test_features_without_weight_follow_in_order_of_gradient():

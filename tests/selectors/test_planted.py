@@ -1,7 +1,5 @@
 """The default and the forest preset on tables whose drivers are known."""
 
-import runpy
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from grroor import GRROOR, InputError, recommended_selector
 from grroor.selectors.grroor import WITHOUT_ADDITIONS
+from tests.generators.clinic import clinic
 
 LABELS = {
     "linear": lambda first, second, noise: first + second + noise > 1,
@@ -180,8 +179,8 @@ def test_unknown_labels_are_recovered_from_features_and_from_other_labels():
     np.testing.assert_array_equal(as_zeros.scores_, GRROOR().fit(X, Y & ~hidden).scores_)
 
 
-def test_the_clinics_ten_drivers_lead(selector, reference_file):
-    table, Y = runpy.run_path(reference_file("clinic.py"))["clinic"](0)
+def test_the_clinics_ten_drivers_lead(selector):
+    table, Y = clinic(0)
     X = pd.get_dummies(table.drop(columns=["patient_id", "visit_date"]), prefix_sep="=")
     columns = np.array([name.split("=")[0] for name in X])
     order = selector.set_params(feature_groups=columns).fit(X, Y).order_

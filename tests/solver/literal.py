@@ -96,7 +96,25 @@ class Literal:
 
 def default_preset(X, Y01, **weights):
     """The problem that GRROOR sets itself without its additions. Y01 may hold guesses."""
-    Y = 2.0 * Y01 - 1
+    return _scaled_problem(X, 2.0 * Y01 - 1, **weights)
+
+
+def mixed_preset(X, y, weights):
+    """Likewise for two labels, a number and three classes, with rows of these weights."""
+    n, roots = len(y), np.sqrt(weights)
+    Y = np.column_stack([2 * y[:, :2] - 1, y[:, 2], 2 * np.eye(3)[y[:, 3].astype(int)] - 1])
+    means = weights @ Y / n
+    Y -= means
+    Y[:, 2], means[2] = Y[:, 2] / np.sqrt(weights @ Y[:, 2] ** 2 / n), 0
+    squares = np.sum(Y**2, axis=0)
+    totals = np.repeat([squares[:2].mean(), squares[2], squares[3:].sum()], [2, 1, 3])
+    axis = roots / np.sqrt(n) + 1 / np.sqrt(n)
+    reflection = np.eye(n) - 2 * np.outer(axis, axis) / (axis @ axis)
+    F = reflection @ np.diag(roots) @ (np.eye(n) - weights / n)
+    return _scaled_problem(F @ X, (F @ Y + means) * np.sqrt(squares.sum() / 4 / totals))
+
+
+def _scaled_problem(X, Y, **weights):
     centred = X - X.mean(axis=0)
     scaled = centred / np.linalg.norm(centred, axis=0) * 2 * np.linalg.norm(Y - Y.mean(axis=0))
     values, vectors = np.linalg.eigh(cdist(Y.T, Y.T, "cosine"))

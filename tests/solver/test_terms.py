@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.stats import rankdata
 
+from grroor.data.targets import Targets
 from grroor.solver import ranks, recovery
 from grroor.solver.features import Features, StreamedFeatures
 from grroor.solver.labels import KnownLabels
@@ -27,6 +28,28 @@ def test_terms_are_the_orthonormal_polynomials_of_the_ranks(layout, density):
     for column, feature, degree in zip(Z.T, terms.features, terms.degrees, strict=True):
         powers = np.vander(rankdata(X[:, feature]) / 100 - 1, degree + 1, increasing=True)
         assert abs(column @ np.linalg.qr(powers)[0][:, -1]) == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "tall"])
+def test_ranks_come_from_the_known_cells_and_blanks_are_a_term(kind, monkeypatch):
+    X = random_problem(0, n=200, d=2, density=0.7)[0].round(1)
+    X[::3, 0], known = np.nan, np.arange(200) % 3 > 0
+    monkeypatch.setattr(ranks, "EXACT_ROWS", 199 if kind == "tall" else 200)
+    terms = expand(sparse.csr_array(X) if kind == "sparse" else X, 2)
+    own = Features(terms.rows()).take(ALL, ALL)[:, terms.features == 0]
+    expected = np.zeros((200, 3))
+    expected[known, ::2] = np.linalg.qr(np.vander(rankdata(X[known, 0]), 3, True))[0][:, 1:]
+    expected[:, 1] = (known - known.mean()) / known.std() / np.sqrt(200)
+    np.testing.assert_allclose(np.abs(own.T @ expected), np.eye(3), atol=1e-3)
+
+
+def test_values_are_kept_up_to_their_fences():
+    X = np.random.default_rng(0).normal(size=(500, 2))
+    X[0, 0], X[:450, 1] = 1e9, 0
+    kept = expand(X, 1, of_values=True).rows()
+    assert np.corrcoef(kept[1:, 0], X[1:, 0])[0, 1] == pytest.approx(1)
+    assert np.corrcoef(kept[:, 1], X[:, 1])[0, 1] == pytest.approx(1)
+    assert kept[0, 0] == kept[1:, 0].max()
 
 
 def test_a_tall_table_gets_nearly_the_same_terms_from_bins(monkeypatch):
@@ -60,6 +83,7 @@ def test_sums_over_the_rows(kind, monkeypatch):
     np.testing.assert_allclose(features.transposed_times(V), Z.T @ V, atol=1e-9)
     np.testing.assert_allclose(features.times(some, V[:3]), Z[:, some] @ V[:3], atol=1e-9)
     np.testing.assert_allclose(features.squared_products(some, V), (Z**2).T[some] @ V**2)
+    np.testing.assert_allclose(features.skewness[some], 150**0.5 * np.sum(Z[:, some] ** 3, axis=0))
     np.testing.assert_allclose(features.kurtosis[some], 150 * np.sum(Z[:, some] ** 4, axis=0))
 
 
@@ -88,7 +112,7 @@ def test_block_gains_are_those_of_ridge_regression(ridge):
 
 def test_label_weights_even_out_the_lengths_and_keep_their_total():
     Y = np.random.default_rng(0).random((400, 3)) < [0.5, 0.1, 0.02]
-    labels = KnownLabels(Y.astype(np.int8), 1.0)
+    labels = KnownLabels(Targets.of(Y), 1.0)
     lengths = np.linalg.norm(labels.centred * labels.weights, axis=0)
     np.testing.assert_allclose(lengths**2, np.sum(4 * Y.var(axis=0) * 400) / 3)
 
@@ -96,7 +120,7 @@ def test_label_weights_even_out_the_lengths_and_keep_their_total():
 def test_leave_one_out_guesses_are_those_of_a_loop():
     X, Y = random_problem(0)
     Y = np.where(np.random.default_rng(0).random(Y.shape) < 0.3, np.nan, Y)
-    features, labels = Features(X), KnownLabels(Y)
+    features, labels = Features(X), KnownLabels(Targets.of(Y))
     penalty = recovery._NOISE_TO_SIGNAL * 12 / labels.counts.mean() * np.eye(12)
     penalty[3, 3] *= recovery._SIGNAL_PENALTY
     expected = np.empty(Y.shape)

@@ -11,10 +11,10 @@ from grroor._utils.arrays import (
     Mask,
     Matrix,
     PartialLabels,
-    known_cells,
     squaring_factor,
     to_dense,
 )
+from grroor.data.targets import Targets
 from grroor.selectors.base import Ranking, RankingSelector
 
 # ML-kNN gains from counting a strong column twice, and loses by a column that serves one rare
@@ -153,9 +153,9 @@ def _split_shares(values: Floats, Y: PartialLabels) -> Floats:
 
     The first is as a share of any one label's, and the second of all the labels' together.
     """
-    known, true = known_cells(Y), Y == 1
+    targets, true = Targets.of(Y), Y == 1
+    known, frequencies = targets.known, targets.means()
     n_known, n_true = known.sum(axis=0), true.sum(axis=0)
-    frequencies = n_true / np.maximum(n_known, 1)
     squares = n_true * (1 - frequencies) + _DAMPING
     shares = np.empty((values.shape[1], 2))
     for index, column in enumerate(values.T):

@@ -16,6 +16,7 @@ from grroor._utils.arrays import (
     to_dense,
 )
 from grroor._utils.threads import map_blocks
+from grroor.data.targets import Targets
 from grroor.solver.features import Features
 
 # Columns keep this power of their spread: 0 standardises them, 1 leaves them as given.
@@ -39,9 +40,8 @@ def _leave_one_out_predictions(X: Matrix, Y: PartialLabels) -> Floats:
 
     The column scaling, and then the penalty, are those with the least leave-one-out error.
     """
-    varying, known = ~constant_columns(X), known_cells(Y)
+    varying, known, frequencies = ~constant_columns(X), known_cells(Y), Targets.of(Y).means()
     counts = np.maximum(known.sum(axis=0), 1)
-    frequencies = (Y == 1).sum(axis=0) / counts
     if not varying.any():
         return np.broadcast_to(frequencies, Y.shape)
     # An unknown cell pulls no way. Dividing by the known share undoes the shrinkage that it causes.
