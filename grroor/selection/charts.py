@@ -158,7 +158,7 @@ def pair_chart(pair: PairEffect) -> Drawing:
     scale = Axis.around(np.append(means.value, [0] * as_shares), 1e-6)
     texts = np.reshape(_mean_text(means.value.ravel(), as_shares), filled.shape)
 
-    def cell(at: tuple[int, int]) -> tuple[float, str, str]:
+    def cell(at: tuple[Any, Any]) -> tuple[float, str, str]:
         if not filled[at]:
             return 0, "", "too few rows"
         return (
