@@ -93,5 +93,5 @@ def _find_codes(
             value = values[entry] if values[entry] == values[entry] else fills[column]
             code = 0
             for at in range(edges.shape[1]):
-                code += np.int64(edges[column, at] < value) - np.int64(edges[column, at] < 0)
+                code += int(edges[column, at] < value) - int(edges[column, at] < 0)
             codes[entry] = code if value == value else MISSING

@@ -222,7 +222,7 @@ def _gain(sums: Floats, part: int, totals: Floats, node: int, least_weight: floa
     """The fall in the sum of squares if this part of a node gets its own mean."""
     weight, total = sums[part, 0], totals[node, 0]
     if min(weight, total - weight) < least_weight:
-        return np.float32(0)
+        return 0.0
     share = weight / total
     return squared_length(sums, part, totals, node, -share) / (share * (total - weight))
 

@@ -73,7 +73,7 @@ class Findings(NamedTuple):
     def of(cls, selector: Any) -> "Findings":
         """Read them from a fitted selector."""
         given = cls._field_defaults.items()
-        return cls(*(getattr(selector, f"{name}_", default) for name, default in given))
+        return cls._make(getattr(selector, f"{name}_", default) for name, default in given)
 
     def by_column(self, codes: Integers) -> "Findings":
         """Restate findings on features for the columns that ``codes`` gives them."""
