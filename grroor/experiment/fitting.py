@@ -24,7 +24,6 @@ from grroor.experiment.wording import Wording, data_keys, speaking_in, with_warn
 if TYPE_CHECKING:
     from grroor.selectors import RankingSelector
 
-BY_BLANKS = "by_blanks"
 _RANKINGS_SHARE = 0.25
 _RANKING_FOLDERS = 256
 
@@ -108,7 +107,7 @@ def _blank_cautions(table: Table, features: Integers) -> list[str]:
         "Ranked high mostly for being blank or not: {names:3}. That is often a leak: if the "
         "outcome decides whether a value is recorded, name the column in `ignore`."
     )
-    return [Wording(data_keys())(Caution(BY_BLANKS, template, names=names))]
+    return [Wording(data_keys())(Caution("by_blanks", template, names=names))]
 
 
 def _as_json(values: list[Any]) -> np.ndarray:

@@ -11,7 +11,7 @@ from grroor._utils.startup import announce_compiling
 from grroor.errors import Caution, InputError
 from grroor.experiment import answer, methods, outputs, summary
 from grroor.experiment.datasets import Dataset, LastDataset
-from grroor.experiment.fitting import BY_BLANKS, array_cache, fit_ranking
+from grroor.experiment.fitting import array_cache, fit_ranking
 from grroor.experiment.folder import set_aside
 from grroor.experiment.measuring import (
     Measurement,
@@ -21,7 +21,6 @@ from grroor.experiment.measuring import (
 )
 from grroor.experiment.overrides import key_of
 from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, dataset_input, safe_names
-from grroor.experiment.wording import kind_of
 from grroor.tracking import tags
 from grroor.tracking.records import Record
 from grroor.tracking.tracker import Tracker
@@ -209,8 +208,7 @@ class Run:
         else:
             self.notes += found.notes
             self.metrics |= selecting.metrics(found)
-            # The page marks the columns that owe their place to blanks in its own way.
-            written = [note for note in notes + found.notes if kind_of(note) != BY_BLANKS]
+            written = notes + found.notes
             self.record.artifacts += selecting.write_files(task, found, dataset, written)
             self.record.tags[tags.HEADLINE] = found.headline
             self._describe(result, found.headline)
