@@ -59,11 +59,13 @@ def likely_targets(file: str, columns: Sequence[Any]) -> list[str]:
 
     ``columns`` are those of :func:`grroor.data.describe_columns`.
     """
-    usable = [each for each in columns if each.kind and each.n_distinct > 1]
+    # A tick box has one value, and blanks.
+    usable = [each for each in columns if each.kind and each.n_distinct + bool(each.n_missing) > 1]
     families = defaultdict(list)
     for column in usable:
         first_part = re.match(r"[^\W_]+[_.:-]", column.name)
-        for stem in {found[0] for found in (first_part, _STEM.match(column.name)) if found}:
+        question = re.match(r".*?\S - |.*? \[", column.name)
+        for stem in {each[0] for each in (first_part, question, _STEM.match(column.name)) if each}:
             families[stem].append(column)
     place = {column.name: at for at, column in enumerate(columns)}
 

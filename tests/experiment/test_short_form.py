@@ -83,6 +83,15 @@ def test_without_labels_the_likely_ones_are_listed_and_nothing_is_run(bare_works
     assert {path.name for path in Path().iterdir()} <= {"my.csv", "cache"}
 
 
+def test_a_surveys_tick_boxes_are_offered_by_their_question(bare_workspace, frame):
+    ticks = {
+        f"Pies? - {pie}": frame[at].map({1: pie}) for at, pie in [("a", "Fig"), ("b", "Lo-cal")]
+    }
+    frame.iloc[:, :3].assign(**ticks).to_csv("my.csv", index=False)
+    assert bare_workspace.run("my.csv") == 2
+    assert "--labels 'Pies[?] - *'" in bare_workspace.err
+
+
 def test_an_error_names_the_flag_that_was_typed(workspace, frame):
     frame.to_csv("my.csv", index=False)
     assert workspace.run("my.csv", "--labels", "a", "--group", "who", *QUICK) == 2
