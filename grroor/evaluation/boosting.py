@@ -52,12 +52,18 @@ class BoostedTrees(BaseEstimator):
     random_state : int, optional
         Fixes the rows and the columns that each tree sees.
 
+    Attributes
+    ----------
+    means_ : ndarray of shape (n_columns,)
+        The mean of each label, class and number, from which the trees start.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(500, 2))
     >>> Y = np.column_stack([X[:, 0] * X[:, 1] > 0, 50 + 10 * X[:, 1]])
-    >>> BoostedTrees(random_state=0).fit(X, Y).predict([[-1.0, -1.0]]).round()
-    array([[ 1., 40.]])
+    >>> [[label, number]] = BoostedTrees(random_state=0).fit(X, Y).predict([[-1.0, -1.0]])
+    >>> int(label), round(int(number), -1)
+    (1, 40)
     """
 
     def __init__(

@@ -69,8 +69,18 @@ def check_classifier(classifier: Any, n_neighbors: int = 10, smoothing: float = 
 def resolve_classifier(classifier: Any, targets: Targets) -> Any:
     """Turn ``"auto"`` into ML-kNN, or into boosted trees if any target is a number.
 
+    Parameters
+    ----------
+    classifier : str or estimator
+    targets : Targets
+
+    Returns
+    -------
+    str or estimator
+
     Examples
     --------
+    >>> from grroor.data.targets import Targets
     >>> resolve_classifier("auto", Targets.of([0.5, 1.5, 9.0]))
     'boosted_trees'
     """
@@ -82,12 +92,19 @@ def resolve_classifier(classifier: Any, targets: Targets) -> Any:
 def check_targets(classifier: Any, targets: Targets, *, all_needed: bool = False) -> None:
     """Refuse a classifier that can score none of the targets, or not all if all are needed.
 
+    Parameters
+    ----------
+    classifier : str or estimator
+    targets : Targets
+    all_needed : bool
+
     Raises
     ------
     InputError
 
     Examples
     --------
+    >>> from grroor.data.targets import Targets
     >>> check_targets("mlknn", Targets.of([[0, 0.5], [1, 2.5]]))
     """
     kinds = scored_kinds(classifier, targets)

@@ -59,18 +59,22 @@ def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
     means = by_fold.mean(axis=0)
     for first in range(len(sizes) - 3):
         tail = by_fold[:, first:]
-        deviations = tail - np.median(tail, axis=1, keepdims=True)
-        errors = deviations.std(axis=0) / np.sqrt(max(len(tail) - 1, 1))
         every = np.arange(sizes[first], sizes[-1] + 1)
         fitted = _levelling_curve(sizes[first:], means[first:], every)
         # A fit can overshoot, even past a perfect score.
         fitted = fitted.clip(max=by_fold.max())
-        misses = np.abs(fitted[sizes[first:] - every[0]] - means[first:])
-        if (
-            misses <= np.maximum(_FIT_ERRORS * errors, max(_FIT_ERRORS * np.median(errors), slack))
-        ).all():
+        misses = tail - fitted[sizes[first:] - every[0]]
+        # The levels show a slow departure from the fit, and the steps a sudden one.
+        levels = misses - np.median(tail - means[first:], axis=1, keepdims=True)
+        if _is_noise(levels, slack) and _is_noise(np.diff(misses), slack):
             return Smoothed(np.r_[sizes[:first], every], np.r_[means[:first], fitted], every[0])
     return Smoothed(sizes, means, sizes[-1])
+
+
+def _is_noise(misses: Floats, slack: float) -> bool:
+    """Whether each column of folds x sizes has a mean within its error, or within the slack."""
+    limits = _FIT_ERRORS * misses.std(axis=0) / np.sqrt(max(len(misses) - 1, 1))
+    return bool((np.abs(misses.mean(axis=0)) <= limits.clip(max(np.median(limits), slack))).all())
 
 
 def _levelling_curve(sizes: Integers, merits: Floats, wanted: Integers) -> Floats:
