@@ -84,9 +84,7 @@ def test_without_labels_the_likely_ones_are_listed_and_nothing_is_run(bare_works
 
 
 def test_a_surveys_tick_boxes_are_offered_by_their_question(bare_workspace, frame):
-    ticks = {
-        f"Pies? - {pie}": frame[at].map({1: pie}) for at, pie in [("a", "Fig"), ("b", "Lo-cal")]
-    }
+    ticks = {f"Pies? - {pie}": frame[at].map({1: pie}) for at, pie in [("a", "Fig"), ("b", "A-1")]}
     frame.iloc[:, :3].assign(**ticks).to_csv("my.csv", index=False)
     assert bare_workspace.run("my.csv") == 2
     assert "--labels 'Pies[?] - *'" in bare_workspace.err
