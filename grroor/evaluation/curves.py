@@ -161,9 +161,9 @@ class _Part(NamedTuple):
 def evaluate_ranking(
     order: ArrayLike,
     X_train: ArrayLike,
-    Y_train: ArrayLike,
+    Y_train: ArrayLike | Targets,
     X_test: ArrayLike,
-    Y_test: ArrayLike,
+    Y_test: ArrayLike | Targets,
     max_features: int = 50,
     *,
     classifier: Any = "auto",
