@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 
 from grroor._utils.arrays import Floats, Integers, Matrix, PartialLabels
 from grroor.data import Preprocessing, Table, stratified_folds
@@ -156,7 +155,8 @@ class CrossValidation:
         X = fitted.transform(X, fill=False)
         codes = np.arange(X.shape[1]) if fitted.method == "pca" else self._codes
         by_row = self.rows.take(rows).fit_arguments()
-        selector = clone(self._selector).fit(X, self._selector_targets.take(rows), **by_row)
+        selector = self._selector.for_resampling()
+        selector.fit(X, self._selector_targets.take(rows), **by_row)
         n_signal = getattr(selector, "n_signal_", None)
         return fitted, ColumnOrder.of_features(selector.order_, n_signal, codes, self._always)
 

@@ -166,6 +166,10 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
         """Whether the ranking depends on ``random_state``."""
         return hasattr(self, "random_state")
 
+    def for_resampling(self) -> Self:
+        """Return an unfitted copy to fit many times. It may skip what hardly moves the ranking."""
+        return clone(self)
+
     def check_parameters(self) -> None:
         """Raise a ValueError that names any parameter out of range."""
         self._validate_params()

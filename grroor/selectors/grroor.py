@@ -3,10 +3,11 @@
 from dataclasses import replace
 from math import ceil
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
@@ -47,6 +48,10 @@ WITHOUT_ADDITIONS = {
     "max_rows": None,
     "whiten": False,
 }
+_OF_THE_ROUNDS = (
+    *("score_by", "forward_target", "alpha", "eta", "beta", "n_components", "scale"),
+    *("label_relevance", "n_neighbors", "sigma2", "init", "reorient", "max_iter", "tol"),
+)
 
 
 class GRROOR(RankingSelector):
@@ -101,7 +106,8 @@ class GRROOR(RankingSelector):
         reaches this, is a copy and waits behind the others. None treats no feature so.
     score_by : {"forward", "coefficients", "theta"}
         Order: ``forward`` adds one feature at a time to a ridge regression of the fitted labels.
-        The others score by ``theta_j |w_j|`` or ``theta_j``; zeros follow, nearest to entering first.
+        The others score by ``theta_j |w_j|`` or ``theta_j``; zeros follow, the nearest to entering
+        first.
     forward_target : {"labels", "latent"}
         Order: the steps explain every label, through VB where the latent space holds it; or V.
     row_weight : float
@@ -132,7 +138,7 @@ class GRROOR(RankingSelector):
     reorient : bool
         Rounds: whether a feature without weight may change the sign of its row of W, to re-enter.
     max_iter : int
-        Rounds: the most.
+        Rounds: the most. With 0, the forward steps explain the targets as they are.
     tol : float
         Rounds: stop when the objective's relative change is below this.
     max_rows : int or None
@@ -215,7 +221,7 @@ class GRROOR(RankingSelector):
         "n_neighbors": [COUNT],
         "sigma2": [POSITIVE, None],
         "graph": [one_of("auto", "exact", "approximate")],
-        "max_iter": [COUNT],
+        "max_iter": [Interval(Integral, 0, None, closed="left")],
         "tol": [NON_NEGATIVE],
         "random_state": ["random_state"],
         "degree": [Interval(Integral, 1, 5, closed="both"), one_of("auto"), None],
@@ -314,6 +320,12 @@ class GRROOR(RankingSelector):
     def is_random(self) -> bool:
         return self.init == "random"
 
+    def for_resampling(self) -> Self:
+        """Return an unfitted copy, without the rounds unless a parameter gives them more say."""
+        default, given = GRROOR().get_params(), self.get_params()
+        is_usual = all(given[name] == default[name] for name in _OF_THE_ROUNDS)
+        return clone(self).set_params(max_iter=0) if is_usual else clone(self)
+
     def _rank(self, X: Matrix, Y: PartialLabels) -> Ranking:
         return self._rank_table(X, Targets.of(Y), Rows(len(Y)))
 
@@ -341,7 +353,7 @@ class GRROOR(RankingSelector):
         self.W_, self.theta_ = stages.by_feature(latent.W), stages.by_feature(latent.theta)
         self.objective_, self.stop_reason_ = latent.solution.objective, latent.solution.stop_reason
         self.n_components_, self.n_iter_ = latent.W.shape[1], len(self.objective_)
-        if self.stop_reason_ == "max_iter" and self.tol > 0:
+        if self.stop_reason_ == "max_iter" and self.tol > 0 and self.max_iter:
             template = "Stopped at `max_iter={max_iter}`, before convergence."
             warn_unconverged(self.notes_, template, max_iter=self.max_iter)
         if targets.has_unknown and stages.has_all_rows:

@@ -97,9 +97,11 @@ def solve(
 ) -> Solution:
     """Update W, theta, V and B in turn until the objective changes by less than ``tol``.
 
-    Each round ends by setting the unknown labels to VB. They then add nothing to the objective,
-    and the next round lowers a bound that touches it.
+    Each round ends by setting the unknown labels to VB. They then add nothing to the objective.
+    The next round treats them as known, which can only overstate it, so it still falls.
     """
+    if max_iter == 0:
+        return Solution(start, np.zeros(len(start.theta)), np.empty(0), "max_iter", True)
     W, theta, V, B = start
     features, blocks, lengths = problem.features, problem.blocks, problem.lengths
     Y, alpha, smoothing = problem.Y, problem.alpha, problem.eta * problem.L
@@ -109,7 +111,7 @@ def solve(
     for _ in range(max_iter):
         report_progress("GRROOR's rounds", len(history), max_iter)
         relevance = features.transposed_times(V)
-        W = update_projection(features, gains, relevance, W, blocks.n_linear)
+        W = update_projection(features, gains, relevance, W, blocks.n_linear, tol=max(tol**2, 1e-6))
         if reorienting:
             W = reorient(features, gains, relevance, W)
 

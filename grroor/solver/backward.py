@@ -38,7 +38,7 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
     }
     fit, n_tests = _ShrinkingFit(design, chosen, parents), n_tests_of(design)[chosen]
     strengths, places = np.linalg.norm(fit.evidence, axis=1), np.arange(len(chosen))
-    likely, proxies = list(signal.likely), {}
+    proxies = {}
     # Rounding must not choose between a column and its copy: the later one goes.
     for place in np.lexsort((-places, strengths.astype(np.float32), chosen < first_shape)).tolist():
         # A difference has no term of its own, as its parents span it: they are tested for it.
@@ -49,15 +49,14 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
         expected = n_tests[place] * fit.chance(place, level / n_tests[place], place in parents)
         if expected >= level:
             behind = fit.remove(place)
-            if place not in parents and is_likely(expected, n_tests[place]):
-                likely.insert(0, int(chosen[place]))
-            elif place not in parents:
+            if place not in parents and not is_likely(expected, n_tests[place]):
                 proxies[int(chosen[place])] = behind
     for place, own in parents.items():
         fit.alive[place] &= fit.alive[own].all()
     living = {proxy: chosen[at[fit.alive[at]]].tolist() for proxy, at in proxies.items()}
+    clear = [block for block in signal.clear if block not in proxies]
     proxies = {proxy: blocks for proxy, blocks in living.items() if blocks}
-    return replace(signal, proven=chosen[fit.alive].tolist(), likely=likely, proxies=proxies)
+    return replace(signal, proven=chosen[fit.alive].tolist(), clear=clear, proxies=proxies)
 
 
 class _ShrinkingFit:
@@ -80,7 +79,7 @@ class _ShrinkingFit:
         self._used = _root(self._gram).diagonal() ** 2 > 1e-6
         self._axes = np.zeros((self._used.sum(), len(self._terms)))
         self._axes[:, self._used] = dtrtri(_root(self._gram[self._used][:, self._used]), lower=1)[0]
-        self._fitted = self._axes @ design.features.transposed_times(design.centred)[self._terms]
+        self._fitted = self._axes @ design.overlap[self._terms]
         self._squares = np.einsum("ij,ij->j", design.centred, design.centred)
         self._test = design.test(self._terms, design.residual(chosen.tolist()))
         self._logistic: dict[int, LogisticFit] = {}
@@ -121,8 +120,6 @@ class _ShrinkingFit:
             directions = self._directions(own)[0]
             self._axes -= directions @ (directions.T @ self._axes)
             self._fitted -= directions @ (directions.T @ self._fitted)
-        for fit in self._logistic.values():
-            fit.remove(own)
         parts = np.bincount(self._owners, self._axes @ correlations @ self._axes * correlations)
         return np.argsort(-parts, kind="stable")[: np.count_nonzero(parts > _OVERLAP)]
 
@@ -161,6 +158,7 @@ class _ShrinkingFit:
             weights = np.ones(len(known)) if weights is None else weights
             y = labels.as_shares(target, rows[known])
             self._logistic[target] = LogisticFit(columns, known, used, y, weights)
+        self._logistic[target].remove(np.flatnonzero(~self._used))
         return labels.counts[target] / len(known) * self._logistic[target].chi_square(own)
 
     @cached_property

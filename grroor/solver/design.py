@@ -12,19 +12,16 @@ from grroor.errors import Note
 from grroor.solver.backward import confirm_signal
 from grroor.solver.features import FULL_GRAM_FEATURES, Features, StreamedFeatures, least_squares_fit
 from grroor.solver.labels import KnownLabels
-from grroor.solver.least_squares import GrowingFit
 from grroor.solver.recovery import guess_labels
-from grroor.solver.shapes import propose_bands, propose_pairs, screened_features
-from grroor.solver.signal import SHAPE_SHARE, Signal, propose_signal, take_in_turn
+from grroor.solver.shapes import find_shapes
+from grroor.solver.signal import Signal, propose_signal
 from grroor.solver.significance import BlockTest, marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
-from grroor.solver.terms import BAND, Shape, Terms
+from grroor.solver.terms import Terms
 from grroor.solver.whitening import Whitening
 
 MAX_CURVED = 2048
 STREAMED_ROWS = 20_000
-_SHAPE_ROWS = 10_000
-_MAX_BANDS = 32
 
 
 class Design:
@@ -36,6 +33,8 @@ class Design:
         The terms, whitened, centred and of unit length.
     centred : ndarray of shape (n, k)
         The labels, whitened.
+    overlap : ndarray of shape (n_terms, k)
+        Their products with the terms.
     blocks : Blocks
     signal : Signal
     n_columns : int
@@ -55,18 +54,16 @@ class Design:
         self.labels, self.whitening, self.forced = labels, whitening, forced
         self._groups, self.n_columns = groups, max(n_columns, groups.max() + 1)
         self.centred = whitening.apply(labels.centred)
-        self.terms = self._bound_curves(terms)
-        self.blocks, self.features = self.terms.blocks(groups), self._as_features(self.terms)
+        self._adopt(self._bound_curves(terms))
 
     def find_signal(self, level: float | None, max_pairs: int) -> Signal:
         """Test the blocks. Any shapes that their residual shows join them, and all are retested."""
-        signal = propose_signal(self, level, self.forced)
-        if level is not None and (shapes := self._find_shapes(signal.proven, level, max_pairs)):
-            corner, self.terms = self.features.gram_so_far(), self.terms.with_shapes(shapes)
+        signal = propose_signal(self, level)
+        if level is not None and (shapes := find_shapes(self, signal.proven, level, max_pairs)):
+            corner = self.features.gram_so_far()
             del self.features  # Before its successor takes as much memory again.
-            self.features = self._as_features(self.terms, corner)
-            self.blocks = self.terms.blocks(self._groups)
-            signal = propose_signal(self, level, signal.proven)
+            self._adopt(self.terms.with_shapes(shapes), corner)
+            signal = propose_signal(self, level, signal)
         self.signal = signal if level is None else confirm_signal(self, signal, level)
         return self.signal
 
@@ -80,7 +77,7 @@ class Design:
     def residual(self, blocks: Sequence[int]) -> Floats:
         """Return what these blocks leave of the labels, with 0 where one is unknown."""
         terms, labels = self.blocks.members(np.array(blocks, dtype=np.intp))[0], self.labels
-        fitted = least_squares_fit(self.features, terms, self.centred)
+        fitted = least_squares_fit(self.features, terms, self.overlap)
         if labels.unknown is not None:
             fitted *= ~labels.unknown / labels.known_shares
         return self.centred - (fitted - fitted.mean(axis=0))
@@ -93,6 +90,11 @@ class Design:
         terms = self.blocks.members(np.array(self.signal.proven, dtype=np.intp))[0]
         plain = Features(self.terms.rows()) if self.whitening.is_needed else self.features
         return guess_labels(plain, self.blocks.n_linear, terms, self.labels)
+
+    def _adopt(self, terms: Terms, corner: Floats | None = None) -> None:
+        self.terms, self.blocks = terms, terms.blocks(self._groups)
+        self.features = self._as_features(terms, corner)
+        self.overlap = self.features.transposed_times(self.centred)
 
     def _as_features(self, terms: Terms, corner: Floats | None = None) -> Features:
         if is_streamed(terms.source, terms.shape[1]) and not self.whitening.is_needed:
@@ -116,69 +118,6 @@ class Design:
         )
         self.notes.append(Note("curves_screened", template, count=n_curved, most=MAX_CURVED))
         return terms.select((terms.degrees <= 1) | np.isin(terms.features, strongest))
-
-    def _find_shapes(self, proven: list[int], level: float, max_pairs: int) -> list[Shape]:
-        """Propose shapes, on a sample of a tall table, and keep those that pass in turn."""
-        screened, n_spread, n_eligible = screened_features(
-            self.features, self.blocks.n_linear, self.centred
-        )
-        residual = self.residual(proven)
-        varying = residual.std(axis=0) > 1e-3
-        if n_spread == 0 or not varying.any():
-            return []
-        if len(screened) < n_eligible:
-            template = (
-                "Pairs and bands were sought among {most:,} of {count:,} features, those most "
-                "related to the targets by themselves: one outside them is missed."
-            )
-            self.notes.append(
-                Note("shapes_screened", template, most=len(screened), count=n_eligible)
-            )
-        rows = sample_rows(len(residual), _SHAPE_ROWS)
-        if len(rows) < len(residual):
-            template = "Pairs and bands were sought in a seeded sample of {count:,} rows."
-            self.notes.append(Note("shapes_sampled", template, count=len(rows)))
-        residual = residual[:, varying]
-        unknown = None if self.labels.unknown is None else self.labels.unknown[:, varying]
-        sample, pulled = self.terms.take(rows), self.whitening.pull_back(residual)[rows]
-        pulled -= pulled.mean(axis=0)
-        terms, whitening = self.terms, self.whitening
-        if len(rows) < len(residual) and not whitening.is_needed:
-            terms, residual, whitening = (
-                sample,
-                pulled,
-                Whitening(whitening.rows.take(rows), pulled),
-            )
-            unknown = None if unknown is None else unknown[rows]
-
-        def passing(shapes: list[Shape], most: int) -> list[Shape]:
-            if not shapes:
-                return []
-            values = terms.with_shapes(shapes).shape_values
-            assert values is not None
-            varies = np.ptp(values, axis=0) > 1e-4
-            shapes = [shape for shape, each in zip(shapes, varies, strict=True) if each]
-            if not shapes:
-                return []
-            features = Features(whitening.apply(values[:, varies].astype(np.float64)))
-            own, starts = np.arange(len(shapes)), np.arange(len(shapes) + 1)
-            fit = GrowingFit(features, own, starts, features.transposed_times(residual), 0.0 * own)
-            # A product with a driver is large where a label is most in doubt, or least.
-            sandwich = shapes[0].kind != BAND
-            test = BlockTest(features, own, own, residual, unknown, whitening, sandwich=sandwich)
-            n_tests = np.array([shape.n_tried for shape in shapes]) / SHAPE_SHARE
-            weights = 1 / np.maximum(residual.std(axis=0), 1e-3)
-            found = take_in_turn(fit, test, starts, residual, weights, n_tests, level, most=most)
-            return [shapes[at] for at in found.taken[: min(found.n_passed, most)]]
-
-        pairs = (
-            passing(propose_pairs(sample, screened, n_spread, pulled), max_pairs)
-            if max_pairs
-            else []
-        )
-        bands = passing(propose_bands(sample, screened[:n_spread], pulled), _MAX_BANDS)
-        # A proven column's band has served, by taking what a correlated column's would explain.
-        return pairs + [band for band in bands if self._groups[band.first] not in proven]
 
 
 def varied_sample(X: Matrix, count: int) -> Integers:

@@ -279,12 +279,12 @@ def _bordered(corner: Floats | None, border: Floats) -> Floats:
     return border if corner is None else np.block([[corner, border[:, : len(corner)].T], [border]])
 
 
-def least_squares_fit(features: Features, terms: Integers, targets: Floats) -> Floats:
-    """Return the projection of centred targets on these columns of Z."""
+def least_squares_fit(features: Features, terms: Integers, overlap: Floats) -> Floats:
+    """Return the projection of centred targets on these columns of Z, given Z' times them."""
     if len(terms) == 0:
-        return np.zeros_like(targets)
+        return np.zeros((features.n_rows, overlap.shape[1]))
     gram = features.correlations(terms, terms) + 1e-9 * np.eye(len(terms))
-    return features.times(terms, np.linalg.solve(gram, features.transposed_times(targets)[terms]))
+    return features.times(terms, np.linalg.solve(gram, overlap[terms]))
 
 
 def fits_full_gram(X: Matrix) -> bool:

@@ -1,6 +1,6 @@
 """Order the blocks by forward steps, and score each by what it adds.
 
-The proven blocks come first, then any likely one that is a label's clear driver, then the rest. A
+The proven blocks come first, then any that is a label's clear driver, then the rest. A
 ridge regression on the fitted labels says which is next. Plain least squares on the known labels
 says how much each adds.
 """
@@ -23,7 +23,6 @@ _USUAL_STEPS = 100
 _MAX_STEPS = 500
 _TIE_BREAK = 1e-12  # Per place, so that sorting by score gives the order.
 _UNIFORM_KURTOSIS = 1.8
-_CLEAR_AUC = 0.7
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class _Search:
         self.degrees, self.weights = blocks.degrees[terms], design.labels.weights
         self.leading = (self.degrees == 1) | (blocks.codes[terms] >= blocks.n_columns)
 
-        overlap = features.transposed_times(design.centred)[terms]
+        overlap = design.overlap[terms]
         self.plain = GrowingFit(features, terms, self.starts, overlap, np.zeros(len(terms)))
         self.squares = np.einsum("ij,ij->j", design.centred, design.centred)
         self.unexplained = self.squares.copy()
@@ -89,11 +88,11 @@ class _Search:
             self.inflation = variance_inflation(features, terms, design.centred)
             self.inflation *= self.weights**2 * np.vdot(targets, targets) / self.total
             self._estimate_noise()
-        # About 1 for ranks without ties, and near 0 for a term that is mostly one value.
-        self.spreads = np.minimum(_UNIFORM_KURTOSIS / features.kurtosis[terms], 1.0) * self.leading
-        self.discounts = (
-            np.maximum.reduceat(self.spreads, self.starts[:-1]) ** criterion.density_weight
-        )
+        self.discounts = np.ones(len(candidates))
+        if criterion.density_weight:
+            kurtosis = np.where(self.leading, features.kurtosis[terms], np.inf)
+            rarity = np.minimum.reduceat(kurtosis, self.starts[:-1]) / _UNIFORM_KURTOSIS
+            self.discounts = np.maximum(rarity, 1.0) ** -criterion.density_weight
 
         self.free = np.ones(len(candidates), dtype=bool)
         self.copied, self.redundancy = ~self.leading, np.zeros(len(terms))
@@ -112,8 +111,8 @@ class _Search:
             self._take(self._best_first(self.free & proven)[0])
         self._list(self.free & proven & columns)
         n_signal = len(self.order) if tested else self.n_columns
-        for block in np.searchsorted(candidates, self.signal.likely):
-            if self.free[block] and self._is_clear(block):
+        for block in np.searchsorted(candidates, self.signal.clear):
+            if self.free[block]:
                 self._take(block, is_signal=False)
         while len(self.order) < min(_USUAL_STEPS, self.n_columns):
             self._take(self._best_first(self.free & columns, True)[0], is_signal=not tested)
@@ -121,14 +120,6 @@ class _Search:
         scores = _falling_scores(np.array(self.gains), len(self.design.forced), n_signal)
         by_blanks = candidates[self.by_blanks].tolist() if tested else []
         return Steps(candidates[self.order], scores, n_signal, by_blanks)
-
-    def _is_clear(self, block: int) -> bool:
-        """Whether a block alone would sort some label's rows well, however rare the label is."""
-        own, n_rows = slice(self.starts[block], self.starts[block + 1]), self.design.features.n_rows
-        # A term that is mostly one value can mark a few rows, but cannot sort them.
-        gains = (self.spreads[own] > 0.5) @ self.plain.scores[own] ** 2 * n_rows
-        # Uniform ranks with this gain have the ROC AUC 1/2 + sqrt(gain / 3) / squares.
-        return bool(np.any(gains > 3 * ((_CLEAR_AUC - 0.5) * self.squares) ** 2 + 1e-9))
 
     def _take(self, block: int, *, is_signal: bool = True) -> None:
         """Add a block to the regressions and to the order. A shape brings its parents."""

@@ -168,7 +168,8 @@ class LatentFit:
             Y = np.where(labels.is_number, Y, Y.round())
         if self._forced:
             terms = design.blocks.members(np.array(self._forced))[0]
-            Y -= least_squares_fit(design.features, terms, self._guesses)[rows]
+            overlap = design.features.transposed_times(self._guesses)
+            Y -= least_squares_fit(design.features, terms, overlap)[rows]
         return Y * labels.weights
 
     def _pose(
@@ -194,12 +195,14 @@ class LatentFit:
                 "floating point: set `scale=2`, or standardise the features.",
                 length=lengths.max(),
             )
-        points = points if sparse.issparse(points) else np.ascontiguousarray(points)
-        neighbors = nearest_neighbors(points, settings.n_neighbors, settings.graph)
-        if neighbors.note:
-            template = '{recall} `graph="exact"` finds them all.'
-            self.notes.append(Note("graph_approximate", template, recall=neighbors.note))
-        L = heat_kernel_laplacian(neighbors, settings.sigma2)
+        L = sparse.csr_array((len(Y), len(Y)))
+        if settings.eta and settings.max_iter:
+            points = points if sparse.issparse(points) else np.ascontiguousarray(points)
+            neighbors = nearest_neighbors(points, settings.n_neighbors, settings.graph)
+            if neighbors.note:
+                template = '{recall} `graph="exact"` finds them all.'
+                self.notes.append(Note("graph_approximate", template, recall=neighbors.note))
+            L = heat_kernel_laplacian(neighbors, settings.sigma2)
         R = relevance_spectrum(Y, settings.label_relevance)
         weights = settings.alpha, settings.lam, settings.eta, settings.beta
         unknown = None

@@ -74,7 +74,7 @@ class LogisticFit:
         for steps_left in range(_MOST_STEPS, -1, -1):
             chances = expit(logits)
             descent, variances = self._descent(slopes, chances), weights * chances * (1 - chances)
-            rooted = self._model * np.sqrt(variances)[:, None]
+            rooted = np.multiply(self._model, np.sqrt(variances)[:, None], dtype=np.float32)
             curvature = rooted.T @ rooted + _PRIOR_PRECISION * np.eye(len(slopes))
             step = np.linalg.solve(curvature, descent)
             if step @ descent < 0.1 or not steps_left:

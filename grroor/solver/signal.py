@@ -1,7 +1,7 @@
 """Propose the blocks that beat chance, by forward steps of a least-squares regression."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,33 +18,39 @@ MAX_STEPS = 500
 _SCREENINGS = 3
 # The part of the chance of a false pass that each of the three kinds of shape may use.
 SHAPE_SHARE = 0.1
+# A clear driver alone sorts some label's rows this well, however rare the label is.
+_CLEAR_AUC = 0.7
+_SORTING_KURTOSIS = 3.6  # Beyond it a term is mostly one value, and only marks a few rows.
 
 
 @dataclass(frozen=True)
 class Signal:
     """What the test found, as lists of blocks.
 
-    ``proven`` are forced or beat chance, given each other. ``likely`` fall just short, and
-    ``related`` beat chance alone. Each of the ``proxies`` passed until its list made it idle.
-    ``candidates`` are those that were tested, and ``others`` the rest, by their own evidence.
+    ``proven`` are forced or beat chance, given each other. ``clear`` are a label's clear driver,
+    whether or not they pass, and ``related`` beat chance alone. Each of the ``proxies`` passed
+    until its list made it idle. ``candidates`` are those that were tested, and ``others`` the rest,
+    by their own evidence.
     """
 
     candidates: Integers
     others: Integers
     proven: list[int] = field(default_factory=list)
-    likely: list[int] = field(default_factory=list)
+    clear: list[int] = field(default_factory=list)
     related: list[int] = field(default_factory=list)
     proxies: dict[int, list[int]] = field(default_factory=dict)
 
 
-def propose_signal(design: "Design", level: float | None, first: Sequence[int]) -> Signal:
-    """Take the ``first`` blocks and then all that pass, which noise does with the chance ``level``.
+def propose_signal(design: "Design", level: float | None, earlier: Signal | None = None) -> Signal:
+    """Add all blocks that pass, which any noise does with the chance ``level``.
 
     In a wide table the candidates are screened by what the signal found so far leaves of the
     targets, until a screening brings no more signal.
     """
     blocks, features = design.blocks, design.features
-    signal = Signal(np.arange(len(blocks)), np.arange(0), list(first))
+    signal = Signal(np.arange(len(blocks)), np.arange(0), list(design.forced))
+    if earlier is not None:
+        signal = replace(signal, proven=earlier.proven, clear=earlier.clear)
     for _ in range(_SCREENINGS):
         candidates, others, proven = signal.candidates, signal.others, signal.proven
         if blocks.n_columns > MAX_CANDIDATES:
@@ -57,12 +63,11 @@ def propose_signal(design: "Design", level: float | None, first: Sequence[int]) 
             candidates = np.append(np.sort(inside), np.arange(blocks.n_columns, len(blocks)))
         if level is None:
             return Signal(candidates, others, proven)
-        taken, n_passed, related = _forward(design, candidates, level, proven)
-        lists = (
-            candidates[each].tolist() for each in (taken[:n_passed], taken[n_passed:], related)
-        )
-        signal = Signal(candidates, others, *lists)
-        if len(others) == 0 or n_passed <= len(proven):
+        found = _forward(design, candidates, level, proven)
+        passed, clear, related = (candidates[each].tolist() for each in found)
+        clear = [block for block in signal.clear if block in proven] + clear
+        signal = Signal(candidates, others, passed, clear, related)
+        if len(others) == 0 or len(passed) <= len(proven):
             break
     return signal
 
@@ -73,10 +78,10 @@ def is_likely(expected: Any, n_tests: Any) -> Any:
 
 
 class Taken(NamedTuple):
-    """Blocks in order of entry. The last of the first ``n_passed`` passed; the rest are likely."""
+    """The first three lists of a :class:`Signal`, by the blocks' places."""
 
-    taken: list[int]
-    n_passed: int
+    passed: list[int]
+    clear: list[int]
     related: Mask
 
 
@@ -91,15 +96,18 @@ def take_in_turn(
     *,
     first: Sequence[int] = (),
     needs: Callable[[int], Sequence[int]] = lambda _: (),
+    sorting: Mask | bool = False,
     most: int = MAX_STEPS,
 ) -> Taken:
     """Take the block that explains most of those that pass, or else the likeliest, and repeat.
 
-    Going one step past the level finds blocks that pass only together. Each block counts as
-    ``n_tests`` tries.
+    One step past the level finds blocks that pass only together. Further steps take only clear
+    drivers, which are among the ``sorting`` blocks. Each block counts as ``n_tests`` tries.
     """
     unexplained = np.einsum("ij,ij->j", targets, targets)
     floor, free = 1e-6 * np.maximum(unexplained, 1.0), np.ones(len(n_tests), dtype=bool)
+    # Uniform ranks with the chi-square x have the ROC AUC 1/2 + sqrt(x / 3 / squares).
+    clear_from = 3 * (_CLEAR_AUC - 0.5) ** 2 * unexplained + 1e-9
     taken: list[int] = []
 
     def take(block: int) -> None:
@@ -111,32 +119,37 @@ def take_in_turn(
                 free[each] = False
                 taken.append(int(each))
 
-    def measure() -> tuple[Floats, Floats]:
-        """Return how many tries of noise would match each block, and its gain beyond chance."""
+    def measure() -> tuple[Floats, Floats, Mask]:
+        """Return how many tries of noise would match each block, its gain, and if it is clear."""
         # What rounding leaves of a fully explained target is not signal.
         variances = np.maximum(unexplained, floor) / max(len(targets) - 1 - fit.rank, 1)
         sums, freedoms = test.statistics(fit.scores, variances, starts, fit.pivots > 0)
         spreads = variances * weights**2
         gains = np.max(sums @ spreads - freedoms * spreads.sum(), axis=1)
-        return np.where(free, n_tests * test.chances(sums, freedoms), np.inf), gains
+        is_clear = (sums[:, 0] > clear_from).any(axis=1) & sorting
+        return np.where(free, n_tests * test.chances(sums, freedoms), np.inf), gains, is_clear
 
     related = measure()[0] < level
     for block in first:
         take(block)
-    n_passed = len(taken)
+    n_passed, clear = len(taken), []
     while True:
-        expected, gains = measure()
-        passing = np.flatnonzero(expected < level)
-        if len(passing) and len(taken) <= n_passed + 1:
-            if len(taken) >= most:
-                return Taken([*taken, *passing], len(taken) + len(passing), related)
-            # Rounding must not choose between a column and its copy: the earlier one wins.
-            take(passing[gains[passing].astype(np.float32).argmax()])
-            n_passed = len(taken)
-        elif (likely := is_likely(expected, n_tests)).any() and len(taken) < most:
-            take(int(np.where(likely, expected, np.inf).astype(np.float32).argmin()))
-        else:
-            return Taken(taken, n_passed, related)
+        expected, gains, is_clear = measure()
+        passing = (expected < level) & (len(taken) <= n_passed + 1)
+        likely = is_likely(expected, n_tests) & (is_clear | (len(taken) == n_passed))
+        if len(taken) >= most and passing.any():
+            return Taken([*taken, *np.flatnonzero(passing)], clear, related)
+        if len(taken) >= most or not (passing | likely).any():
+            return Taken(taken[:n_passed], clear, related)
+        merits = (
+            np.where(passing, gains, -np.inf)
+            if passing.any()
+            else -np.where(likely, expected, np.inf)
+        )
+        # Rounding must not choose between a column and its copy: the earlier one wins.
+        take(best := int(merits.astype(np.float32).argmax()))
+        clear += [best] * bool(is_clear[best])
+        n_passed = len(taken) if passing.any() else n_passed
 
 
 def tested_terms(design: "Design", blocks: Integers) -> tuple[Integers, Integers]:
@@ -157,9 +170,8 @@ def _forward(design: "Design", candidates: Integers, level: float, first: list[i
     terms, starts = tested_terms(design, candidates)
     parents = np.searchsorted(candidates, blocks.parents)
     first_shape = len(candidates) - len(parents)
-    overlap = features.transposed_times(design.centred)[terms]
     return take_in_turn(
-        GrowingFit(features, terms, starts, overlap, np.zeros(len(terms))),
+        GrowingFit(features, terms, starts, design.overlap[terms], np.zeros(len(terms))),
         design.test(terms, design.centred),
         starts,
         design.centred,
@@ -168,4 +180,6 @@ def _forward(design: "Design", candidates: Integers, level: float, first: list[i
         level,
         first=np.searchsorted(candidates, first).tolist(),
         needs=lambda block: parents[block - first_shape] if block >= first_shape else (),
+        sorting=(features.kurtosis[terms[starts[:-1]]] < _SORTING_KURTOSIS)
+        & (candidates < blocks.n_columns),
     )

@@ -126,7 +126,7 @@ def test_a_tall_table_is_streamed_and_its_rounds_are_sampled(degree, monkeypatch
     X[:, 11], X[-40:, 11] = 0, 1
     Y = np.column_stack([X[:, 0] > 0, X[:, 1] * X[:, 2] > 0, X[:, 11] > 0]).astype(float)
     Y[::9, 0] = np.nan
-    monkeypatch.setattr(design, "_SHAPE_ROWS", 500)
+    monkeypatch.setattr(shapes, "_MAX_ROWS", 500)
     held = GRROOR(degree=degree, max_rows=100).fit(X.astype(float), Y)
     monkeypatch.setattr(design, "STREAMED_ROWS", 1000)
     streamed = GRROOR(degree=degree, max_rows=100).fit(X, Y)

@@ -79,7 +79,7 @@ NOISE = {
 def passes(X, y, rows, level):
     labels = KnownLabels(Targets.of(y), 0.25, rows.weights)
     design = Design(expand(X, 3), np.arange(20), labels, Whitening(rows, labels.centred))
-    return bool(propose_signal(design, level, []).proven)
+    return bool(propose_signal(design, level).proven)
 
 
 @pytest.mark.parametrize("kind", NOISE)
