@@ -34,7 +34,8 @@ def _imported_stamps(function: Callable[..., Any]) -> list[object]:
         if isinstance(value, int | float):
             stamps.append(repr(value))
         elif is_jitted(value) and value.py_func.__module__ != function.__module__:
-            stamps.append(getattr(getattr(value._cache, "_cache_file", None), "_source_stamp", 0))
+            index = getattr(getattr(value, "_cache", None), "_cache_file", None)
+            stamps.append(getattr(index, "_source_stamp", 0))
     return stamps
 
 

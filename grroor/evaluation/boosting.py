@@ -116,8 +116,8 @@ class BoostedTrees(BaseEstimator):
         self.means_ = targets.means(weights)
         damping = ~self.is_number_ * _LABEL_DAMPING / n_rows
         self.scales_ = np.sqrt(targets.scales(weights) ** 2 + damping)
-        weights = targets.known.any(axis=1) * (1.0 if weights is None else weights)
-        cell_weights = targets.known * weights[:, None]
+        row_weights = np.where(targets.known.any(axis=1), 1.0 if weights is None else weights, 0.0)
+        cell_weights = targets.known * row_weights[:, None]
         standard = np.nan_to_num((targets.values - self.means_) / self.scales_)
         residuals = _in_blocks(standard * cell_weights)
         n_blocks, n_leaves = residuals.shape[1], 2**self.max_depth
@@ -130,8 +130,8 @@ class BoostedTrees(BaseEstimator):
             Cells.of(binned),
             residuals,
             _in_blocks(cell_weights),
-            weights.astype(np.float32),
-            self._draws(*binned.shape, n_blocks),
+            row_weights.astype(np.float32),
+            self._draws(n_rows, binned.shape[1], n_blocks),
             min(self.min_samples_leaf, max(1, n_rows // 20)) - 0.5,
             float(min(LEAF_DAMPING, n_rows / 20)),
             float(self.learning_rate),
@@ -160,7 +160,7 @@ class BoostedTrees(BaseEstimator):
         seed = self.random_state
         random = np.random.default_rng(check_random_state(seed).randint(2**31 - 1))
         rows = random.random((self.n_trees, n_rows), dtype=np.float32) < ROW_SHARE
-        signs = random.choice(np.float32([-1, 1]), (self.n_trees, n_blocks, LANES))
+        signs = random.choice(np.array([-1, 1], dtype=np.float32), (self.n_trees, n_blocks, LANES))
         # The features are dealt like cards, so that each is tried equally often.
         n_levels, n_tried = (
             self.n_trees * self.max_depth,

@@ -72,7 +72,8 @@ def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix, list[In
     """Return both parts as arrays or CSR, with their columns alike, and each column's features."""
     if is_frame(X_train) and not has_only_numbers(X_train):
         encoded = encode_features(X_train)
-        members = [np.flatnonzero(encoded.owners == at) for at in range(len(encoded.column_names))]
+        columns = range(len(encoded.column_names))
+        members: list[Integers] = [np.flatnonzero(encoded.owners == at) for at in columns]
         return encoded.X, encode_features(X_test, encoded).X, members
     train, test = (
         sparse.csr_array(X) if sparse.issparse(X) else _values(X) for X in (X_train, X_test)
@@ -81,7 +82,8 @@ def matched_features(X_train: Any, X_test: Any) -> tuple[Matrix, Matrix, list[In
         if X.ndim != 2 or X.shape[1] == 0:
             raise InputError(f"The {part} features have shape {X.shape}: give rows x features.")
     test = _in_training_order(test, X_test, X_train, train.shape[1], "features")
-    return train, test, list(np.arange(train.shape[1])[:, None])
+    members = list(np.arange(train.shape[1])[:, None])
+    return train, test, members
 
 
 def matched_targets(Y_train: Any, Y_test: Any, kinds: Kinds = None) -> tuple[Targets, Targets]:

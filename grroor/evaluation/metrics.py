@@ -190,8 +190,9 @@ def default_metric(targets: Targets) -> str:
 def target_mean(values: Floats, owners: Integers) -> Floats:
     """Average columns, on the last axis, so that each target counts once. NaN is left out."""
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-    parts = (np.nan_to_num(values), np.isfinite(values).astype(np.int64))
-    return defined_mean(_ratio(*(np.add.reduceat(each, firsts, axis=-1) for each in parts)))
+    sums = np.add.reduceat(np.nan_to_num(values), firsts, axis=-1)
+    counts = np.add.reduceat(np.isfinite(values).astype(np.int64), firsts, axis=-1)
+    return defined_mean(_ratio(sums, counts))
 
 
 def mixed_score(values: Floats, is_label: Mask, owners: Integers) -> Floats:

@@ -148,8 +148,8 @@ def compare_on_test(
                 "The selection's test score used a seeded sample of {most:,} of the {count:,} "
                 "{part} rows: `max_rows=None` uses all."
             )
-            counts = {"most": most, "count": len(table.Y)}
-            notes.append(Note(f"test_score_sampled_{name}", template, part=name, **counts))
+            code = f"test_score_sampled_{name}"
+            notes.append(Note(code, template, part=name, most=most, count=len(table.Y)))
     train, test = parts
     learnt, truth = within(train.targets, ends), within(test.targets, ends)
     metric, rows = get_metric(settings.metric), test.rows
@@ -206,7 +206,8 @@ def _comparison(
         few = is_auc & np.isfinite(value[1:]) & (counts.min(axis=0) < _FEW_FOR_RESAMPLING)
         for label in np.flatnonzero(few):
             lowest, highest = auc_interval(value[label + 1], *counts[:, label])
-            places = [label + 1, *[0] * (len(few) == 1 and metric.name == "macro_roc_auc")]
+            is_overall = len(few) == 1 and metric.name == "macro_roc_auc"
+            places = [0, 1] if is_overall else [int(label) + 1]
             low[places], high[places] = np.fmin(low[places], lowest), np.fmax(high[places], highest)
         if metric.greater_is_better:
             high.clip(max=1, out=high)

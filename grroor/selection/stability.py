@@ -63,7 +63,8 @@ def measure_stability(
     together = alone.copy()
     for column, others in zip(kept, stand_ins, strict=True):
         family = near_copies(column, others)
-        together[family] = np.maximum(together[family], share(chosen[:, family].any(axis=1)))
+        any_member = np.asarray(chosen[:, family].any(axis=1))
+        together[family] = np.maximum(together[family], share(any_member))
     return Stability(alone, together, stand_ins, len(chosen), halves * len(chosen) // 2)
 
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Experiment, Run
 
+    StoredRun = Run  # For the annotations of packages that do not import MLflow.
+
 ABANDONED = "Its process ended without a word: it was killed, or ran out of memory or time."
 _VIEW_NAME = "grroor"
 _VIEW_TAG = f"mlflow.sharedViewState.{_VIEW_NAME}"

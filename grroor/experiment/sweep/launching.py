@@ -31,7 +31,7 @@ from grroor.tracking.store import ABANDONED, close_running, database_path
 from grroor.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
-    from mlflow.entities import Run
+    from grroor.tracking.store import StoredRun
 
 _MOST_TRIES = 3
 _OUT_OF_TIME = "Its job reached the time limit: raise hydra.launcher.timeout_min."
@@ -213,7 +213,7 @@ class Launcher:
         return None
 
 
-def stored_outcome(run: "Run") -> Outcome:
+def stored_outcome(run: "StoredRun") -> Outcome:
     """Return the outcome of a run that has ended in the store."""
     return Outcome(
         key=run.data.tags[tags.KEY],
