@@ -207,6 +207,7 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
         features, targets = table.X, self._read_targets(y)
         check_consistent_length(features, targets.values)
         rows = Rows.of(len(targets), groups, times, sample_weight)
+        given, counted = targets.values, np.full(rows.count, True)
         if rows.weights is not None and not (counted := rows.weights > 0).all():
             features, targets, rows = features[counted], targets.take(counted), rows.take(counted)
         self.check_targets(targets)
@@ -222,6 +223,11 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
             scores, order = self._rank_constants(len(constant))
         else:
             scores, order = self._rank_table(features, targets, rows)
+        if (chances := getattr(self, "label_probabilities_", None)) is not None and len(
+            chances
+        ) < len(given):
+            self.label_probabilities_: Floats | None = given.astype(np.float64)
+            self.label_probabilities_[counted] = chances
         if order is None:
             order = np.argsort(-scores, kind="stable")
         # A constant feature stays in its place if it is forced, or if its group is not constant.

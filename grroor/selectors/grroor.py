@@ -20,7 +20,7 @@ from grroor._utils.arrays import (
 from grroor._utils.threads import serial_blas
 from grroor.data.rows import Rows
 from grroor.data.targets import NUMBER, Kinds, Targets
-from grroor.errors import Note
+from grroor.errors import InputError, Note
 from grroor.selectors.base import (
     COUNT,
     NON_NEGATIVE,
@@ -320,6 +320,14 @@ class GRROOR(RankingSelector):
     def is_random(self) -> bool:
         return self.init == "random"
 
+    def check_parameters(self) -> None:
+        super().check_parameters()
+        if self.max_iter == 0 and (self.score_by, self.forward_target) != ("forward", "labels"):
+            raise InputError(
+                "needs_rounds",
+                "`max_iter=0` leaves nothing for this `score_by` or `forward_target`: raise it.",
+            )
+
     def for_resampling(self) -> Self:
         """Return an unfitted copy, without the rounds unless a parameter gives them more say."""
         default, given = GRROOR().get_params(), self.get_params()
@@ -357,7 +365,7 @@ class GRROOR(RankingSelector):
             template = "Stopped at `max_iter={max_iter}`, before convergence."
             warn_unconverged(self.notes_, template, max_iter=self.max_iter)
         if targets.has_unknown and stages.has_all_rows:
-            self.label_probabilities_: Floats | None = latent.probabilities()
+            self.label_probabilities_ = latent.probabilities()
         self.pairs_, self.by_blanks_ = stages.pairs(), stages.features_of(stages.steps.by_blanks)
         self.related_[stages.features_of(signal.related)] = True
         for proxy, behind in signal.proxies.items():

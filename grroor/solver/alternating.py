@@ -111,7 +111,7 @@ def solve(
     for _ in range(max_iter):
         report_progress("GRROOR's rounds", len(history), max_iter)
         relevance = features.transposed_times(V)
-        W = update_projection(features, gains, relevance, W, blocks.n_linear, tol=max(tol**2, 1e-6))
+        W = update_projection(features, gains, relevance, W, blocks.n_linear)
         if reorienting:
             W = reorient(features, gains, relevance, W)
 

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from grroor._utils.arrays import Floats, Integers
+from grroor._utils.arrays import Floats, Integers, Mask
 from grroor.data.rows import sample_rows
 from grroor.solver.logistic import LogisticFit
 from grroor.solver.signal import MAX_STEPS, Signal, is_likely, n_tests_of, tested_terms
+from grroor.solver.terms import standardised
 
 if TYPE_CHECKING:
     from grroor.solver.design import Design
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _OVERLAP = 0.1  # The share of a block that the others must explain for it to be a possible proxy.
 _LOGISTIC_ROWS, _LOGISTIC_TERMS, _LOGISTIC_TARGETS = 20_000, 48, 4
 _MOST_TERMS = 3000
+# A chi-square that a sample of the rows is sure to show, and the excess that noise rarely has.
+_DETECTABLE, _NOISE = 30.0, 6.0
 
 
 def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
@@ -53,7 +56,8 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
                 proxies[int(chosen[place])] = behind
     for place, own in parents.items():
         fit.alive[place] &= fit.alive[own].all()
-    living = {proxy: chosen[at[fit.alive[at]]].tolist() for proxy, at in proxies.items()}
+    columns = fit.alive & (chosen < first_shape)
+    living = {proxy: chosen[at[columns[at]]].tolist() for proxy, at in proxies.items()}
     clear = [block for block in signal.clear if block not in proxies]
     proxies = {proxy: blocks for proxy, blocks in living.items() if blocks}
     return replace(signal, proven=chosen[fit.alive].tolist(), clear=clear, proxies=proxies)
@@ -75,8 +79,7 @@ class _ShrinkingFit:
         self._terms, self._starts = tested_terms(design, chosen)
         self._owners = np.repeat(np.arange(len(chosen)), np.diff(self._starts))
         self._gram = design.features.correlations(self._terms, self._terms)
-        # A term that those before it span is left out.
-        self._used = _root(self._gram).diagonal() ** 2 > 1e-6
+        self._used = _independent(self._gram, self._unspanned_terms(chosen))
         self._axes = np.zeros((self._used.sum(), len(self._terms)))
         self._axes[:, self._used] = dtrtri(_root(self._gram[self._used][:, self._used]), lower=1)[0]
         self._fitted = self._axes @ design.overlap[self._terms]
@@ -105,7 +108,7 @@ class _ShrinkingFit:
             return chance
         confirmed = np.zeros_like(sums)
         for target in np.argsort(-sums[0, 1], kind="stable")[:_LOGISTIC_TARGETS]:
-            ceiling = self._logistic_chi_square(own, target)
+            ceiling = self._logistic_chi_square(own, target, sums[0, 1, target])
             sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
             chance, bound = self._test.chances(np.vstack([sums, confirmed]), freedoms[[0, 0]])
             if chance >= level or bound < level:
@@ -122,6 +125,14 @@ class _ShrinkingFit:
             self._fitted -= directions @ (directions.T @ self._fitted)
         parts = np.bincount(self._owners, self._axes @ correlations @ self._axes * correlations)
         return np.argsort(-parts, kind="stable")[: np.count_nonzero(parts > _OVERLAP)]
+
+    def _unspanned_terms(self, chosen: Integers) -> Integers:
+        """Leave out each column that later ones span, as cities do their regions."""
+        is_column = chosen < self._design.blocks.n_columns
+        backwards = np.flatnonzero(is_column[self._owners])[::-1]
+        needed = np.bincount(self._owners, _independent(self._gram, backwards)) > 0
+        needed |= ~is_column | np.isin(chosen, self._design.forced)
+        return np.flatnonzero(needed[self._owners])
 
     def _directions(self, own: Integers) -> tuple[Floats, float]:
         """Return what each term adds to the other blocks and to its own earlier terms.
@@ -143,28 +154,54 @@ class _ShrinkingFit:
         variances = np.maximum(left, 1e-6 * np.maximum(self._squares, 1.0)) / freedom
         return self._test.statistics(scores, variances, starts, counted)
 
-    def _logistic_chi_square(self, own: Integers, target: int) -> float:
+    def _logistic_chi_square(self, own: Integers, target: int, linear: float) -> float:
         """Test these terms beside the blocks that matter most to the target."""
         (rows, columns), labels = self._sample, self._design.labels
         known = np.flatnonzero(labels.targets.known[rows, target])
+        scale = labels.counts[target] / max(len(known), 1)
+        is_large = np.diff(self._starts)[self._owners[own[0]]] > _LOGISTIC_TERMS
+        if is_large or (scale > 1 and linear < _DETECTABLE * scale):
+            return np.inf
         if target not in self._logistic:
             evidence = np.where(self.alive, self.evidence[:, target], 0)
             given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
-            given = given[np.diff(self._starts)[given].cumsum() <= _LOGISTIC_TERMS]
+            sizes = np.diff(self._starts)[given]
+            sizes *= sizes <= _LOGISTIC_TERMS
+            given = given[(sizes > 0) & (sizes.cumsum() <= _LOGISTIC_TERMS)]
             used = np.flatnonzero(self._used & np.isin(self._owners, given))
             if len(known) <= len(used) + len(own):
                 return np.inf
             weights = self._design.whitening.rows.take(rows[known]).weights
             weights = np.ones(len(known)) if weights is None else weights
             y = labels.as_shares(target, rows[known])
-            self._logistic[target] = LogisticFit(columns, known, used, y, weights)
+            # Blocks with too many terms for this fit join it as their part in the linear one.
+            large = (np.diff(self._starts) > _LOGISTIC_TERMS)[self._owners]
+            part = columns[:, large] @ (self._fitted[:, target] @ self._axes[:, large])
+            self._logistic[target] = LogisticFit(columns, known, used, y, weights, part)
         self._logistic[target].remove(np.flatnonzero(~self._used))
-        return labels.counts[target] / len(known) * self._logistic[target].chi_square(own)
+        found = self._logistic[target].chi_square(own)
+        return found + (scale - 1) * max(found - len(own) - _NOISE, 0)
 
     @cached_property
     def _sample(self) -> tuple[Integers, Floats]:
         rows = sample_rows(self._design.features.n_rows, _LOGISTIC_ROWS)
-        return rows, self._design.terms.columns(self._terms, rows)
+        if not self._design.whitening.mixes_rows:
+            return rows, self._design.terms.columns(self._terms, rows)
+        # A batch's level would confound the plain terms.
+        columns, weights = (
+            self._design.features.take(rows, self._terms),
+            self._design.whitening.rows.weights,
+        )
+        return rows, standardised(
+            columns if weights is None else columns / np.sqrt(weights[rows, None])
+        )
+
+
+def _independent(gram: Floats, terms: Integers) -> Mask:
+    """Mark those of these terms that the ones before them do not span."""
+    marked = np.zeros(len(gram), dtype=bool)
+    marked[terms] = _root(gram[terms][:, terms]).diagonal() ** 2 > 1e-6
+    return marked
 
 
 def _root(gram: Floats) -> Floats:

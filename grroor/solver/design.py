@@ -17,7 +17,7 @@ from grroor.solver.shapes import find_shapes
 from grroor.solver.signal import Signal, propose_signal
 from grroor.solver.significance import BlockTest, marginal_evidence
 from grroor.solver.simplex import MAX_WORKING_SET
-from grroor.solver.terms import Terms
+from grroor.solver.terms import Terms, count_missing
 from grroor.solver.whitening import Whitening
 
 MAX_CURVED = 2048
@@ -35,6 +35,8 @@ class Design:
         The labels, whitened.
     overlap : ndarray of shape (n_terms, k)
         Their products with the terms.
+    kurtosis : ndarray of shape (n_terms,)
+        How far a term is mostly one value, less the part that weights and blanks account for.
     blocks : Blocks
     signal : Signal
     n_columns : int
@@ -95,6 +97,12 @@ class Design:
         self.terms, self.blocks = terms, terms.blocks(self._groups)
         self.features = self._as_features(terms, corner)
         self.overlap = self.features.transposed_times(self.centred)
+        n_counted = self.whitening.rows.effective_count
+        known = (
+            1 - count_missing(terms.source)[terms.features[: self.blocks.n_linear]] / terms.shape[0]
+        )
+        self.kurtosis = self.features.kurtosis * (n_counted / terms.shape[0])
+        self.kurtosis[: len(known)] *= known
 
     def _as_features(self, terms: Terms, corner: Floats | None = None) -> Features:
         if is_streamed(terms.source, terms.shape[1]) and not self.whitening.is_needed:

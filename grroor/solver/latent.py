@@ -125,6 +125,8 @@ class LatentFit:
     def _change(self) -> Floats:
         """Return the fitted labels less the given ones."""
         change = np.zeros_like(self._guesses)
+        if len(self.solution.objective) == 0:
+            return change
         found = alternating.reconstruct_labels(self._Y, self.solution.state) - self._Y
         change[self._rows] = (found - found.mean(axis=0)) / self._labels.weights
         return change

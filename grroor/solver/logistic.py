@@ -13,16 +13,24 @@ class LogisticFit:
     """A regression of y on the ``used`` columns of standardised terms, in the ``rows`` given.
 
     y is 0 or 1, or ranks between those, whose spread is then estimated. The weights have mean 1.
+    The ``covariate`` is always in the fit.
     """
 
     def __init__(
-        self, terms: Floats, rows: Integers, used: Integers, y: Floats, weights: Floats
+        self,
+        terms: Floats,
+        rows: Integers,
+        used: Integers,
+        y: Floats,
+        weights: Floats,
+        covariate: Floats,
     ) -> None:
         self._terms, self._rows, self._y, self._weights = terms, rows, y, weights
-        self._used = np.append(used, -1)
-        self._model = np.hstack([terms[:, used][rows], np.ones((len(y), 1))])
+        self._used = np.append(used, [-1, -1])
+        covariate = covariate[rows] / (covariate.std() or 1.0)
+        self._model = np.column_stack([terms[:, used][rows], covariate, np.ones(len(y))])
         mean = np.clip(weights @ y / len(y), 1e-6, 1 - 1e-6)
-        self._minimise(np.append(np.zeros(len(used)), np.log(mean / (1 - mean))))
+        self._minimise(np.append(np.zeros(len(used) + 1), np.log(mean / (1 - mean))))
 
     def chi_square(self, tested: Integers) -> float:
         """Bound the likelihood ratio of terms in the fit, or return the score test of others."""

@@ -40,9 +40,7 @@ Proposals = list[tuple[float, Shape]]  # Each with a rough chi-square.
 
 def find_shapes(design: "Design", proven: list[int], level: float, max_pairs: int) -> list[Shape]:
     """Propose shapes by rough statistics, and keep those that pass the test in turn."""
-    screened, n_spread, n_eligible = _screen(
-        design.features, design.blocks.n_linear, design.centred
-    )
+    screened, n_spread, n_eligible = _screen(design)
     residual, unknown = design.residual(proven), design.labels.unknown
     varying = residual.std(axis=0) > 1e-3
     if n_spread == 0 or not varying.any():
@@ -108,15 +106,17 @@ def _pass_in_turn(
     return [shapes[at] for at in found.passed[:most]]
 
 
-def _screen(features: Features, n_linear: int, labels: Floats) -> tuple[Integers, int, int]:
+def _screen(design: "Design") -> tuple[Integers, int, int]:
     """Return the features whose shapes are tried, how many are spread, and how many were eligible.
 
     The spread ones come first. Each other is mostly one value, and can only mark a subgroup.
     """
-    kurtosis = features.kurtosis[:n_linear]
+    kurtosis = design.kurtosis[: design.blocks.n_linear]
     screened = eligible = np.flatnonzero(kurtosis <= _SUBGROUP_KURTOSIS)
     if len(eligible) > MAX_SCREENED:
-        strongest = np.argsort(-marginal_evidence(features, labels)[eligible], kind="stable")
+        strongest = np.argsort(
+            -marginal_evidence(design.features, design.centred)[eligible], kind="stable"
+        )
         screened = np.sort(eligible[strongest[:MAX_SCREENED]])
     is_spread = kurtosis[screened] <= _SPREAD_KURTOSIS
     return screened[np.argsort(~is_spread, kind="stable")], int(is_spread.sum()), len(eligible)

@@ -50,7 +50,7 @@ def propose_signal(design: "Design", level: float | None, earlier: Signal | None
     blocks, features = design.blocks, design.features
     signal = Signal(np.arange(len(blocks)), np.arange(0), list(design.forced))
     if earlier is not None:
-        signal = replace(signal, proven=earlier.proven, clear=earlier.clear)
+        signal = replace(earlier, candidates=signal.candidates)
     for _ in range(_SCREENINGS):
         candidates, others, proven = signal.candidates, signal.others, signal.proven
         if blocks.n_columns > MAX_CANDIDATES:
@@ -66,7 +66,7 @@ def propose_signal(design: "Design", level: float | None, earlier: Signal | None
         found = _forward(design, candidates, level, proven)
         passed, clear, related = (candidates[each].tolist() for each in found)
         clear = [block for block in signal.clear if block in proven] + clear
-        signal = Signal(candidates, others, passed, clear, related)
+        signal = Signal(candidates, others, passed, clear, sorted({*signal.related, *related}))
         if len(others) == 0 or len(passed) <= len(proven):
             break
     return signal
@@ -126,7 +126,7 @@ def take_in_turn(
         sums, freedoms = test.statistics(fit.scores, variances, starts, fit.pivots > 0)
         spreads = variances * weights**2
         gains = np.max(sums @ spreads - freedoms * spreads.sum(), axis=1)
-        is_clear = (sums[:, 0] > clear_from).any(axis=1) & sorting
+        is_clear = (sums[:, 0].max(axis=1) > clear_from[sums[:, 0].argmax(axis=1)]) & sorting
         return np.where(free, n_tests * test.chances(sums, freedoms), np.inf), gains, is_clear
 
     related = measure()[0] < level
@@ -180,6 +180,6 @@ def _forward(design: "Design", candidates: Integers, level: float, first: list[i
         level,
         first=np.searchsorted(candidates, first).tolist(),
         needs=lambda block: parents[block - first_shape] if block >= first_shape else (),
-        sorting=(features.kurtosis[terms[starts[:-1]]] < _SORTING_KURTOSIS)
+        sorting=(design.kurtosis[terms[starts[:-1]]] < _SORTING_KURTOSIS)
         & (candidates < blocks.n_columns),
     )

@@ -94,7 +94,7 @@ class Stages:
         if n_screened := len(left_out) + len(signal.others) * (given["score_by"] == "forward"):
             template = (
                 "The forward steps chose among {most:,} of {count:,} columns. The others follow in "
-                "order of what each explains by itself."
+                "order of what each would add to the proven ones."
             )
             most = n_groups - n_screened
             self.notes.append(Note("steps_screened", template, most=most, count=n_groups))

@@ -145,12 +145,12 @@ class Terms:
         count = len(self.features)
         own = self.select(terms[terms < count])
         used, features = np.unique(own.features, return_inverse=True)
-        source = np.asfortranarray(to_dense(self.source[:, used])[rows])
+        source = np.asfortranarray(to_dense(self.source[:, used][rows]))
         values = np.empty((len(source), len(terms)), order="F")
         values[:, terms < count] = replace(own, source=source, features=features).rows()
         if self.shape_values is not None:
             values[:, terms >= count] = self.shape_values[:, terms[terms >= count] - count][rows]
-        return _standardised(values)
+        return standardised(values)
 
     def with_shapes(self, shapes: list[Shape]) -> Self:
         """Put these shapes in place of any others."""
@@ -216,10 +216,12 @@ def expand(
     powers, features = np.nonzero(polynomials.any(axis=2).T)
     coefficients = polynomials[features, powers]
     coefficients[:, 0] *= -1  # The mean of what is left without the constant.
-    n_missing = count_missing(ranks)
-    keys = np.column_stack([np.arange(n_features) if groups is None else groups, n_missing])
-    blank = np.flatnonzero(n_missing)
-    blank = np.sort(blank[np.unique(keys[blank], axis=0, return_index=True)[1]])
+    groups, firsts = np.arange(n_features) if groups is None else groups, {}
+    for feature in np.flatnonzero(count_missing(ranks))[::-1]:
+        firsts[groups[feature], np.packbits(np.isnan(to_dense(ranks[:, [feature]]))).tobytes()] = (
+            feature
+        )
+    blank = np.sort(np.fromiter(firsts.values(), np.intp))
     return Terms(
         ranks,
         np.insert(features, n_features, blank),
@@ -258,7 +260,7 @@ def count_missing(X: Matrix) -> Integers:
     return counts
 
 
-def _standardised(values: Floats) -> Floats:
+def standardised(values: Floats) -> Floats:
     """Give each column mean 0 and variance 1, in place, unless it is constant."""
     spans = np.ptp(values, axis=0)
     values -= values.mean(axis=0)

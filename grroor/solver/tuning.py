@@ -78,7 +78,9 @@ def _cross_validate(
     if X.shape[1] > (most := _MOST_CELLS // len(rows)):
         evidence = marginal_evidence(Features(expand(X, 1).rows()), targets)[: X.shape[1]]
         X = X[:, np.sort(np.argsort(-evidence, kind="stable")[:most])]
-    clusters = np.random.default_rng(0).permutation(len(rows))[whitening.rows.clusters]
+    clusters = np.random.default_rng(0).permutation(len(rows))
+    if whitening.rows.clusters.max() >= _FOLDS - 1:
+        clusters = clusters[whitening.rows.clusters]
     folds, explained = np.unique(clusters, return_inverse=True)[1] % _FOLDS, {}
     for of_values, alike in groupby(choices, attrgetter("of_values")):
         own = list(alike)

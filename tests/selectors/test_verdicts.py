@@ -8,7 +8,7 @@ from sklearn.datasets import load_diabetes
 
 from grroor import GRROOR, InputError
 from grroor.selectors import SCLS
-from grroor.solver import stages, tuning
+from grroor.solver import backward, stages, tuning
 from tests.generators import planted
 
 SIZES = {
@@ -62,6 +62,26 @@ def test_a_column_that_owes_its_place_to_its_blanks_is_named(layout):
     fitted = GRROOR().fit(layout(X), case.Y)
     assert (fitted.by_blanks_, fitted.order_[-1]) == ([0], 50)
     assert signal(fitted) == [0, 2, 51]
+
+
+def test_a_total_is_idle_among_batches_and_beside_many_categories():
+    random = np.random.default_rng(0)
+    batch, level, Z = np.arange(3000) // 250, random.integers(60, size=3000), normal(1, 3000, 10)
+    Z[:, 3] += Z[:, :3].sum(axis=1)
+    logits = Z[:, :3].sum(axis=1) + 2 * normal(2, 60, 1)[level, 0] + normal(3, 12, 1)[batch, 0]
+    X = np.hstack([Z + normal(4, 12, 10)[batch], np.eye(60)[level]])
+    selector = GRROOR(feature_groups=[range(10, 70)])
+    fitted = selector.fit(X, planted.draw(random, logits, logits), groups=batch)
+    assert (signal(fitted), fitted.pairs_) == ([0, 1, 2, *range(10, 70)], [])
+
+
+def test_a_sample_of_a_tall_table_confirms_no_false_pair(monkeypatch):
+    monkeypatch.setattr(backward, "_LOGISTIC_ROWS", 2000)
+    for seed in range(3):
+        X = normal(seed, 16_000, 4)
+        Y = planted.draw(np.random.default_rng(seed + 9), 1.5 * X[:, :3].sum(axis=1) - 3)
+        fitted = GRROOR(max_iter=0).fit(X, Y)
+        assert (signal(fitted), fitted.pairs_) == ([0, 1, 2], [])
 
 
 def test_a_ratio_and_a_narrow_band_are_found():
@@ -174,6 +194,14 @@ def test_bad_weights_are_refused(bad, words):
     weights[7] = bad
     with pytest.raises(InputError, match=words):
         GRROOR().fit(X, y, weights)
+
+
+def test_predictions_keep_their_rows_when_weights_drop_some():
+    X, y, _ = survey()
+    kept, y = np.arange(3000) >= 2400, np.where(np.arange(3000) % 5, y, np.nan)
+    chances = GRROOR().fit(X, y, kept).label_probabilities_[:, 0]
+    np.testing.assert_array_equal(chances[~np.isnan(y) | ~kept], y[~np.isnan(y) | ~kept])
+    assert not np.isnan(chances[kept]).any()
 
 
 def test_a_baseline_refuses_numbers():

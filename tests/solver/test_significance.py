@@ -8,10 +8,11 @@ from sklearn.metrics import log_loss
 
 from grroor.data.rows import Rows
 from grroor.data.targets import Targets
+from grroor.solver.backward import confirm_signal
 from grroor.solver.design import Design
 from grroor.solver.labels import KnownLabels
 from grroor.solver.logistic import LogisticFit
-from grroor.solver.signal import propose_signal
+from grroor.solver.signal import Signal, propose_signal
 from grroor.solver.significance import normal_square
 from grroor.solver.terms import expand
 from grroor.solver.whitening import Whitening
@@ -94,6 +95,16 @@ def test_the_level_is_not_met_by_passing_nothing():
     assert 5 <= sum(passes(*NOISE["correlated labels"](random), 0.3) for _ in range(100)) <= 35
 
 
+def test_a_region_that_came_first_stands_in_for_its_cities():
+    random = np.random.default_rng(0)
+    city = random.integers(12, size=2000)
+    labels = KnownLabels(Targets.of(random.random(2000) < np.linspace(0.1, 0.9, 12)[city * 5 % 12]))
+    X, blocks = np.hstack([np.eye(3)[city // 4], np.eye(12)[city]]), np.repeat([0, 1], [3, 12])
+    design = Design(expand(X, 3), blocks, labels, Whitening(Rows(2000), labels.centred))
+    found = confirm_signal(design, Signal(np.arange(2), np.arange(0), [0, 1]), 0.01)
+    assert (found.proven, found.proxies) == ([1], {0: [1]})
+
+
 @pytest.mark.parametrize("slope", [0.0, 0.3])
 def test_logistic_chi_squares_are_the_likelihood_ratio(slope):
     random = np.random.default_rng(0)
@@ -105,7 +116,7 @@ def test_logistic_chi_squares_are_the_likelihood_ratio(slope):
         return 2 * log_loss(y, fitted.predict_proba(X[:, columns]), normalize=False)
 
     expected, tested = deviance([0, 1]) - deviance([0, 1, 2, 3]), np.array([2, 3])
-    fit = LogisticFit(X, np.arange(1500), np.arange(4), y, np.ones(1500))
+    fit = LogisticFit(X, np.arange(1500), np.arange(4), y, np.ones(1500), np.zeros(1500))
     assert fit.chi_square(tested) == pytest.approx(expected, rel=0.02, abs=0.1)
     fit.remove(tested)
     assert fit.chi_square(tested) == pytest.approx(expected, rel=0.05, abs=0.1)
