@@ -1,11 +1,10 @@
-"""Measure what each addition, each term of the objective and each wrapper step is worth.
+"""Measure the presets, and what each addition and each departure from the paper is worth.
 
-Run ``python -m benchmarks.ablation [additions] [objective] [departures] [unknown] [wrapper]``
-from the checkout. It rewrites its tables in docs/results.md. Nothing is tuned.
+Run ``python -m benchmarks.ablation [presets] [additions] [departures] [unknown]`` from the
+checkout. It rewrites its tables in docs/results.md, and one of the README's. Nothing is tuned.
 """
 
 import sys
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from benchmarks.pages import markdown_table, publish
 from benchmarks.tables import SETS, load_table
 from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
 from grroor.data import hide_labels
-from grroor.selectors import ForwardLS, MLkNNRefiner, RankingSelector
+from grroor.selectors import ForwardLS, RankingSelector
 from grroor.selectors.grroor import WITHOUT_ADDITIONS
 
 DATASETS = (
@@ -29,29 +28,11 @@ Settings = dict[str, Any]
 
 ADDITIONS: list[Settings] = [
     {},
-    {"forward_target": "latent"},
-    {"label_weight": 0},
-    {"row_weight": 0},
-    {"degree": 1},
+    {"max_iter": 0},
     {"degree": None},
-    {"max_pairs": 0},
     {"significance": None},
-    {"copy_threshold": None},
-    {"density_weight": 0.75},
-    {"feature_groups": None},
-    {"always": None},
     {"score_by": "coefficients"},
-    {"score_by": "coefficients", "reorient": False},
     LINEAR,
-]
-OBJECTIVE: list[Settings] = [
-    {},
-    {"lam": 0, "eta": 0, "beta": 0, "alpha": 10**6},
-    {"lam": 10**4},
-    {"eta": 0},
-    {"eta": 3},
-    {"beta": 0},
-    {"n_components": 1.0},
 ]
 DEPARTURES: list[Settings] = [
     {},
@@ -63,12 +44,21 @@ DEPARTURES: list[Settings] = [
     {"init": "random"},
     {"sigma2": 1},
 ]
-WRAPPER = {
-    "`solver=grroor`": GRROOR(),
-    "`solver=grroor_best`": recommended_selector(),
-    "`solver=grroor_best solver.n_shuffles=0`": recommended_selector().set_params(n_shuffles=0),
-    "`solver=grroor_best solver.by_size=true`": recommended_selector().set_params(by_size=True),
-    "`solver=forward_ls refine=mlknn`": MLkNNRefiner(ForwardLS()),
+PAPER = LINEAR | {"lam": 10, "eta": 10, "scale": None, "label_relevance": "clipped"}
+PAPER |= {"score_by": "theta", "init": "random", "sigma2": 1.0, "max_iter": 10, "tol": 0}
+SEEDS = range(3)
+# Each preset's description, and its selector under each seed that changes it.
+PRESETS: dict[str, tuple[str, list[RankingSelector]]] = {
+    "grroor_best": (
+        "For ML-kNN: the default, then a wrapper stage",
+        [recommended_selector().set_params(shuffle_seed=seed) for seed in SEEDS],
+    ),
+    "grroor": ("The default", [GRROOR()]),
+    "forward_ls": ("Forward least squares, a yardstick", [ForwardLS()]),
+    "grroor_paper": (
+        "The paper's algorithm, with its label matrix R clipped",
+        [GRROOR(**PAPER, random_state=seed) for seed in SEEDS],
+    ),
 }
 
 
@@ -79,34 +69,6 @@ def describe(settings: Settings, unchanged: str = "The default") -> str:
         f"{key}={'null' if value is None else value}".lower() for key, value in settings.items()
     )
     return f"`{' '.join(words)}`" if settings else unchanged
-
-
-def planted_tables() -> Iterator[tuple[str, np.ndarray, np.ndarray, int, Settings]]:
-    """Yield a name, X, Y, how many of X's first columns should lead, and what the user states."""
-    random = np.random.default_rng(0)
-    X, noise = random.normal(size=(3000, 200)), random.normal(size=(3000, 6))
-    first, second = X[:, :6], X[:, 6:12]
-    yield "Rare", X, X[:, :12] > np.repeat([0, 0.5, 1.3, 2.3], 3), 12, {}
-    yield "U-shaped", X, first**2 + second**2 + noise > 2, 12, {}
-    yield "Pairs", X, first * second + 0.3 * noise > 0, 12, {}
-    yield "Heavy tails", np.sinh(12 * X), first + second + noise > 1, 12, {}
-    copies = np.hstack([X[:, :12], first + 0.2 * X[:, 12:18], X[:, 18:]])
-    yield "Copies", copies, np.hstack([first > 0, second + noise > 3]), 12, {}
-    levels = random.integers(6, size=(3000, 2))
-    nominal = np.hstack([*(np.eye(6)[each] for each in levels.T), X[:, 12:]])
-    groups = {"feature_groups": [range(6), range(6, 12)]}
-    yield "Nominal", nominal, (levels == 0) + noise[:, :2] > 1, 12, groups
-    forced = np.hstack([X[:, :12], first + 0.5 * X[:, 12:18], X[:, 18:]])
-    Y = np.hstack([forced[:, 12:18] + 2 * noise > 0, second + 2 * noise[::-1] > 0])
-    yield "Forced", forced, Y, 12, {"always": range(6)}
-
-
-def found_drivers(settings: Settings) -> list[str]:
-    counts = []
-    for _, X, Y, n_drivers, stated in planted_tables():
-        order = GRROOR(**stated | settings).fit(X, Y).order_
-        counts.append(str(np.count_nonzero(order[:n_drivers] < n_drivers)))
-    return counts
 
 
 def precisions(selectors: list[RankingSelector], name: str, mask: int | None = None) -> list[float]:
@@ -125,35 +87,24 @@ def forest_areas(selectors: list[RankingSelector], name: str) -> list[float]:
 
 def compare(selectors: list[RankingSelector], *, forest: bool) -> list[list[str]]:
     """For each selector, the mean of each measure, and its change from the first selector's."""
-    distinct = {repr(selector): selector for selector in selectors}
-    places = [list(distinct).index(repr(selector)) for selector in selectors]
     rows: list[list[str]] = [[] for _ in selectors]
     for measure, names in [(precisions, DATASETS), (forest_areas, SETS[::-1])][: 1 + forest]:
-        jobs = (delayed(measure)(list(distinct.values()), name) for name in names)
-        results = np.array(Parallel(n_jobs=-1, batch_size=1)(jobs)).T[places]
+        jobs = (delayed(measure)(selectors, name) for name in names)
+        results = np.array(Parallel(n_jobs=-1, batch_size=1)(jobs)).T
         for row, result, change in zip(rows, results, results - results[0], strict=True):
             error = change.std(ddof=1) / np.sqrt(len(change))
             row += [f"{result.mean():.4f}", f"{change.mean():+.4f} ± {error:.4f}" * any(change)]
     return rows
 
 
-def tabulate(names: list[str], rows: list[list[str]], more: list[str] | None = None) -> str:
+def tabulate(names: list[str], rows: list[list[str]]) -> str:
     header = ["Variant", "ML-kNN AP", "Change", "Forest AUC", "Change"][: 1 + len(rows[0])]
-    header = ["Variant", *more] if more else header
     return markdown_table(header, [[name, *row] for name, row in zip(names, rows, strict=True)])
 
 
 def additions() -> str:
-    names = list(map(describe, ADDITIONS))
-    real = compare([GRROOR(**settings) for settings in ADDITIONS], forest=True)
-    planted = Parallel(n_jobs=-1)(map(delayed(found_drivers), ADDITIONS))
-    kinds = [table[0] for table in planted_tables()]
-    return f"{tabulate(names, real)}\n\n{tabulate(names, planted, kinds)}"
-
-
-def objective() -> str:
-    rows = compare([GRROOR(**settings) for settings in OBJECTIVE], forest=True)
-    return tabulate(list(map(describe, OBJECTIVE)), rows)
+    rows = compare([GRROOR(**settings) for settings in ADDITIONS], forest=True)
+    return tabulate(list(map(describe, ADDITIONS)), rows)
 
 
 def departures() -> str:
@@ -172,13 +123,24 @@ def unknown() -> str:
     return markdown_table(["Half hidden, AP", *(f"Seed {mask}" for mask in masks), "Mean"], rows)
 
 
-def wrapper() -> str:
-    return tabulate(list(WRAPPER), compare(list(WRAPPER.values()), forest=False))
+def presets() -> str:
+    selectors = [selector for _, seeded in PRESETS.values() for selector in seeded]
+    jobs = (delayed(precisions)(selectors, name) for name in DATASETS)
+    found = iter(np.transpose(Parallel(n_jobs=-1, batch_size=1)(jobs)))
+    results = {name: np.array([next(found) for _ in each[1]]) for name, each in PRESETS.items()}
+    rows = []
+    for name, by_seed in results.items():
+        leads = by_seed.mean(axis=0) - results["grroor"][0]
+        lead = f"{leads.mean():+.4f} ± {leads.std(ddof=1) / np.sqrt(len(leads)):.4f}"
+        spread = f"{np.ptp(by_seed.mean(axis=1)):.4f}; {np.ptp(by_seed, axis=0).max():.4f}"
+        figures = [f"{by_seed.mean():.4f}", lead * any(leads), spread * (len(by_seed) > 1)]
+        rows.append([f"`{name}`", PRESETS[name][0], *figures])
+    header = ["`solver=`", "", "Average precision", "Lead", "Range over seeds: mean; one set"]
+    publish("../README.md", "presets", markdown_table(header[:3], [row[:3] for row in rows]))
+    return markdown_table(header, rows)
 
 
 if __name__ == "__main__":
-    sections = {
-        each.__name__: each for each in (additions, objective, departures, unknown, wrapper)
-    }
+    sections = {each.__name__: each for each in (presets, additions, departures, unknown)}
     for section in sys.argv[1:] or sections:
         publish("results.md", f"ablation: {section}", sections[section]())

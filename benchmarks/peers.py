@@ -1,7 +1,7 @@
 """Compare GRROOR with what data scientists use, by a random forest on the top few columns.
 
 Run ``python -m benchmarks.peers`` from the checkout, after ``pip install -e ".[peers]"``, with
-nothing else running. It rewrites its tables in docs/results.md.
+nothing else running. It rewrites its tables in docs/results.md and the README.
 """
 
 import time
@@ -121,6 +121,10 @@ def main() -> None:
         ["Times the forest's, at most", *(f"{each:.2g}" for each in ratios.max(axis=0))],
     ]
     publish("results.md", "peers", markdown_table(["Macro ROC AUC", *METHODS], rows))
+    means = zip(METHODS, areas.mean(axis=0), seconds.mean(axis=0), strict=True)
+    rows = [[name, f"{area:.4f}", f"{each:.1f}"] for name, area, each in means]
+    header = ["Method", "Macro ROC AUC", "Processor seconds"]
+    publish("../README.md", "peers", markdown_table(header, rows[:4]))
 
 
 if __name__ == "__main__":

@@ -1,18 +1,15 @@
 """Measure speed, memory and recovery, from Education to a million rows and 50,000 features.
 
-Run ``python -m benchmarks.performance [scaling] [tall] [education] [wrapper]`` from the checkout,
+Run ``python -m benchmarks.performance [scaling] [tall] [education]`` from the checkout,
 with nothing else running. It rewrites its tables in docs/performance.md, and its figure.
 """
 
 import multiprocessing
 import resource
-import subprocess
 import sys
-import tempfile
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +18,7 @@ from matplotlib.ticker import LogLocator
 from sklearn.neighbors import NearestNeighbors
 
 from benchmarks.pages import DOCS, markdown_table, publish
-from grroor import GRROOR, evaluate_ranking, load_benchmark
+from grroor import GRROOR, evaluate_ranking, load_benchmark, recommended_selector
 from grroor._utils.arrays import to_dense
 from grroor.data import make_synthetic
 from grroor.selectors import ForestImportances
@@ -30,16 +27,6 @@ from tests.solver.literal import default_preset
 PLANTED = 40
 ROWS = (2_500, 10_000, 20_000, 100_000)
 FEATURES = (3_125, 12_500, 50_000)
-RELEASED = "33b7b34"
-_TIME_WRAPPER = """
-import sys, time
-from grroor import load_benchmark, recommended_selector
-train = load_benchmark(sys.argv[1]).train
-recommended_selector().set_params(n_shuffles=6, n_refined=5).fit(train.X[:200], train.Y[:200])
-start = time.perf_counter()
-recommended_selector().fit(train.X, train.Y)
-print(time.perf_counter() - start)
-"""
 
 
 class Fit(NamedTuple):
@@ -68,6 +55,7 @@ def education() -> str:
     recovering = seconds(lambda: GRROOR().fit(X, hidden), 7)
     forest = seconds(lambda: ForestImportances().fit(X, Y), 3)
     linear_fit = seconds(lambda: linear.fit(X, Y), 7)
+    refined = seconds(lambda: recommended_selector().fit(X, Y), 2)
     evaluation = seconds(lambda: evaluate_ranking(selector.order_, X, Y, X_test, Y_test), 7)
 
     def searches() -> None:
@@ -84,6 +72,7 @@ def education() -> str:
     against = [
         ("Default fit", fit, "Forest importances, `solver=forest`", forest),
         ("Default fit, half the labels unknown", recovering, "Default fit", fit),
+        ("`grroor_best`", refined, "Default fit", fit),
         ("Linear ranking", linear_fit, "The paper's dense algorithm", seconds(algorithm)),
         ("50-size evaluation", evaluation, "scikit-learn's searches", seconds(searches, 2)),
     ]
@@ -155,23 +144,6 @@ def tall() -> str:
     return f"{markdown_table(header, rows)}\n\nTen times the rows take {growth:.1f} times the time."
 
 
-def wrapper() -> str:
-    """Time ``grroor_best`` as it is and as it was released, each in a process of its own."""
-
-    def time_fit(source: Path | str, name: str) -> float:
-        command = [sys.executable, "-c", _TIME_WRAPPER, name]
-        return float(subprocess.run(command, cwd=source, check=True, stdout=subprocess.PIPE).stdout)
-
-    rows = []
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", RELEASED, "grroor"], cwd=DOCS.parent)
-        subprocess.run(["tar", "-x"], input=archive, cwd=released, check=True)
-        for name in ("education", "corel5k"):
-            ours, theirs = time_fit(DOCS.parent, name), time_fit(released, name)
-            rows.append([name, f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}"])
-    return markdown_table(["Data", "`grroor_best`", f"At commit {RELEASED}", "Times as fast"], rows)
-
-
 def plot(dense: dict[int, Fit], wide: dict[int, Fit]) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     series = {"rows (dense, 500 features)": dense, "features (sparse, 20,000 rows)": wide}
@@ -195,6 +167,6 @@ def plot(dense: dict[int, Fit], wide: dict[int, Fit]) -> None:
 
 if __name__ == "__main__":
     # A child starts with its parent's peak memory, so the sections that measure it go first.
-    sections = {each.__name__: each for each in (scaling, tall, education, wrapper)}
+    sections = {each.__name__: each for each in (scaling, tall, education)}
     for name in sys.argv[1:] or sections:
         publish("performance.md", name, sections[name]())
