@@ -204,6 +204,7 @@ class GRROOR(RankingSelector):
 
     W_: Floats
     theta_: Floats
+    proxies_: dict[int, list[int]]
     takes_unknown_labels = takes_missing_values = takes_numbers = True
     _dtypes = (np.float64, np.float32)
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -313,8 +314,8 @@ class GRROOR(RankingSelector):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of version 0.1 lacks the later parameters. With these it refits as it did.
         unset = {"unknown_labels": "recover", "feature_groups": None, "always": None}
-        unset |= {"label_kinds": None, "whiten": "degree" in state}
-        super().__setstate__(WITHOUT_ADDITIONS | unset | state)
+        later = {"label_kinds": None, "whiten": "degree" in state}
+        super().__setstate__(WITHOUT_ADDITIONS | unset | later | state)
 
     @property
     def is_random(self) -> bool:

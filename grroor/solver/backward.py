@@ -59,8 +59,8 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
     columns = fit.alive & (chosen < first_shape)
     living = {proxy: chosen[at[columns[at]]].tolist() for proxy, at in proxies.items()}
     clear = [block for block in signal.clear if block not in proxies]
-    proxies = {proxy: blocks for proxy, blocks in living.items() if blocks}
-    return replace(signal, proven=chosen[fit.alive].tolist(), clear=clear, proxies=proxies)
+    living = {proxy: blocks for proxy, blocks in living.items() if blocks}
+    return replace(signal, proven=chosen[fit.alive].tolist(), clear=clear, proxies=living)
 
 
 class _ShrinkingFit:

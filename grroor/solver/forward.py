@@ -83,7 +83,8 @@ class _Search:
             self.penalties[~self.leading & (self.degrees != BLANK)] = 1e6
         overlap = features.transposed_times(targets)[terms]
         self.ridge = GrowingFit(features, terms, self.starts, overlap, self.penalties)
-        self.inflation, self.noise = np.zeros((len(terms), 0)), np.zeros(len(terms))
+        self.inflation: Floats = np.zeros((len(terms), 0))
+        self.noise: Floats = np.zeros(len(terms))
         if criterion.significance is not None:
             self.inflation = variance_inflation(features, terms, design.centred)
             self.inflation *= self.weights**2 * np.vdot(targets, targets) / self.total

@@ -48,7 +48,7 @@ class GrowingFit:
     def add(self, block: int, correlations: Floats) -> None:
         """Project a block out of the others, given its :meth:`correlations`."""
         first, stop = self._starts[block : block + 2]
-        if not (count := np.count_nonzero(self.pivots[first:stop])):
+        if not (count := int(np.count_nonzero(self.pivots[first:stop]))):
             return
         known = self._factor[: self.rank]
         rows = correlations - known[:, first:stop].T @ known

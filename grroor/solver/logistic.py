@@ -91,7 +91,7 @@ class LogisticFit:
                 step /= 2
             slopes, (logits, loss) = slopes + step, trial
         self._slopes, self._loss, self._chances = slopes, loss, chances
-        self._covariance, self._dispersion = np.linalg.inv(curvature), weights @ weights / len(y)
+        self._covariance, self._dispersion = np.linalg.inv(curvature), float(np.mean(weights**2))
         if ((y > 0) & (y < 1)).any():
             spread = max(weights**2 @ (y - chances) ** 2 / variances.sum(), 1e-3)
             self._dispersion = spread * len(y) / max(len(y) - len(slopes), 1)

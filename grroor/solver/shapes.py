@@ -197,7 +197,7 @@ def _bands(terms: Terms, screened: Integers, targets: Floats) -> Proposals:
 
 
 def _best(values: Floats) -> Integers:
-    count = min(_SHORTLIST, np.count_nonzero(values))
+    count = min(_SHORTLIST, int(np.count_nonzero(values)))
     return np.sort(np.argpartition(-values, count - 1)[:count]) if count else np.arange(0)
 
 

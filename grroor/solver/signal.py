@@ -55,8 +55,8 @@ def propose_signal(design: "Design", level: float | None, earlier: Signal | None
         candidates, others, proven = signal.candidates, signal.others, signal.proven
         if blocks.n_columns > MAX_CANDIDATES:
             evidence = np.zeros(len(blocks))
-            found = marginal_evidence(features, design.residual(proven))
-            np.maximum.at(evidence, blocks.codes, found)
+            by_term = marginal_evidence(features, design.residual(proven))
+            np.maximum.at(evidence, blocks.codes, by_term)
             evidence[held := [*{*proven, *blocks.parents.ravel()}]] = np.inf
             screened = np.argsort(-evidence[: blocks.n_columns], kind="stable")
             inside, others = np.split(screened, [max(MAX_CANDIDATES, len(held))])
@@ -109,6 +109,7 @@ def take_in_turn(
     # Uniform ranks with the chi-square x have the ROC AUC 1/2 + sqrt(x / 3 / squares).
     clear_from = 3 * (_CLEAR_AUC - 0.5) ** 2 * unexplained + 1e-9
     taken: list[int] = []
+    clear: list[int] = []
 
     def take(block: int) -> None:
         for each in (*needs(block), block):
@@ -132,7 +133,7 @@ def take_in_turn(
     related = measure()[0] < level
     for block in first:
         take(block)
-    n_passed, clear = len(taken), []
+    n_passed = len(taken)
     while True:
         expected, gains, is_clear = measure()
         passing = (expected < level) & (len(taken) <= n_passed + 1)

@@ -81,7 +81,8 @@ def _cross_validate(
     clusters = np.random.default_rng(0).permutation(len(rows))
     if whitening.rows.clusters.max() >= _FOLDS - 1:
         clusters = clusters[whitening.rows.clusters]
-    folds, explained = np.unique(clusters, return_inverse=True)[1] % _FOLDS, {}
+    folds = np.unique(clusters, return_inverse=True)[1] % _FOLDS
+    explained: dict[Choice, float] = {}
     for of_values, alike in groupby(choices, attrgetter("of_values")):
         own = list(alike)
         terms = expand(to_dense(X), 1 if of_values else own[0].degree, of_values=of_values)

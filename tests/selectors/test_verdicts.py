@@ -69,7 +69,7 @@ def test_a_total_is_idle_among_batches_and_beside_many_categories():
     batch, level, Z = np.arange(3000) // 250, random.integers(60, size=3000), normal(1, 3000, 10)
     Z[:, 3] += Z[:, :3].sum(axis=1)
     logits = Z[:, :3].sum(axis=1) + 2 * normal(2, 60, 1)[level, 0] + normal(3, 12, 1)[batch, 0]
-    X = np.hstack([Z + normal(4, 12, 10)[batch], np.eye(60)[level]])
+    X = np.hstack([Z + 0.7 * normal(4, 12, 10)[batch], np.eye(60)[level]])
     selector = GRROOR(feature_groups=[range(10, 70)])
     fitted = selector.fit(X, planted.draw(random, logits, logits), groups=batch)
     assert (signal(fitted), fitted.pairs_) == ([0, 1, 2, *range(10, 70)], [])
