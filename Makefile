@@ -4,6 +4,9 @@ LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
+# uv leaves the libraries uncompiled, so each of the tests' processes would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-lowest lint docs ui
 
 run: $(READY)
