@@ -117,7 +117,7 @@ class BoostedTrees(BaseEstimator):
         damping = ~self.is_number_ * _LABEL_DAMPING / n_rows
         self.scales_ = np.sqrt(targets.scales(weights) ** 2 + damping)
         row_weights = np.where(targets.known.any(axis=1), 1.0 if weights is None else weights, 0.0)
-        cell_weights = targets.known * row_weights[:, None]
+        cell_weights = np.where(targets.known, row_weights[:, None], 0.0)
         standard = np.nan_to_num((targets.values - self.means_) / self.scales_)
         residuals = _in_blocks(standard * cell_weights)
         n_blocks, n_leaves = residuals.shape[1], 2**self.max_depth

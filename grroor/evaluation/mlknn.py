@@ -2,35 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce
+from math import prod
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from grroor._utils.arrays import Floats, Integers, Labels, Mask, PartialLabels, squaring_factor
+from grroor._utils.arrays import (
+    Floats,
+    Integers,
+    Labels,
+    Mask,
+    PartialLabels,
+    known_cells,
+    squaring_factor,
+)
 from grroor._utils.jit import inline_kernel, kernel
 from grroor._utils.threads import map_blocks
-from grroor.evaluation.inputs import labels_by_known_rows
+from grroor.evaluation.known_votes import LabelSets, fill_votes, label_groups, label_sets
 from grroor.evaluation.label_ranks import add_row_terms
 from grroor.evaluation.metrics import N_ROW_TERMS, THRESHOLD, Confusion, areas, row_metrics
 from grroor.neighbors.nested import Columns, as_columns, nested_neighbors
 
 _BLOCKS = 16
 _FARTHEST = 1e150  # Its square is finite.
-
-
-class LabelSets(NamedTuple):
-    """Row i's true labels are ``labels[starts[i] : starts[i + 1]]``."""
-
-    starts: Integers
-    labels: Integers
-
-
-def label_sets(Y: Labels) -> LabelSets:
-    """List each row's true labels."""
-    rows, labels = np.nonzero(Y)
-    starts = np.searchsorted(rows, np.arange(len(Y) + 1))
-    return LabelSets(starts.astype(np.uint64), labels.astype(np.uint32))
 
 
 def posteriors(histograms: Integers, smoothing: float) -> Floats:
@@ -50,10 +45,15 @@ class _Model(NamedTuple):
     table: Floats
 
 
-def _fit(X: Floats, Y: Labels, n_sizes: int, n_neighbors: int, smoothing: float) -> _Model:
-    """Fit on the ``n_sizes`` longest prefixes of the columns."""
-    columns, sets = as_columns(X, np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1), label_sets(Y)
-    shape = (n_sizes, Y.shape[1], 2, min(n_neighbors, len(X) - 1) + 1)
+def _prefixes(X: Floats, n_sizes: int) -> Columns:
+    """Lay out the ``n_sizes`` longest prefixes of the columns."""
+    return as_columns(X, np.arange(X.shape[1] - n_sizes, X.shape[1]) + 1)
+
+
+def _fit(X: Floats, Y: Labels, n_neighbors: int, smoothing: float) -> _Model:
+    """Fit on every prefix of the columns, given complete labels."""
+    columns, sets = _prefixes(X, X.shape[1]), label_sets(Y)
+    shape = (X.shape[1], Y.shape[1], 2, min(n_neighbors, len(X) - 1) + 1)
 
     def count(start: int, stop: int) -> Integers:
         histograms = np.zeros(shape, dtype=np.int32)
@@ -84,7 +84,7 @@ def prefix_metrics(
     votes, which is all that the per-label metrics need, and no score is kept.
     """
     X_train, X_test = _rescaled(X_train, X_test)
-    model = _fit(X_train, Y_train, X_train.shape[1], n_neighbors, smoothing)
+    model = _fit(X_train, Y_train, n_neighbors, smoothing)
     (n_sizes, n_labels, n_bins), test_sets = model.table.shape, label_sets(Y_test)
 
     def test(start: int, stop: int) -> tuple[Floats, Integers]:
@@ -112,42 +112,44 @@ def fit_prefixes(
     A label's neighbours are the nearest rows in which it is known.
     """
     factor = squaring_factor(X)
-    X, n_labels, most = np.multiply(X, factor, order="C"), Y.shape[1], min(n_neighbors, len(X))
-    table, models = np.zeros((n_sizes, n_labels, most + 1)), []
-    for rows, labels in labels_by_known_rows(Y):
-        known = np.ascontiguousarray(Y[rows][:, labels], dtype=np.int8)
-        if len(known) < 2:  # With no neighbour to learn from, the prior stands.
-            table[:, labels, 0] = (smoothing + known.sum(axis=0)) / (2 * smoothing + len(known))
-            continue
-        model = _fit(X[rows], known, n_sizes, n_neighbors, smoothing)
-        table[:, labels, : model.table.shape[2]] = model.table
-        models.append((labels, model))
+    X, labels = np.multiply(X, factor, order="C"), np.arange(Y.shape[1])
+    columns, groups, sets = _prefixes(X, n_sizes), label_groups(Y, n_neighbors), label_sets(Y)
+    n_bins = groups.counts[groups.of_label] + 1
+    shape = (n_sizes, len(labels), 2, n_bins.max())
+
+    def votes_for(rows: Floats, first_own: int, wanted: Mask) -> Integers:
+        votes = np.empty((n_sizes, len(rows), len(labels)), dtype=np.min_scalar_type(shape[-1]))
+        asked = np.zeros((len(rows), len(groups.counts)), dtype=bool)
+        np.logical_or.at(asked.T, groups.of_label, wanted.T)
+        fill_votes(columns, groups, sets, rows, first_own, asked, votes)
+        return votes
+
+    def count(start: int, stop: int) -> Integers:
+        known = known_cells(Y[start:stop])
+        firsts = ((2 * labels + (Y[start:stop] == 1)) * shape[-1])[known]
+        votes = votes_for(X[start:stop], start, known)
+        counts = [np.bincount(firsts + each[known], minlength=prod(shape[1:])) for each in votes]
+        return np.array(counts, dtype=np.int32).reshape(shape)
+
+    histograms = reduce(add, map_blocks(count, len(X), len(X) // _BLOCKS + 1))
+    table = np.zeros((n_sizes, len(labels), shape[-1]))
+    for width in np.unique(n_bins):
+        own = n_bins == width
+        table[:, own, :width] = posteriors(histograms[:, own, :, :width], smoothing)
 
     def scores(X_test: Floats, wanted: Mask | None = None) -> Iterator[Floats]:
         """A cell outside ``wanted``, (test rows, k), may get any score."""
         X_test = np.multiply(X_test, factor, order="C").clip(-_FARTHEST, _FARTHEST)
-        votes = np.zeros((n_sizes, len(X_test), n_labels), dtype=np.min_scalar_type(most))
-        for labels, model in models:
-            asked = np.arange(len(X_test))
-            if wanted is not None:
-                asked = np.flatnonzero(wanted[:, labels].any(axis=1))
-            if len(asked):
-                votes[:, asked[:, None], labels] = _votes(model, X_test[asked], votes.dtype)
+        cells = np.ones((len(X_test), len(labels)), dtype=bool) if wanted is None else wanted
+        blocks = map_blocks(
+            lambda start, stop: votes_for(X_test[start:stop], -1, cells[start:stop]),
+            len(X_test),
+            len(X_test) // _BLOCKS + 1,
+        )
         for size in range(n_sizes):
-            yield table[size, np.arange(n_labels), votes[size]]
+            yield table[size, labels, np.concatenate([votes[size] for votes in blocks])]
 
     return scores
-
-
-def _votes(model: _Model, X: Floats, dtype: np.dtype) -> Integers:
-    n_sizes, n_labels, n_bins = model.table.shape
-    votes = np.empty((n_sizes, len(X), n_labels), dtype=dtype)
-    map_blocks(
-        lambda start, stop: _fill_votes(*model[:2], X, n_bins - 1, start, stop, votes),
-        len(X),
-        len(X) // _BLOCKS + 1,
-    )
-    return votes
 
 
 @inline_kernel
@@ -210,21 +212,3 @@ def _test_rows(
             for true in true_labels:
                 histograms[1, size, true, votes[true]] += 1
             add_row_terms(scores, true_labels, n_labels, sums[size])
-
-
-@kernel
-def _fill_votes(
-    columns: Columns,
-    sets: LabelSets,
-    X: Floats,
-    n_neighbors: int,
-    start: int,
-    stop: int,
-    votes: Integers,
-) -> None:
-    """votes : (sizes, test rows, k)."""
-    found = np.empty((len(votes), n_neighbors), dtype=np.uint32)
-    for row in range(start, stop):
-        nested_neighbors(columns, X[row], -1, found)
-        for size in range(len(votes)):
-            count_votes(found[size], sets, votes[size, row])
