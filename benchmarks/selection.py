@@ -1,25 +1,30 @@
 """Measure how well RankingCV chooses a size, how still it holds, and whether its verdicts are true.
 
-    python -m benchmarks.selection [PART ...] [--folder FOLDER]
+    python -m benchmarks.selection [PART ...] [--folder FOLDER] [--workers N]
 
-Each result is kept in the folder, so that an interrupted run resumes; empty it to measure again.
-Times are processor seconds.
+Each selection runs on one thread of a worker, and its result is kept in the folder, so that an
+interrupted run resumes; empty it to measure again. A table is written as soon as its results are
+in. Times are processor seconds.
 """
 
 import argparse
 import json
 import resource
 import time
+import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from itertools import permutations
+from itertools import permutations, product
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from benchmarks.pages import markdown_table, publish
 from benchmarks.tables import SETS, load_table
@@ -32,6 +37,9 @@ AUC = get_metric("macro_roc_auc")
 SEEDED_SETS, N_SEEDS = ("mi_complications", "birds", "yeast", "image"), 6
 DEPENDENT_CASES, N_DRIVEN, N_UNDRIVEN = ("patients", "batches", "drift"), 10, 20
 N_NOISY = 10
+
+# A measuring function, followed by its arguments.
+Job = tuple[Any, ...]
 
 
 @cache
@@ -57,7 +65,7 @@ def chosen(name: str, seed: int) -> dict:
         # A label with under three true or false test rows would add only noise.
         scored = np.minimum((Y_test == 1).sum(axis=0), (Y_test == 0).sum(axis=0)) >= 3
         found["tested"] = {}
-        for size in ours.cv_results_["n_features"].tolist():
+        for size in sorted({ours.n_features_, *ours.cv_results_["n_features"].tolist()}):
             if size >= ours.n_features_ // 4:
                 scores = predict_scores("boosted_trees", X, Y, X_test, ours.order_[:size])
                 found["tested"][size] = AUC(Y_test[:, scored], scores[:, scored]).overall
@@ -92,12 +100,7 @@ def noisy(seed: int) -> dict:
 
 
 def wide_and_sparse() -> dict:
-    """Select among 50,000 words of 20,000 documents, in a process whose peak is its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_wide_and_sparse).result()
-
-
-def _wide_and_sparse() -> dict:
+    """Select among 50,000 words of 20,000 documents. The peak is that of the whole process."""
     random = np.random.default_rng(0)
     common = random.random((20_000, 10)) < 0.1
     rare = sparse.random_array((20_000, 49_990), density=0.001, rng=random)
@@ -112,13 +115,26 @@ def _wide_and_sparse() -> dict:
     }
 
 
-def kept(folder: Path, measure: Callable[..., dict], *arguments: object) -> dict:
-    path = folder / f"{'-'.join(map(str, [measure.__name__, *arguments]))}.json"
-    if not path.exists():
-        with warnings.catch_warnings(action="ignore"):
-            write_text(path, json.dumps(measure(*arguments)))
-        print(f"measured {path.stem}", flush=True)
-    return json.loads(path.read_text())
+def result_path(folder: Path, job: Job) -> Path:
+    return folder / f"{'-'.join(map(str, [job[0].__name__, *job[1:]]))}.json"
+
+
+def measure(folder: Path, job: Job) -> None:
+    path, start = result_path(folder, job), time.process_time()
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        write_text(path, json.dumps(job[0](*job[1:])))
+    print(f"measured {path.stem} in {time.process_time() - start:.0f} s", flush=True)
+
+
+def kept(folder: Path, *job: Any) -> dict:
+    return json.loads(result_path(folder, job).read_text())
+
+
+def load_kernels() -> None:
+    """Compile or load them, so that no measurement pays for it."""
+    random = np.random.default_rng(0)
+    X = random.normal(size=(200, 8))
+    RankingCV(cv=2, n_repeats=1, n_resamples=0).fit(X, planted.draw(random, 3 * X[:, :2]))
 
 
 def sizes(folder: Path) -> str:
@@ -128,6 +144,7 @@ def sizes(folder: Path) -> str:
         tested, size, count = run["tested"], run["size"], run["columns"]
         best = max(tested, key=tested.get)
         aucs = [tested[str(each)] for each in (size, best, count)]
+        aucs.append(aucs[1] - aucs[0])
         figures.append([size / count, *aucs, run["seconds"]])
         counts = [f"{count:,}", f"{size:,}", "{} to {}".format(*run["range"]), best]
         rows.append([name, *counts, *(f"{auc:.3f}" for auc in aucs), f"{run['seconds']:.0f}"])
@@ -135,7 +152,7 @@ def sizes(folder: Path) -> str:
     means = [*(f"{auc:.4f}" for auc in aucs), f"{seconds:.0f}"]
     rows.append(["mean, or median share", "", f"{share:.0%}", "", "", *means])
     header = ["Set", "Columns", "Kept", "Range", "Best size", "AUC kept", "AUC best", "AUC all"]
-    return markdown_table([*header, "Seconds"], rows)
+    return markdown_table([*header, "Loss to best", "Seconds"], rows)
 
 
 def seeds(folder: Path) -> str:
@@ -178,14 +195,48 @@ def memory(folder: Path) -> str:
     ).format(**kept(folder, wide_and_sparse))
 
 
+# Each table's writer, and the selections that it reads. The peak of memory is taken first, while
+# its worker has made no other.
+PARTS: dict[Callable[[Path], str], list[Job]] = {
+    memory: [(wide_and_sparse,)],
+    sizes: [(chosen, name, 0) for name in SETS],
+    seeds: list(product([chosen], SEEDED_SETS, range(N_SEEDS))),
+    noise: list(product([noisy], range(N_NOISY))),
+    dependent_rows: [
+        *product([dependent], DEPENDENT_CASES, range(N_DRIVEN), [True]),
+        *product([dependent], DEPENDENT_CASES, range(N_UNDRIVEN), [False]),
+    ],
+}
+
+
+def write_tables(parts: Sequence[Callable[[Path], str]], folder: Path, n_workers: int) -> bool:
+    """Make each missing selection once, and return whether every table could be written."""
+    jobs = dict.fromkeys(job for part in parts for job in PARTS[part])
+    if missing := [job for job in jobs if not result_path(folder, job).exists()]:
+        load_kernels()  # Or each worker would compile them.
+    pool, is_whole = ProcessPoolExecutor(n_workers, get_context("spawn"), load_kernels), True
+    try:
+        running = {job: pool.submit(measure, folder, job) for job in missing}
+        for part in parts:
+            failures = (running[job].exception() for job in PARTS[part] if job in running)
+            if errors := list(filter(None, failures)):
+                traceback.print_exception(errors[0])
+                is_whole = False
+            else:
+                publish("selection.md", part.__name__, part(folder))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return is_whole
+
+
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (sizes, seeds, dependent_rows, noise, memory)}
+    names = [part.__name__ for part in PARTS]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(names)} (default: all)")
     parser.add_argument("--folder", type=Path, default=Path("outputs/benchmarks/selection"))
+    parser.add_argument("--workers", type=int, default=cpu_count(), help="default: one per core")
     arguments = parser.parse_args()
-    RankingCV(cv=2, n_repeats=1, n_resamples=0).fit(
-        *load_table("emotions")
-    )  # Compiles the kernels.
-    for part in arguments.parts or parts:
-        publish("selection.md", part, parts[part](arguments.folder))
+    if unknown := set(arguments.parts) - set(names):
+        parser.error(f"there is no part {', '.join(sorted(unknown))}")
+    wanted = [part for part in PARTS if part.__name__ in (arguments.parts or names)]
+    raise SystemExit(not write_tables(wanted, arguments.folder, arguments.workers))
