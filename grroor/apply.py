@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from grroor._utils.console import exit_status, say, stage_progress
+from grroor._utils.startup import quitting_on_interrupt, raise_on_interrupt
 from grroor.errors import InputError, worded
 from grroor.tracking.tags import SELECTION_FILE
 
@@ -62,11 +62,17 @@ def main(arguments: list[str] | None = None) -> int:
     for name, details in _READ_OPTIONS.items():
         reading.add_argument(_flag(name), **details)
     parsed = parser.parse_args(arguments)
-    return exit_status(lambda: _apply(parsed))
+    with quitting_on_interrupt():
+        from grroor._utils.console import exit_status
+
+        return exit_status(lambda: _apply(parsed))
 
 
 def _apply(parsed: argparse.Namespace) -> int:
+    from grroor._utils.console import say, stage_progress
+
     saved, output = _find(parsed.selection), None if parsed.output == "-" else parsed.output
+    raise_on_interrupt()  # A draft of the output must now be removed.
     options = {name: getattr(parsed, name) for name in _READ_OPTIONS}
     if parsed.sheet and parsed.sheet.isdecimal() and len(parsed.sheet) < 3:  # Not 2024.
         options["sheet"] = int(parsed.sheet)

@@ -5,12 +5,9 @@ import gc
 import os
 from pathlib import Path
 
-from grroor._utils.console import exit_status, printable
+from grroor._utils.startup import quitting_on_interrupt, raise_on_interrupt
 from grroor.errors import InputError
-from grroor.report.document import file_stems
 from grroor.tracking import tags
-from grroor.tracking.runs import Experiment
-from grroor.tracking.store import tracking_uri
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -35,11 +32,19 @@ def main(arguments: list[str] | None = None) -> int:
         "--pool", action="store_true", help="average and rank over your files, as over benchmarks"
     )
     parsed = parser.parse_args(arguments)
-    folder = parsed.output or Path("report", *file_stems([parsed.experiment]))
-    return exit_status(lambda: _report(parsed.experiment, folder, pool=parsed.pool))
+    with quitting_on_interrupt():
+        from grroor._utils.console import exit_status
+        from grroor.report.document import file_stems
+
+        folder = parsed.output or Path("report", *file_stems([parsed.experiment]))
+        return exit_status(lambda: _report(parsed.experiment, folder, pool=parsed.pool))
 
 
 def _report(name: str, folder: Path, *, pool: bool) -> int:
+    from grroor._utils.text import printable
+    from grroor.tracking.runs import Experiment
+    from grroor.tracking.store import tracking_uri
+
     # Reading makes millions of objects that stay alive; searching them for cycles is wasted.
     gc.set_threshold(200_000)
     experiment = Experiment(name, tracking_uri())
@@ -47,6 +52,7 @@ def _report(name: str, folder: Path, *, pool: bool) -> int:
     from grroor.report.chapters import assemble
     from grroor.report.writing import write_report
 
+    raise_on_interrupt()
     report = assemble(experiment, pool=pool)
     try:
         folder.mkdir(parents=True, exist_ok=True)
