@@ -44,8 +44,20 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
 def write_files(task: Task, found: Selection, dataset: Dataset, notes: list[str]) -> list[str]:
     """Write the selection's files, with the ``notes`` on the data and the ranking."""
     report_progress("writing the selection", 0, 0)
-    config, fitted = task.config, dataset.main.preprocessing
+    fitted = dataset.main.preprocessing
     assert task.folder and fitted
+    return files.write_files(task.folder, found, dataset.raw_split, fitted, _origin(task), notes)
+
+
+def restore_kept(task: Task, dataset: Dataset) -> None:
+    """Add the kept rows to the files that were fetched from an earlier run of this task."""
+    fitted = dataset.main.preprocessing
+    assert task.folder and fitted
+    files.restore_kept(task.folder, dataset.raw_split, fitted, _origin(task))
+
+
+def _origin(task: Task) -> Origin:
+    config = task.config
     origin = Origin(config.dataset.name, config.method, task.command, config.seed)
     if isinstance(data := config.dataset, FileData):
         options = data.model_extra or {}
@@ -59,7 +71,7 @@ def write_files(task: Task, found: Selection, dataset: Dataset, notes: list[str]
             time=config.split.time,
             weight=options.get("weight"),
         )
-    return files.write_files(task.folder, found, dataset.raw_split, fitted, origin, notes)
+    return origin
 
 
 def metrics(found: Selection) -> dict[str, float]:

@@ -1,7 +1,10 @@
 """Write all that a user takes away from a selection. docs/outputs.md describes the files."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from grroor._utils.files import write_text
 from grroor.data import ColumnDecision, ColumnEncoding, Preprocessing, Split, Table
@@ -37,19 +40,27 @@ def write_files(
         [name, str(kept).lower(), *rest] for name, kept, *rest in file_reasons(found, decisions)
     )
     write_rows(folder / COLUMNS_FILE, ColumnReason._fields, lines)
-    ranked = fitted.apply(split) if fitted.method == "pca" else split
-    data_files = write_kept(folder, ranked, found, origin)
+    data_files = write_kept(folder, split, found.features, fitted, origin)
+    ranked = fitted.apply(Split(train)).train if fitted.method == "pca" else train
     page = render(
         found,
         f"{origin.data}, ranked by {origin.method}",
         notes,
-        effects=measure_effects(ranked.train, found),
+        effects=measure_effects(ranked, found),
         decisions=decisions,
         origin=record,
         files=data_files,
     )
     write_text(folder / PAGE_FILE, page)
     return [SELECTION_FILE, PAGE_FILE, COLUMNS_FILE]
+
+
+def restore_kept(folder: Path, split: Split, fitted: Preprocessing, origin: Origin) -> None:
+    """Write the kept rows again for the selection in a folder, as MLflow holds no copy of them."""
+    names = json.loads((folder / SELECTION_FILE).read_bytes())["features"]
+    places = {name: at for at, name in enumerate(fitted.apply(split).train.feature_names)}
+    features = np.array([places[name] for name in names], dtype=np.int64)
+    write_kept(folder, split, features, fitted, origin)
 
 
 def _plain_decisions(table: Table) -> list[ColumnDecision]:

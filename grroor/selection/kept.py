@@ -9,11 +9,10 @@ from scipy import sparse
 
 from grroor._utils.arrays import Integers, Matrix, to_dense
 from grroor._utils.files import whole_file
-from grroor.data import Split, Table, read_cells
+from grroor.data import Preprocessing, Split, Table, read_cells
 from grroor.data.targets import CLASSES, Targets
 from grroor.data.writing import distinct_names, write_tables
 from grroor.selection.origin import Origin
-from grroor.selection.result import Selection
 
 KEPT_FILE, SPARSE_FILE = "kept.csv", "kept.npz"
 # Beyond this, writing out a sparse table's zeros would take longer than the selection did.
@@ -22,20 +21,23 @@ _BLOCK_CELLS = 2_000_000
 _ROW_ROLES = ("group", "time", "weight")
 
 
-def write_kept(folder: Path, split: Split, found: Selection, origin: Origin) -> list[str]:
+def write_kept(
+    folder: Path, split: Split, features: Integers, fitted: Preprocessing, origin: Origin
+) -> list[str]:
     """Write the rows in the order of their file, and name the files that this took.
 
-    ``split`` has the features that were ranked, in their own units.
+    ``split`` is the data before preprocessing, and ``features`` the kept ones of those ranked.
     """
     import pyarrow as pa
 
-    train, features, parts = split.train, found.features, [split.train, *filter(None, [split.test])]
+    split = fitted.apply(split) if fitted.method == "pca" else split
+    train, parts = split.train, [split.train, *filter(None, [split.test])]
     is_sparse, n_rows = sparse.issparse(train.X), sum(len(part.Y) for part in parts)
     stays_sparse = is_sparse and n_rows * len(features) > _MOST_SPARSE_CELLS
     columns = list(dict.fromkeys(train.feature_sources[at] for at in features))
     # A sparse format holds numbers, which the table has as they were.
     are_as_read = is_sparse and columns == [train.feature_names[at] for at in features]
-    if not origin.path or stays_sparse or are_as_read or found.settings.preprocess == "pca":
+    if not origin.path or stays_sparse or are_as_read or fitted.method == "pca":
         columns = []
     else:
         features = features[:0]

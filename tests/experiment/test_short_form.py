@@ -164,6 +164,16 @@ def test_a_sweep_over_seeds_makes_a_selection_for_each(workspace, frame):
         assert [metrics[f"selection_size_{end}"] for end in ("low", "high")] == saved["size_range"]
 
 
+@pytest.mark.parametrize("preprocess", ["none", "pca"])
+def test_a_resumed_sweep_writes_kept_csv_without_a_new_run(workspace, frame, preprocess):
+    frame.to_csv("my.csv", index=False)
+    sweep = ["-m", "my.csv", "--labels", "a,b,c", f"preprocess={preprocess}", *QUICK, *SELECTING]
+    for folder in ("first", "second"):
+        assert workspace.run(*sweep, "--keep", "2", "-o", folder) == 0
+    assert len(workspace.runs(tags.BEST)) == 1
+    assert Path("second/kept.csv").read_text() == Path("first/kept.csv").read_text()
+
+
 def test_numbers_are_tuned_by_r2_and_refused_early_by_other_methods(workspace, frame, monkeypatch):
     monkeypatch.setattr(Probe, "takes_numbers", True)
     frame.assign(y=frame.iloc[:, 0] + frame.iloc[:, 1] / 10).to_csv("my.csv", index=False)
@@ -201,18 +211,27 @@ def test_a_working_folder_need_not_be_named_in_utf8(workspace, frame, monkeypatc
     assert logged == {(folder / "out/ranking.csv").read_bytes()}
 
 
-def test_ctrl_c_while_libraries_load_ends_in_one_line(tmp_path):
+@pytest.mark.parametrize(
+    ("command", "words", "library"),
+    [
+        ("experiment.cli", [], "omegaconf"),
+        ("apply", ["a", "b"], "tqdm"),
+        ("report.cli", [], "tqdm"),
+    ],
+)
+def test_ctrl_c_while_libraries_load_ends_in_one_line(tmp_path, command, words, library):
     script = f"""if True:
         import os, sys
-        from grroor.experiment.cli import main
+        from grroor.{command} import main
         sys.addaudithook(
-            lambda event, details: event == "import" and details[0] == "omegaconf"
+            lambda event, details: event == "import" and details[0] == "{library}"
             and os.kill(os.getpid(), {int(signal.SIGINT)})
         )
         __import__("signal").signal(2, __import__("signal").default_int_handler)
         main()
     """
-    ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    line = [sys.executable, "-c", script, *words]
+    ended = subprocess.run(line, cwd=tmp_path, capture_output=True)
     assert (ended.returncode, ended.stderr) == (130, b"Interrupted by Ctrl-C.\n")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from grroor._utils.console import meter, say, status_line
 from grroor.errors import describe
+from grroor.experiment.datasets import LastDataset
 from grroor.experiment.sweep.launching import Launcher, point_folder, stored_outcome
 from grroor.experiment.tasks import Outcome, Task
 from grroor.tracking import tags
@@ -32,9 +33,10 @@ class Scheduler:
     def run_winners(self, tasks: list[Task]) -> None:
         """Give each task an outcome, and its own files in its folder."""
         while tasks:
+            datasets = LastDataset()
             distinct = list({task.key: task for task in reversed(tasks)}.values())[::-1]
             for task in distinct:
-                self._fetch_files(task)
+                self._fetch_files(task, datasets)
             self.run_showing("Winners", distinct)
             tasks = [task for task in tasks if not any(task is each for each in distinct)]
 
@@ -77,7 +79,7 @@ class Scheduler:
             if error := self.outcomes[task.key].error:
                 self.failures.append(f"{task.name}: {error}")
 
-    def _fetch_files(self, task: Task) -> None:
+    def _fetch_files(self, task: Task, datasets: LastDataset) -> None:
         """Copy an earlier run's files to the task's folder, or forget the run if it lacks any."""
         earlier, output = self.outcomes.get(task.key), task.config.output
         if earlier is None or earlier.error or task.folder is None:
@@ -87,6 +89,10 @@ class Scheduler:
         needed = {tags.RANKING_FILE, tags.RANKINGS_FILE, *["scores.png"] * task.draws_figures}
         if not needed <= set(names):
             del self.outcomes[task.key]
+        elif tags.SELECTION_FILE in names:
+            from grroor.experiment.selecting import restore_kept  # Slow to import.
+
+            restore_kept(task, datasets.get(task.config))
 
     def _missing(self, tasks: list[Task]) -> list[Task]:
         return list({task.key: task for task in tasks if task.key not in self.outcomes}.values())
