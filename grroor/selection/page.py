@@ -30,6 +30,7 @@ _DROPPED = {
     "no_evidence": "No evidence",
     "not_needed": "Not needed",
 }
+_DROPPED_WITHOUT_CHOICE = _DROPPED | {"related": "Related", "not_needed": "Ranked lower"}
 
 
 def render(
@@ -182,10 +183,11 @@ def _dropped(
     found: Selection, decisions: Sequence[ColumnDecision]
 ) -> dict[str, dict[str, list[str]]]:
     """Return the dropped columns' names by heading, and then by reason."""
-    headings = [*_DROPPED.values(), unread := "Not ranked"]
+    by_status = _DROPPED if found.choice else _DROPPED_WITHOUT_CHOICE
+    headings = [*by_status.values(), unread := "Not ranked"]
     grouped: dict[str, dict[str, list[str]]] = {heading: {} for heading in headings}
     for each in (*ranked_reasons(found), *unranked_reasons(decisions)):
         if not each.kept and each.status != "label":
-            heading = _DROPPED.get(each.status, unread)
+            heading = by_status.get(each.status, unread)
             grouped[heading].setdefault(each.reason, []).append(each.name)
     return {heading: reasons for heading, reasons in grouped.items() if reasons}

@@ -33,6 +33,11 @@ _REASONS = {
     "no_evidence": "no evidence that it is related to a target",
     "not_needed": "adds too little to the kept columns",
 }
+# If the curve did not choose the size, nothing shows that a dropped column adds little.
+_REASONS_WITHOUT_CHOICE = _REASONS | {
+    "related": "related to a target, but not among the top columns that are kept",
+    "not_needed": "not among the top columns that are kept",
+}
 _LEAST_LOSS = 0.01
 _WEAK = {"AUC": 0.6, "R²": 0.05}
 _FEW_TRUE_ROWS = 10
@@ -65,11 +70,7 @@ class DroppedColumn(NamedTuple):
     name: str
     reason: str
     stands_in_for: list[str]
-
-    @property
-    def explanation(self) -> str:
-        """The reason in words."""
-        return _REASONS.get(self.reason) or f"a stand-in for {', '.join(self.stands_in_for)}"
+    explanation: str
 
 
 class SizeCost(NamedTuple):
@@ -244,8 +245,9 @@ class Selection:
         """The other columns, best first, each with why it is not kept."""
         names, related, columns = self.column_names, self.findings.related, []
         replaced: dict[int, list[str]] = {}
-        for kept, others in zip(self.ranking.order, self.stability.stand_ins, strict=False):
-            for other in others:
+        wording = _REASONS if self.choice else _REASONS_WITHOUT_CHOICE
+        for kept, stand_ins in zip(self.ranking.order, self.stability.stand_ins, strict=False):
+            for other in stand_ins:
                 replaced.setdefault(other, []).append(names[kept])
         for place, column in enumerate(self.ranking.order.tolist()[self.size :], self.size):
             if column in replaced:
@@ -256,7 +258,9 @@ class Selection:
                 reason = (
                     "related" if related[column] or place < self.ranking.n_signal else "no_evidence"
                 )
-            columns.append(DroppedColumn(names[column], reason, replaced.get(column, [])))
+            others = replaced.get(column, [])
+            words = wording.get(reason) or f"a stand-in for {', '.join(others)}"
+            columns.append(DroppedColumn(names[column], reason, others, words))
         return columns
 
     @property
@@ -310,9 +314,9 @@ class Selection:
         choice, folds = self.choice, f"{self._folds} of the training part"
         if not self.predicts:
             return (
-                f"In {folds} ({self.n_rows:,} rows), no size ordered the held-out rows better than "
-                f"chance, for any one {self.target_word} or for all together. A weak effect may "
-                "need more rows."
+                f"In {folds} ({self.n_rows:,} rows), no size ordered the held-out rows clearly "
+                f"better than chance, for any one {self.target_word} or for all together. A weak "
+                "effect may need more rows."
             )
         if choice is None:
             return f"You set the size. The curve is from {folds}."

@@ -245,7 +245,7 @@ def test_columns_kept_by_luck_neither_serve_a_label_nor_look_stable():
     found = RankingCV(Correlation(), **QUICK | {"size": 9, "n_resamples": 10}).fit(X, Y)
     assert [bool(column.serves) for column in found._selection.kept] == [True] * 3 + [False] * 6
     assert found.stability_[found.order_[3:9]].mean() < 0.4 < 0.8 <= found.stability_[:3].min()
-    assert set(found.reasons_.values()) == {"adds too little to the kept columns"}
+    assert set(found.reasons_.values()) == {"not among the top columns that are kept"}
 
 
 @pytest.mark.filterwarnings("ignore")

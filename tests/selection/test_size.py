@@ -77,6 +77,12 @@ def test_smoothing_steadies_the_size_on_a_noisy_curve_that_levels_off():
     assert spread < 0.7 * raw_spread and np.median(found, axis=0)[1] == pytest.approx(48, rel=0.3)
 
 
+def test_smoothing_never_passes_a_perfect_score():
+    sizes = np.array([1, 2, 3, 4, 8, 16, 32])
+    by_fold = np.tile([0.98, 0.993, 0.998, 1, 1, 1, 1], (5, 1))
+    assert smoothed(sizes, by_fold, 0.0035).merits.max() <= 1
+
+
 def test_a_wider_tolerance_keeps_fewer_and_gives_away_no_more_than_it_says():
     sizes = []
     for tolerance in (0.0, 0.005, 0.03):
