@@ -27,6 +27,11 @@ def to_dense(X: Matrix, purpose: str = "A dense copy of the features") -> Floats
     return X.toarray()
 
 
+def stored_values(X: Matrix) -> Floats:
+    """Return a dense X itself, or the entries that a sparse one stores."""
+    return X.data if sparse.issparse(X) else X
+
+
 def column_range(X: Matrix) -> tuple[Floats, Floats]:
     """Return each column's minimum and maximum over its known cells; NaN if it has none."""
     if sparse.issparse(X):
@@ -45,7 +50,7 @@ def constant_columns(X: Matrix) -> Mask:
 
 def has_missing(X: Matrix) -> bool:
     """Whether any cell is NaN."""
-    return bool(np.isnan((X.data if sparse.issparse(X) else X).min(initial=0)))
+    return bool(np.isnan(stored_values(X).min(initial=0)))
 
 
 def known_means(X: Matrix) -> Floats:
@@ -53,7 +58,7 @@ def known_means(X: Matrix) -> Floats:
     counts = np.full(X.shape[1], X.shape[0])
     known = X
     if has_missing(X):
-        missing = np.isnan(X.data if sparse.issparse(X) else X)
+        missing = np.isnan(stored_values(X))
         counts -= (
             np.bincount(X.indices[missing], minlength=len(counts))
             if sparse.issparse(X)

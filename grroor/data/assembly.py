@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Integers, PartialLabels, to_dense
+from grroor._utils.arrays import PartialLabels, to_dense
 from grroor.data.columns import ColumnDecision, repeated_identifier
 from grroor.data.encoding import ColumnEncoding, as_trained
 from grroor.data.labels import LabelEncoding, check_labels, label_columns
@@ -19,7 +19,7 @@ from grroor.data.table import Split, Table
 from grroor.data.targets import narrowed
 from grroor.data.times import read_times
 from grroor.data.totals import without_totals
-from grroor.errors import Caution, InputError, Note
+from grroor.errors import Caution, InputError
 from grroor.io import read_sources, sampled
 from grroor.io.joining import (
     Join,
@@ -28,12 +28,7 @@ from grroor.io.joining import (
     starts_with_positions,
     without_blank_end,
 )
-from grroor.io.names import (
-    find_columns,
-    listed,
-    matches,
-    quoted,
-)
+from grroor.io.names import find_columns, listed, matched, quoted
 from grroor.io.options import Request
 from grroor.io.source import Source
 from grroor.io.transposing import names_rows_of, transposed
@@ -57,9 +52,8 @@ class _Part:
 
 def read_files(path: Path, test_path: Path | None, request: Request) -> Split:
     """Read the training file, fit its encoding, and apply that to any test part."""
-    if (test_path is not None and request.labels_path is not None) != bool(
-        request.test_labels_path
-    ):
+    needs_test_labels = test_path is not None and request.labels_path is not None
+    if needs_test_labels != bool(request.test_labels_path):
         raise InputError(
             "check_test_path",
             "With the labels in a second file, a test part needs `test_path`, `labels_path` and "
@@ -153,9 +147,8 @@ def _fit(part: _Part, request: Request) -> tuple[Table, ColumnEncoding]:
         keys = keys or list(part.joined.feature_columns)
     # As features, the file's other labels would give the answers away.
     unless_kept = dict.fromkeys(others, reason) | dict.fromkeys(keys, "identifiers")
-    for kept in matches(request.keep, source.names):
-        for column in kept:
-            unless_kept.pop(column, None)
+    for column in matched(request.keep, source.names):
+        unless_kept.pop(column, None)
     source.unusable |= unless_kept
     encoding = ColumnEncoding.fit(source, roles, request)
     encoding.labels = labels
@@ -203,19 +196,13 @@ def _fit_labels(
     else:
         spare = set(part.joined.label_columns)
         if not request.label_patterns:
-            spare |= set(label_identifiers(source, request))
-            spare |= {
-                at
-                for found in matches(
-                    [*request.row_columns, *filter(None, [request.weight])], source.names
-                )
-                for at in found
-            }
+            named = [*request.row_columns, *filter(None, [request.weight])]
+            spare |= {*label_identifiers(source, request), *matched(named, source.names)}
         if isinstance(count := request.labels, int):  # The count leaves out the identifier.
             others = [column for column in range(len(source.names)) if column not in spare]
             chosen = others[:count] if count > 0 else others[count:]
         chosen = [column for column in chosen if column not in spare]
-    ignored = {at for found in matches(request.ignore, source.names) for at in found}
+    ignored = matched(request.ignore, source.names)
     columns = [column for column in chosen if column not in ignored]
     if not columns:
         template = "{file} has no column of labels left: correct `labels_path` or `ignore`."
@@ -261,39 +248,27 @@ def _test_table(part: _Part, trained: _Part, train: Table, request: Request) -> 
     encoding.require(source, encoding.column_names, trained.features.file)
     encoding.require(part.labels, encoding.labels.columns, trained.labels.file)
     if extra := [name for name in source.names if name not in trained.features.positions]:
-        source.notes.append(
-            Note(
-                "only_in_test",
-                "Left out columns that only {file} has: {extra}.",
-                file=source.file,
-                extra=listed(extra),
-            )
+        source.add_note(
+            "only_in_test",
+            "Left out columns that only {file} has: {extra}.",
+            file=source.file,
+            extra=listed(extra),
         )
     test = make_table(source, encoding, part.labels_by_row(encoding.labels, request), request)
     if train.row_groups is not None and test.row_groups is not None:
-        shared: Integers = np.flatnonzero(np.isin(test.row_groups, train.row_groups))
-        if len(shared):
+        template = (
+            "{count:,} rows of {file} have their {group} in the training part too, which inflates "
+            "the test scores."
+        )
+        if count := np.isin(test.row_groups, train.row_groups).sum():
+            group = quoted(str(request.group))
             test.notes.append(
-                Caution(
-                    "shared_groups",
-                    "{count:,} rows of {file} have their {group} in the training part too, which "
-                    "inflates the test scores.",
-                    count=len(shared),
-                    file=source.file,
-                    group=quoted(str(request.group)),
-                )
+                Caution("shared_groups", template, count=count, file=source.file, group=group)
             )
     if train.row_times is not None and test.row_times is not None:
-        n_early = (test.row_times <= train.row_times.max()).sum()
-        if n_early:
-            test.notes.append(
-                Caution(
-                    "early_test_rows",
-                    "{n_early:,} rows of {file} are no later than the training part.",
-                    n_early=n_early,
-                    file=source.file,
-                )
-            )
+        template = "{count:,} rows of {file} are no later than the training part."
+        if count := (test.row_times <= train.row_times.max()).sum():
+            test.notes.append(Caution("early_test_rows", template, count=count, file=source.file))
     train.notes = list(dict.fromkeys(train.notes + test.notes))
     X = sparse.csr_array(test.X) if sparse.issparse(train.X) else to_dense(test.X)
     return replace(test, X=X, notes=[])

@@ -202,7 +202,7 @@ def _fetch(name: str, file: str) -> Path:
         if file_checksum(path) != checksum:
             raise InputError(
                 f"{path} is not the published file, as its SHA-256 differs: "
-                f"replace it with {url}, or read it with dataset=file."
+                f"replace it with {url}, or read it as a file of your own."
             )
         return path
     return _download(url, checksum, user_cache_path("grroor") / "benchmarks" / file)

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from grroor._utils.arrays import Floats, Integers
 from grroor.errors import InputError
-from grroor.io.names import names_identifier, quoted
-from grroor.io.source import MAX_CATEGORIES, Source, Words, look_up, truth, word_counts
+from grroor.io.names import names_identifier
+from grroor.io.source import MAX_CATEGORIES, Source, Words, truth, word_counts
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?"
@@ -152,12 +152,9 @@ def _are_quantities(values: list[str]) -> bool:
 
 def not_a_number(source: Source, column: int) -> InputError:
     """Return the refusal of the first word in a column that should hold numbers."""
-    words, codes = source.words[column], source.column(column)
-    row = int(np.argmax(look_up(np.isnan(words.as_numbers()), codes) == 1))
     return InputError(
         "check_missing",
         "{place}: {value} is not a number: correct it, list it in `missing`, or name the column in "
         "`nominal` or `ignore`.",
-        place=source.place(row, column),
-        value=quoted(words.values[int(codes[row])]),
+        **source.first_cell(column, np.isnan(source.words[column].as_numbers())),
     )

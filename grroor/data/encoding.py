@@ -24,7 +24,7 @@ from grroor.data.targets import layout_from_json
 from grroor.errors import InputError, Note
 from grroor.io.names import (
     listed,
-    matches,
+    matched,
     nearest,
     only_match,
     original_text,
@@ -80,10 +80,8 @@ class EncodedColumn:
         if _are_boolean(values):
             return cls(name, boolean=True)
         if stated:
-            return cls(
-                name,
-                sorted(values) if words and (source.is_sheet or not words.declared) else values,
-            )
+            is_ordered = not words or (words.declared and not source.is_sheet)
+            return cls(name, values if is_ordered else sorted(values))
         return cls(name, _commonest_spellings(source, name, values, codes), exact=False)
 
     @property
@@ -129,10 +127,8 @@ class EncodedColumn:
             key = str if self.exact else spelling_key
             positions = {key(category): at for at, category in enumerate(self.categories)}
             meanings = np.array([positions.get(key(value), np.nan) for value in values])
-            if np.isnan(meanings).any():
-                meanings = np.where(
-                    np.isnan(meanings), self._nearly(source, values, meanings), meanings
-                )
+            if (unmatched := np.isnan(meanings)).any():
+                meanings = np.where(unmatched, self._nearly(source, values, meanings), meanings)
             indicated = [positions[key(category)] for category in self.indicated]
             table = np.equal.outer(meanings, indicated).astype(float)
             # With one indicator, 0 stands for the other category, which an unseen value is not.
@@ -152,14 +148,12 @@ class EncodedColumn:
         ):
             if not (self.categories or self.boolean):
                 raise not_a_number(source, column)
-            source.notes.append(
-                Note(
-                    "unseen",
-                    "{file} has values of {column} that the training file lacks: {values}.",
-                    file=source.file,
-                    column=quoted(self.column),
-                    values=listed([values[code] for code in strange]),
-                )
+            source.add_note(
+                "unseen",
+                "{file} has values of {column} that the training file lacks: {values}.",
+                file=source.file,
+                column=quoted(self.column),
+                values=listed([values[code] for code in strange]),
             )
         blank = np.full(table.shape[1], 0 if self.is_tick_box else np.nan)
         return np.vstack([table, blank]), cells.astype(np.int32)
@@ -175,14 +169,8 @@ class EncodedColumn:
         ]
         if respelt:
             template = "In {column} of {file}, {values} matched categories in another letter case."
-            source.notes.append(
-                Note(
-                    "category_case",
-                    template,
-                    column=[self.column],
-                    file=source.file,
-                    values=respelt,
-                )
+            source.add_note(
+                "category_case", template, column=[self.column], file=source.file, values=respelt
             )
         positions = {category: at for at, category in enumerate(self.categories)}
         return [np.nan if category is None else positions[category] for category in found]
@@ -206,14 +194,12 @@ def _commonest_spellings(source: Source, name: str, values: list[str], codes: Fl
     for code in np.argsort(-counts, kind="stable"):
         spellings.setdefault(spelling_key(values[code]), values[code])
     if merged := sorted(set(values) - set(spellings.values())):
-        source.notes.append(
-            Note(
-                "guessed_nominal",
-                "In {name}, read {merged} as other spellings of the same categories: name the "
-                "column in `nominal` to keep them apart.",
-                name=quoted(name),
-                merged=listed(merged),
-            )
+        source.add_note(
+            "guessed_nominal",
+            "In {name}, read {merged} as other spellings of the same categories: name the "
+            "column in `nominal` to keep them apart.",
+            name=quoted(name),
+            merged=listed(merged),
         )
     return sorted(spellings.values())
 
@@ -261,16 +247,13 @@ class ColumnEncoding:
     ) -> "ColumnEncoding":
         """Decide what each column is. ``roles`` has the labels, and those that describe a row."""
         ignored, kept, nominal = (
-            {at for found in matches(patterns, source.names) for at in found}
+            matched(patterns, source.names)
             for patterns in (options.ignore, options.keep, options.nominal)
         )
         columns, decisions, left_out, doubts = [], [], defaultdict(list), defaultdict(list)
         for at, name in enumerate(source.names):
-            reason = (
-                "asked"
-                if at in ignored
-                else _ROLE_REASONS.get(roles.get(at, "")) or source.unusable.get(at)
-            )
+            reason = _ROLE_REASONS.get(roles.get(at, "")) or source.unusable.get(at)
+            reason = "asked" if at in ignored else reason
             if not reason and at not in kept and at not in nominal:
                 reason = reason_to_leave_out(source, at)
                 if not reason and (doubt := doubt_about(source, at)):
@@ -305,7 +288,7 @@ class ColumnEncoding:
             ("tick_box", "Read as tick boxes, where a blank means no: {names}."),
         ):
             if names := [each.column for each in columns if each.role == role]:
-                source.notes.append(Note(role, template, names=names))
+                source.add_note(role, template, names=names)
         encoding = cls(
             columns,
             options={name: getattr(options, name) for name in _SAVED_OPTIONS},
@@ -360,7 +343,7 @@ class ColumnEncoding:
                 source.rename({source.positions[spare[key]]: lacking[key] for key in shared})
                 template = "Matched in another letter case, the columns {names} of {file}."
                 found = [spare[key] for key in shared]
-                source.notes.append(Note("name_case", template, names=found, file=source.file))
+                source.add_note("name_case", template, names=found, file=source.file)
         may_omit = source.omits_zero_columns and self.omits_zero_columns
         if not may_omit and (absent := [name for name in names if name not in source.positions]):
             others = [name for name in source.names if name not in needed] or source.names

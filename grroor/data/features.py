@@ -1,8 +1,5 @@
 """Any array or frame as features, by the encoder that reads files."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +11,18 @@ from grroor.errors import InputError, Note
 from grroor.io.frames import frame_source, is_frame
 from grroor.io.options import Request
 
-# From the colon or full stop before the first parameter.
-_ADVICE = re.compile(r"[:.] [^:.]*`.*")
+# A frame takes none of a file's options, so the notes that advise one have other words, by code.
+_FOR_FRAMES = {
+    "guessed_missing": "'NA' was read as missing in {names}.",
+    "guessed_nominal": "In {name}, read {merged} as other spellings of the same categories.",
+    "doubt": "Kept, but may be {doubt}: {names}.",
+    "check_missing": "{place}: {value} is not a number: correct or drop the column, or give it a "
+    "numeric or categorical type.",
+    "check_decimal": "{place}: the decimal mark of {value} is unclear, or is not that of the other "
+    "cells: give the column a numeric type.",
+    "no_features": "{reasons}{file} has no feature columns: give some a numeric or categorical "
+    "type.",
+}
 
 
 class Features(NamedTuple):
@@ -80,31 +87,23 @@ def encode_features(X: Any, like: Features | None = None) -> Features:
         names = [f"x{at}" for at in range(X.shape[1] if X.ndim == 2 else 0)]
         return Features(X, names, np.arange(len(names)), names, None, [])
     request = Request(holds="features")
-    with without_file_advice():
+    try:
         source = frame_source(
             "the frame", X, as_trained(request, encoding) if encoding else request
         )
         encoding = encoding or ColumnEncoding.fit(source, {}, request)
         encoding.require(source, encoding.column_names, "the training part")
         values = encoding.transform(source)
-    notes = [_cut(note, ".") for note in dict.fromkeys(source.notes)]
+    except InputError as error:
+        raise InputError(_for_frame(error.note)) from None
+    notes = list(map(_for_frame, dict.fromkeys(source.notes)))
     if like:
         return like._replace(X=values, notes=notes)
     owners = np.array([source.positions[name] for name in encoding.feature_sources])
     return Features(values, encoding.feature_names, owners, source.names, encoding, notes)
 
 
-@contextmanager
-def without_file_advice() -> Iterator[None]:
-    """Keep errors from advising options that only the reading of a file has."""
-    try:
-        yield
-    except InputError as error:
-        advice = ": correct or drop the column, or give it a numeric or categorical type."
-        raise InputError(_cut(error.note, advice)) from None
-
-
-def _cut(note: str, ending: str) -> str:
-    if not isinstance(note, Note) or not note.parameters:
-        return note
-    return type(note)(note.code, _ADVICE.sub(ending, note.template), **note.values)
+def _for_frame(note: str) -> str:
+    if isinstance(note, Note) and note.code in _FOR_FRAMES:
+        return Note(note.code, _FOR_FRAMES[note.code], **note.values)
+    return note

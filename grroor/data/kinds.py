@@ -8,7 +8,7 @@ import numpy as np
 
 from grroor._utils.arrays import Floats, Mask
 from grroor.data.targets import CLASSES, KINDS, NUMBER, YES_NO, Kinds, Target
-from grroor.errors import InputError, Note
+from grroor.errors import InputError
 from grroor.io.names import matches, quoted
 from grroor.io.options import ReadOptions
 from grroor.io.source import (
@@ -18,6 +18,7 @@ from grroor.io.source import (
     label_code,
     look_up,
     number_text,
+    numbers_among,
     word_counts,
 )
 
@@ -61,16 +62,19 @@ class TargetColumn:
         kind = kind or self._kind(is_alone)
         if not self.words:
             self._as_numbers()  # Refuses infinity.
-        if kind == NUMBER or (kind == YES_NO and self._has_only_truths):
+        if kind == NUMBER or (kind == YES_NO and not self._is_other.any()):
             return Target(self.name, kind)
         if kind == CLASSES:
             return Target(self.name, kind, tuple(self._classes))
         if len(values := self._classes) > 2:
             raise self._stray(self._is_other & (self._counts < np.sort(self._counts)[-2]))
-        stated = {word.casefold() for word in self.options.positive}
-        values = sorted(
-            values, key=lambda value: (value.casefold() in stated, not _NEGATION.match(value))
-        )
+        stated = set(map(self._key, self.options.positive))
+
+        def yes_last(value: str) -> tuple[bool, bool, str]:
+            word = value.casefold() if np.isnan(as_number(value)) else ""  # Numbers are in order.
+            return self._key(value) in stated, not _NEGATION.match(value), word
+
+        values = sorted(values, key=yes_last)
         return Target(self.name, kind, ("", *values)[-2:])  # A lone word is a tick box.
 
     def coded(self, target: Target) -> Floats:
@@ -94,8 +98,8 @@ class TargetColumn:
         if unseen.any():
             template = "{file} has classes of {name} that the training part lacks: {classes}."
             classes = [values[at] for at in np.flatnonzero(unseen)]
-            self.source.notes.append(
-                Note("unseen", template, file=self.source.file, name=[self.name], classes=classes)
+            self.source.add_note(
+                "unseen", template, file=self.source.file, name=[self.name], classes=classes
             )
         cells = look_up(np.where(unseen, -1, places), codes)[:, None]
         return np.where(np.isnan(cells), np.float32("nan"), cells == np.arange(target.width))
@@ -123,7 +127,7 @@ class TargetColumn:
     def _kind(self, is_alone: bool) -> str:
         if not self.words and len(self._numbers) > MOST_CODED_CLASSES:
             return NUMBER
-        if self._has_only_truths:
+        if not self._is_other.any():
             return CLASSES if is_alone and {-1, 0} <= set(self._truths) else YES_NO
         if is_alone and self.is_measured:
             return NUMBER
@@ -187,25 +191,23 @@ class TargetColumn:
         codes = np.array([label_code(value, self.options) for value in values])
         if self.words and (np.isnan(codes) & np.isnan(self._value_numbers)).any():
             stated = self.options.missing
-            codes[
-                [value.lower() == "none" or stated is not None for value in values]
-                & (codes == UNKNOWN)
-                & ~np.isin(values, ["", *(stated or ())])
-            ] = np.nan
+            is_answer = [
+                value.lower() == "none" if stated is None else value not in ("", *stated)
+                for value in values
+            ]
+            codes[is_answer & (codes == UNKNOWN)] = np.nan
         return codes
 
     @property
     def _is_other(self) -> Mask:
         return np.isnan(self._truths) & (self._counts > 0)
 
-    @property
-    def _has_only_truths(self) -> bool:
-        return not self._is_other.any()
-
     @cached_property
     def _value_numbers(self) -> Floats:
-        values = self._distinct[0]
-        return self.words.as_numbers() if self.words else np.array(list(map(float, values)))
+        if not self.words:
+            return np.array(list(map(float, self._distinct[0])))
+        numbers = self.words.as_numbers()
+        return np.where(np.isin(numbers, numbers_among(self.options.missing)), np.nan, numbers)
 
     @cached_property
     def _numbers(self) -> Floats:
@@ -225,25 +227,21 @@ class TargetColumn:
         return value.casefold() if np.isnan(number := as_number(value)) else number_text(number)
 
     def _as_numbers(self) -> Floats:
-        cells = self.source.numbers(self.position)
-        if (
-            self.words
-            and (is_word := np.isnan(self._value_numbers) & (self._truths != UNKNOWN)).any()
-        ):
-            raise self._stray(is_word, "a number")
+        cells = self.source.column(self.position)
+        if self.words:
+            if (is_word := np.isnan(self._value_numbers) & (self._truths != UNKNOWN)).any():
+                raise self._stray(is_word, "a number")
+            cells = look_up(self._value_numbers, cells)
         if np.isinf(cells).any():
             place = self.source.place(int(np.isinf(cells).argmax()), self.position)
             raise InputError(f"{place}: the value is infinity: make it finite or missing.")
         return cells
 
     def _stray(self, marked: Mask, wanted: str = "a label value") -> InputError:
-        values, codes = self._distinct
-        row = int(np.argmax(look_up(marked if marked.any() else self._is_other, codes) == 1))
         return InputError(
             "stray_label",
             "{place}: {value} is not {wanted}: correct it (a label is 0/1, -1/+1, true/false or "
             "yes/no), or say in `label_kinds` that the column holds classes or a number.",
-            place=self.source.place(row, self.position),
-            value=quoted(values[int(codes[row])]),
             wanted=wanted,
+            **self.source.first_cell(self.position, marked if marked.any() else self._is_other),
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from grroor._utils.arrays import Mask, to_dense
+from grroor._utils.arrays import Mask, stored_values, to_dense
 from grroor.data.kinds import TargetColumn, stated_kinds
 from grroor.data.tags import Tags, has_list_marks, holds_tags
 from grroor.data.targets import CLASSES, NUMBER, YES_NO, Kinds, Target, Targets, narrowed
@@ -63,7 +63,7 @@ class LabelEncoding:
             is_label = options.positive or (first.is_tick_box and not first.has_lists)
             if first.is_measured and not options.tag_separator:
                 return cls._of_columns(source, columns, [NUMBER], options)
-            if (options.tag_separator or not is_label) and holds_tags(source, columns[0], options):
+            if options.tag_separator or (not is_label and holds_tags(source, columns[0], options)):
                 tags = Tags.fit(source, columns[0], options)
                 classes = [Target(names[0], CLASSES, tuple(tags.names))]
                 return cls(names, tags, classes if tags.are_classes else ())
@@ -102,10 +102,8 @@ class LabelEncoding:
 
     def transform(self, source: Source, options: ReadOptions) -> np.ndarray:
         """Return the values of the targets in a table with these columns."""
-        if (
-            not (self.tags or self.targets)
-            and (Y := _zeros_and_ones(source, self.columns, options)) is not None
-        ):
+        is_usual = not (self.tags or self.targets)
+        if is_usual and (Y := _zeros_and_ones(source, self.columns, options)) is not None:
             return Y
         layout = self.layout
         widths = [each.width for each in layout]
@@ -190,7 +188,7 @@ def _zeros_and_ones(source: Source, names: list[str], options: ReadOptions) -> n
     if has_words or -1 in columns or options.unknown_value is not None:
         return None
     cells = source.cells[:, columns]
-    stored = cells.data if sparse.issparse(cells) else cells
+    stored = stored_values(cells)
     if not ((stored == 0) | (stored == 1)).all():
         return None
     check_memory(source.file, 3 * source.n_rows * len(columns))
@@ -205,11 +203,7 @@ def read_targets(
     if kinds is None and layout is None and (Y := _plain_labels(y)) is not None:
         return Y, tuple(Target(f"y{at}") for at in range(Y.shape[1])), []
     # A lone column's classes may have any name, even NA.
-    is_alone = (
-        np.shape(y)[1:] in ((), (1,))
-        if hasattr(y, "shape")
-        else np.asarray(y).shape[1:] in ((), (1,))
-    )
+    is_alone = (y if hasattr(y, "shape") else np.asarray(y)).shape[1:] in ((), (1,))
     request = Request(holds="features", nominal="*", missing=() if is_alone else None)
     source = frame_source("y", y, request)
     notes = []
@@ -268,15 +262,12 @@ def kind_notes(
             f"{listed(names)} as {titles[kind]}" for kind, names in found.items() if names
         )
         notes.append(Note("kinds", "Read {kinds}. `label_kinds` sets a kind.", kinds=kinds))
-    if few := [
-        each.name
+    guessed = (
+        TargetColumn(source, source.positions[each.name], options or ReadOptions())
         for each, kind in zip(targets, stated, strict=True)
-        if each.kind == NUMBER
-        and not kind
-        and TargetColumn(
-            source, source.positions[each.name], options or ReadOptions()
-        ).may_be_classes
-    ]:
+        if each.kind == NUMBER and not kind
+    )
+    if few := [column.name for column in guessed if column.may_be_classes]:
         template = (
             "Few values in {names}: if they have no order, make them classes in `label_kinds`."
         )

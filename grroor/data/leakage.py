@@ -68,13 +68,8 @@ def leak_warnings(table: Table) -> list[str]:
         for column, labels in list(leaks.items())[:5]
     ]
     if others := list(leaks)[5:]:
-        warnings.append(
-            Caution(
-                "more_leaks",
-                "These also predict a label almost perfectly: {others}.",
-                others=listed(others),
-            )
-        )
+        template = "These also predict a label almost perfectly: {others}."
+        warnings.append(Caution("more_leaks", template, others=others))
     return warnings
 
 
@@ -113,11 +108,9 @@ def _errors(values: Floats, y: Mask) -> int:
     levels = values @ np.arange(1, values.shape[1] + 1) if is_nominal else values[:, 0]
     distinct, codes = np.unique(levels, return_inverse=True)
     ones, zeros = np.bincount(codes, y), np.bincount(codes, ~y)
-    if is_nominal:  # With few rows a category, any label would seem to be predicted.
-        return (
-            int(among_missing + np.minimum(ones, zeros).sum())
-            if 10 * len(distinct) <= len(y)
-            else len(missing)
-        )
+    if is_nominal and 10 * len(distinct) > len(y):
+        return len(missing)  # With few rows a category, any label would seem to be predicted.
+    if is_nominal:
+        return int(among_missing + np.minimum(ones, zeros).sum())
     if_high_is_true = (~y).sum() + np.cumsum(np.append(0, ones - zeros))
     return int(among_missing + min(if_high_is_true.min(), len(y) - if_high_is_true.max()))

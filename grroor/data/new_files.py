@@ -19,13 +19,10 @@ from grroor.data.row_columns import row_ids
 from grroor.data.table import Table
 from grroor.data.targets import narrowed
 from grroor.data.totals import column_sums, without_totals
-from grroor.errors import Caution, InputError, Note
+from grroor.errors import Caution, InputError
 from grroor.io import read_source_batches
 from grroor.io.files import existing_file, naming_unreadable
-from grroor.io.names import (
-    find_columns,
-    matches,
-)
+from grroor.io.names import find_columns, matched
 from grroor.io.options import ReadOptions, Request
 from grroor.io.source import Source
 
@@ -246,15 +243,13 @@ def _new_sources(
         for source, following in pairwise(chain(read_source_batches(file, request), [None])):
             assert source
             encoding.require(source, encoding.column_names, "the training file")
-            labels = [at for found in matches(request.label_patterns, source.names) for at in found]
+            labels = sorted(matched(request.label_patterns, source.names))
             source = without_totals(source, request, labels, sums)
             if following and source.is_sheet:
                 sums = column_sums(source) + (0 if sums is None else sums)
             if encoding.id_column and row_ids(source, encoding.id_column) is None:
                 template = "{file} lacks the identifier {name}."
-                source.notes.append(
-                    Note("no_id", template, file=source.file, name=[encoding.id_column])
-                )
+                source.add_note("no_id", template, file=source.file, name=[encoding.id_column])
             present = blank & source.positions.keys()
             blank = {
                 name for name in present if np.isnan(source.column(source.positions[name])).all()

@@ -16,6 +16,7 @@ from grroor._utils.arrays import (
     fill_missing,
     known_means,
     squaring_factor,
+    stored_values,
     to_dense,
 )
 from grroor._utils.cache import cached
@@ -120,7 +121,7 @@ class Preprocessing:
         if self.exponents is None or self.spread is None:
             return X
         X = _in_units(X if self.shift is None else to_dense(X), self.exponents)
-        values = _stored(X)
+        values = stored_values(X)
         if self.shift is not None:
             values -= self.shift
         values /= _by_entry(X, self.spread)
@@ -211,27 +212,23 @@ def _as_matrix(X: Matrix) -> Matrix:
     return X if X.dtype.kind == "f" else X.astype(float)
 
 
-def _stored(X: Matrix) -> Floats:
-    return X.data if sparse.issparse(X) else X
-
-
 def _by_entry(X: Matrix, by_column: np.ndarray) -> np.ndarray:
-    """Line one value per column up with ``_stored(X)``."""
+    """Line one value per column up with ``stored_values(X)``."""
     return by_column[X.indices] if sparse.issparse(X) else by_column
 
 
-def _with_stored(X: Matrix, values: np.ndarray) -> Matrix:
+def _with_values(X: Matrix, values: np.ndarray) -> Matrix:
     if sparse.issparse(X):
         return sparse.csr_array((values, X.indices.copy(), X.indptr.copy()), shape=X.shape)
     return values
 
 
 def _count_missing(table: Table | None) -> int:
-    return int(np.isnan(_stored(table.X)).sum()) if table else 0
+    return int(np.isnan(stored_values(table.X)).sum()) if table else 0
 
 
 def _in_units(X: Matrix, exponents: Integers) -> Matrix:
-    return _with_stored(X, np.ldexp(_stored(X), _by_entry(X, exponents)))
+    return _with_values(X, np.ldexp(stored_values(X), _by_entry(X, exponents)))
 
 
 def _scaling(X: Matrix, method: str) -> tuple[Integers, Floats | None, Floats]:

@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from grroor._utils.arrays import Floats
+from grroor._utils.arrays import Floats, Mask
 from grroor.data.columns import ColumnDecision
 from grroor.errors import InputError
-from grroor.io.names import (
-    find_column,
-    names_identifier,
-)
+from grroor.io.names import find_column, names_identifier
 from grroor.io.options import Request
 from grroor.io.source import Source, missing_spellings
 
@@ -89,13 +86,17 @@ def read_groups(source: Source, column: int, request: Request) -> NDArray[np.str
     is_exact = column in source.words or np.nanmax(np.abs(source.column(column)), initial=0) < 2**53
     is_exact &= not np.isnan(source.column(column)).all()
     groups = replace(source, originals=None).texts(column) if is_exact else source.texts(column)
-    missing = np.isin(groups, missing_spellings(request))
+    refuse_missing(source, column, np.isin(groups, missing_spellings(request)), "group")
+    return groups
+
+
+def refuse_missing(source: Source, column: int, missing: Mask, key: str) -> None:
+    """Refuse the first blank in the column that the parameter ``key`` names."""
     if missing.any():
         raise InputError(
-            "check_group",
-            "{place}: the group is missing, as in {count:,} of the rows: fill it in or remove the "
-            "row, as `group` needs it.",
+            f"check_{key}",
+            f"{{place}}: the {key} is missing, as in {{count:,}} of the rows: fill it in or remove "
+            f"the row, as `{key}` needs it.",
             place=source.place(int(missing.argmax()), column),
             count=missing.sum(),
         )
-    return groups

@@ -8,12 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from grroor._utils.arrays import (
-    Integers,
-    Labels,
-    Mask,
-    PartialLabels,
-)
+from grroor._utils.arrays import Integers, Labels, Mask, PartialLabels
 from grroor._utils.cache import Arrays, cached
 from grroor.data.rows import Rows
 from grroor.data.table import Split, Table

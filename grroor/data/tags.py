@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from grroor._utils.arrays import Integers, Labels
-from grroor.errors import InputError, Note
+from grroor.errors import InputError
 from grroor.io.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_pair, split_text
-from grroor.io.names import listed, matches, quoted, spelling_key, tidy
+from grroor.io.names import listed, matched, quoted, spelling_key, tidy
 from grroor.io.options import ReadOptions
 from grroor.io.source import (
     UNKNOWN,
@@ -18,9 +18,9 @@ from grroor.io.source import (
     as_number,
     check_memory,
     label_code,
-    look_up,
     missing_spellings,
     truth,
+    unknown_numbers,
     word_counts,
     word_positions,
 )
@@ -42,8 +42,6 @@ _FEWEST_ROWS_TO_JUDGE = 10
 
 def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
     """Tell a column of tags or classes from a single true/false label, even one with a typo."""
-    if options.tag_separator:
-        return True
     values, codes = source.as_words(column)
     is_other = np.isnan([label_code(value, options) for value in values])
     if any(re.search(r"[|;,\[({]", values[at]) for at in np.flatnonzero(is_other)):
@@ -54,13 +52,11 @@ def holds_tags(source: Source, column: int, options: ReadOptions) -> bool:
         return False
     is_rare = n_other < 0.2 * counts[is_other | is_truth].sum() and sum(is_other | is_truth) > 2
     if is_truth.any() and (is_rare or n_other == 1):
-        row = int(np.argmax(look_up(is_other, codes) == 1))
         raise InputError(
             "check_label_kinds",
             "{place}: {value} is in a true/false label: correct it, or set `label_kinds` to "
             "classes or number if it is none.",
-            place=source.place(row, column),
-            value=quoted(values[int(codes[row])]),
+            **source.first_cell(column, is_other),
         )
     return True
 
@@ -80,20 +76,18 @@ class Tags:
     @classmethod
     def fit(cls, source: Source, position: int, options: ReadOptions) -> "Tags":
         column = _Column(source, position, options)
-        exact = any(position in found for found in matches(options.nominal, source.names))
+        exact = position in matched(options.nominal, source.names)
         separator = options.tag_separator or column.find_separator()
         rows = column.split(separator)
         if has_states := not exact and column.lists_states(rows):
             rows = column.take_states(rows)
         if width := column.vector_width(rows):
             names = [f"{source.names[position]}_{at}" for at in range(width)]
-            source.notes.append(
-                Note(
-                    "label_vectors",
-                    "{where} holds vectors, read as {width:,} labels.",
-                    where=column.where,
-                    width=width,
-                )
+            source.add_note(
+                "label_vectors",
+                "{where} holds vectors, read as {width:,} labels.",
+                where=column.where,
+                width=width,
             )
             return cls(names, separator, is_vector=True, allows_empty=False)
         tags = cls([], separator, exact=exact, has_states=has_states)
@@ -105,14 +99,12 @@ class Tags:
         if not options.tag_separator:
             column.refuse_numbers(tags.names, rows, separator)
             column.refuse_misreading(tags.names, rows)
-        source.notes.append(
-            Note(
-                "tags",
-                "{where} gives {count:,} labels: {names}.",
-                where=column.where,
-                count=len(tags.names),
-                names=listed(tags.names),
-            )
+        source.add_note(
+            "tags",
+            "{where} gives {count:,} labels: {names}.",
+            where=column.where,
+            count=len(tags.names),
+            names=listed(tags.names),
         )
         cells = column.cells.values()
         writes_empty_lists = all(cell.is_enclosed for cell in cells) or [] in rows.values()
@@ -140,13 +132,11 @@ class Tags:
         positions = word_positions(column.codes)
         if self.allows_empty and (n_empty := np.isin(positions, blanks).sum()):
             table[blanks] = 0
-            source.notes.append(
-                Note(
-                    "no_tags",
-                    "Rows of {file} with no tag, so no label: {n_empty:,}.",
-                    file=source.file,
-                    n_empty=n_empty,
-                )
+            source.add_note(
+                "no_tags",
+                "Rows of {file} with no tag, so no label: {n_empty:,}.",
+                file=source.file,
+                n_empty=n_empty,
             )
         return table[positions]
 
@@ -164,14 +154,12 @@ class Tags:
         for tag, _ in counts.most_common():
             spellings.setdefault(self._key(tag), tag)
         if merged := sorted(counts.keys() - set(spellings.values())):
-            column.source.notes.append(
-                Note(
-                    "guessed_nominal",
-                    "{where}: read {merged} as other spellings of the same labels: name the column "
-                    "in `nominal` to keep them apart.",
-                    where=column.where,
-                    merged=listed(merged),
-                )
+            column.source.add_note(
+                "guessed_nominal",
+                "{where}: read {merged} as other spellings of the same labels: name the column "
+                "in `nominal` to keep them apart.",
+                where=column.where,
+                merged=listed(merged),
             )
         return sorted(spellings.values())
 
@@ -203,13 +191,11 @@ class Tags:
                 elif tag != UNKNOWN_ITEM:
                     unseen.add(tag)
         if unseen:
-            column.source.notes.append(
-                Note(
-                    "only_in_test",
-                    "Left out tags that only {file} has: {unseen}.",
-                    file=column.source.file,
-                    unseen=listed(sorted(unseen)),
-                )
+            column.source.add_note(
+                "only_in_test",
+                "Left out tags that only {file} has: {unseen}.",
+                file=column.source.file,
+                unseen=listed(sorted(unseen)),
             )
 
 
@@ -221,11 +207,11 @@ class _Column:
         self.where = f"Column {quoted(source.names[position])} of {source.file}"
         self.values, self.codes = source.as_words(position)
         self.counts: Integers = word_counts(self.values, self.codes)
-        missing = set(missing_spellings(options))
+        missing, unknown = set(missing_spellings(options)), unknown_numbers(options)
         self.cells: dict[int, Items] = {}
         for code, value in enumerate(self.values):
             try:
-                if value not in missing and as_number(value) != options.unknown_value:
+                if value not in missing and as_number(value) not in unknown:
                     self.cells[code] = parse_cell(value)
             except ValueError as error:
                 raise self.fault(code, str(error)) from None
@@ -354,14 +340,12 @@ class _Column:
                 where=self.where,
             )
         if max(lengths) == 1 and len(names) > 20:
-            self.source.notes.append(
-                Note(
-                    "guessed_label_kinds",
-                    "{where} has {count:,} different numbers, each read as a class: if they are "
-                    "measurements, set `label_kinds='number'`.",
-                    where=self.where,
-                    count=len(names),
-                )
+            self.source.add_note(
+                "guessed_label_kinds",
+                "{where} has {count:,} different numbers, each read as a class: if they are "
+                "measurements, set `label_kinds='number'`.",
+                where=self.where,
+                count=len(names),
             )
 
     def refuse_misreading(self, names: list[str], rows: dict[int, list[str]]) -> None:
@@ -493,9 +477,8 @@ class _Column:
         n_recurring = sum(count > 1 for count in recurring.values())
         # A word of a name, such as New or very, keeps its place and never stands alone.
         n_free = len(alone | (leading & following))
-        if (n_free >= 0.8 * len(words) and 2 * n_recurring >= len(words)) or len(rows) >= 2 * len(
-            words
-        ):
+        are_free = n_free >= 0.8 * len(words) and 2 * n_recurring >= len(words)
+        if are_free or len(rows) >= 2 * len(words):
             return True
         if (
             alone & (leading | following)
@@ -513,13 +496,11 @@ class _Column:
                 name=name,
             )
         if mark == " ":
-            self.source.notes.append(
-                Note(
-                    "guessed_tag_separator",
-                    "{where} was read as one class a row: set `tag_separator='space'` if each word "
-                    "is a label.",
-                    where=self.where,
-                )
+            self.source.add_note(
+                "guessed_tag_separator",
+                "{where} was read as one class a row: set `tag_separator='space'` if each word "
+                "is a label.",
+                where=self.where,
             )
         return False
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from grroor._utils.arrays import Floats
+from grroor.data.row_columns import refuse_missing
 from grroor.errors import InputError
 from grroor.io.names import tidy
 from grroor.io.source import MISSING_WORDS, Source
@@ -40,11 +41,8 @@ def read_times(source: Source, column: int, time_format: str | None) -> Floats:
     """Return each row's time: the column's own numbers, or seconds since 1970."""
     texts, numbers = source.texts(column), source.numbers(column)
     is_numeric = column not in source.words and not np.isnan(numbers).all() and not time_format
-    _refuse_missing(
-        source,
-        column,
-        ~np.isfinite(numbers) if is_numeric else np.isin(texts, ["", *MISSING_WORDS]),
-    )
+    missing = ~np.isfinite(numbers) if is_numeric else np.isin(texts, ["", *MISSING_WORDS])
+    refuse_missing(source, column, missing, "time")
     _, firsts, codes = np.unique(texts, return_index=True, return_inverse=True)
     rows = np.sort(firsts)  # In the file's order, so that the first row at fault is named.
     values = list(map(tidy, texts[rows].tolist()))
@@ -56,17 +54,14 @@ def read_times(source: Source, column: int, time_format: str | None) -> Floats:
             readings.setdefault(form, np.array(parsed))
         furthest = max(furthest, len(parsed))
     if not readings:
+        expected = "that form" if time_format else "a known form"
         raise InputError(
             "time_form",
             "{place}: {value} is not a time in {form}: write times as 2024-01-31, or set "
             "`time_format`, as in '%d/%m/%Y'.",
             place=source.place(int(rows[furthest]), column),
             value=[values[furthest]],
-            form="the form of the rows above"
-            if furthest
-            else "that form"
-            if time_format
-            else "a known form",
+            form="the form of the rows above" if furthest else expected,
         )
     # 31/01/24 is not in 2031.
     soon = datetime.now(UTC).timestamp() + _YEAR
@@ -101,17 +96,6 @@ def _as_date(form: str, text: str) -> float:
     if form in _DATES_AS_NUMBERS and not 1900 <= date.year < 2100:
         raise ValueError(text)
     return _seconds(date)
-
-
-def _refuse_missing(source: Source, column: int, missing: np.ndarray) -> None:
-    if missing.any():
-        raise InputError(
-            "check_time",
-            "{place}: the time is missing, as in {count:,} of the rows: fill it in or remove the "
-            "row, as `time` needs it.",
-            place=source.place(int(missing.argmax()), column),
-            count=missing.sum(),
-        )
 
 
 def _parsers(example: str, time_format: str | None) -> Iterator[tuple[str, Callable[[str], float]]]:

@@ -18,7 +18,7 @@ from grroor._utils.arrays import sample_rows
 from grroor.errors import Caution, InputError
 from grroor.io.files import guess_text_format, plain_name
 from grroor.io.options import Request
-from grroor.io.source import Source, as_number, check_bytes
+from grroor.io.source import Source, check_bytes, numbers_among
 from grroor.io.transposing import transposed
 
 _SUFFIXES = {
@@ -108,7 +108,7 @@ def _reader(path: Path, options: Request) -> ModuleType:
 
 def _with_missing(source: Source, options: Request) -> Source:
     """Make the numbers in ``missing`` missing, however the file spells or stores them."""
-    numbers = [number for word in options.missing or () if not np.isnan(number := as_number(word))]
+    numbers = numbers_among(options.missing)
     if numbers and sparse.issparse(cells := source.cells):
         columns = np.repeat(np.arange(cells.shape[1]), np.diff(cells.indptr))
         cells.data[np.isin(cells.data, numbers) & ~np.isin(columns, list(source.words))] = np.nan

@@ -27,7 +27,7 @@ from grroor.io.files import read_blocks
 from grroor.io.grid import Chunk, Grid, Row, has_values, is_number
 from grroor.io.numbers import Strings
 from grroor.io.options import Request
-from grroor.io.source import Source, as_number, missing_spellings, rows_that_fit
+from grroor.io.source import Source, as_number, missing_spellings, no_rows, rows_that_fit
 
 # On a tie the first wins: commas and pipes also occur inside cells, as decimals and among tags.
 _DELIMITERS = "\t;,|"
@@ -60,7 +60,7 @@ def read_batches(path: Path, options: Request) -> Iterator[Source]:
             n_rows += source.n_rows
             yield source
     if not n_rows:
-        raise InputError(f"{path.name} has no rows of data: check that it is the right file.")
+        raise no_rows(path.name)
 
 
 def _counted_from(start: int, lines: Integers) -> Integers:

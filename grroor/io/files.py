@@ -8,7 +8,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BufferedIOBase, BufferedReader
 from itertools import chain
 from os import PathLike
@@ -183,9 +183,8 @@ def _raw_blocks(path: Path) -> Iterator[bytes]:
             parts, n_cells = [block], 0
             while not parts[-1].endswith(b"\n") and (more := file.readline(size)):
                 parts.append(more)
-                if (
-                    len(parts) > 2
-                ):  # A long line is held many times over, and each cell is an object.
+                # A long line is held many times over, and each cell is an object.
+                if len(parts) > 2:
                     check_bytes(path.name, size * len(parts) * (1 if b"\r" in more else 5))
                     n_cells += 0 if b"\r" in more else max(map(more.count, b",;\t| "))
                     check_shape(path.name, 1, n_cells, dense=False)
@@ -294,27 +293,19 @@ def _guess_code_page(data: bytes, words: list[bytes], file: str, line: int) -> t
     """Return the encoding, and a note that shows the user a word to check it by."""
     crowded = 2 * sum(_CROWDED.search(word) is not None for word in words) > len(words)
     guess = _other_alphabet(b" ".join(words)) if crowded else _western(words)
-    try:
-        if guess:
+    if guess:
+        with suppress(UnicodeDecodeError):
             data.decode(guess)
-            return guess, (
-                Note(
-                    "guessed_encoding",
-                    "{file} is not UTF-8 and was read as {guess}, as in {word}: if not so, set "
-                    "`encoding`.",
-                    file=file,
-                    guess=guess,
-                    word=quoted(words[0].decode(guess, "replace")),
-                )
+            return guess, Note(
+                "guessed_encoding",
+                "{file} is not UTF-8 and was read as {guess}, as in {word}: if not so, set "
+                "`encoding`.",
+                file=file,
+                guess=guess,
+                word=quoted(words[0].decode(guess, "replace")),
             )
-    except UnicodeDecodeError:
-        pass
-    readings = ", ".join(
-        f"{quoted(words[0].decode(name, 'replace'))} in {name}"
-        for name in (
-            ("cp1251", "cp932", "gbk") if crowded else ("cp1252", "cp1250", "mac_roman", "cp850")
-        )
-    )
+    usual = ("cp1251", "cp932", "gbk") if crowded else ("cp1252", "cp1250", "mac_roman", "cp850")
+    readings = ", ".join(f"{quoted(words[0].decode(name, 'replace'))} in {name}" for name in usual)
     raise InputError(
         "check_encoding",
         "{file}, line {line}: the text is not UTF-8 and its encoding is unclear ({readings}): set "

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import filterfalse, islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from grroor._utils.arrays import Floats, Integers
 from grroor.errors import Caution, InputError, Note
 from grroor.io.names import (
     FORMULA,
+    matched,
     matches,
     names_identifier,
     original_text,
@@ -25,18 +26,18 @@ from grroor.io.numbers import (
     Strings,
     fill_columns,
     has_decimal_point,
-    known_cells,
     literal_columns,
     matching,
+    missing_as_null,
     plain_numbers,
 )
 from grroor.io.options import Request
 from grroor.io.source import (
-    MISSING_NUMBERS,
     MISSING_WORDS,
     Source,
     arrow_texts,
     copy_columns,
+    means_missing,
     missing_spellings,
     truth,
 )
@@ -154,20 +155,16 @@ def _count_extra_headers(rows: list[list[str]]) -> int:
     most = next((at for at, cells in enumerate(rows[:4]) if any(map(is_number, cells))), 4)
     for count in range(min(most, len(rows) - 3), 0, -1):
         below = zip_longest(*rows[count:], fillvalue="")
-        columns = [Counter(filter(_is_written, map(str.strip, cells))) for cells in below]
+        columns = [Counter(filterfalse(means_missing, map(str.strip, cells))) for cells in below]
         if all(_is_foreign(cells, columns) for cells in rows[:count]):
             return count
     return 0
 
 
-def _is_written(cell: str) -> bool:
-    return cell.lower() not in MISSING_NUMBERS and cell not in ("", *MISSING_WORDS)
-
-
 def _is_foreign(cells: list[str], columns: list[Counter[str]]) -> bool:
     n_telling = 0
     for cell, values in zip(map(str.strip, cells), columns, strict=False):
-        if not (values and _is_written(cell)) or values.keys() == {cell}:  # Or names a tick box.
+        if not values or means_missing(cell) or values.keys() == {cell}:  # Or names a tick box.
             continue
         if cell.casefold() in map(str.casefold, values) or has_values([cell]):
             return False
@@ -272,7 +269,7 @@ class Grid:
         source = Source(self.file, names, matrix, lines=np.concatenate(lines), line_unit=self.unit)
         source.is_sheet, source.delimiter, source.originals = True, delimiter, cells_of
         source.row_numbers = row_numbers(np.asarray(source.lines)) if row_numbers else None
-        source.notes, source.storage = self.notes + source.notes + self.footnote(), storage
+        source.notes, source.storage = self.notes + source.notes + self._footnote(), storage
         for at in unnamed:
             self._read_unnamed(source, at, texts[at])
         fill_columns(
@@ -285,7 +282,7 @@ class Grid:
         )
         return source
 
-    def footnote(self) -> list[str]:
+    def _footnote(self) -> list[str]:
         """Report the text that follows the last row of data so far."""
         return [
             f"Left out the text below the table in {self.file}, from {self.unit} {number}: "
@@ -302,22 +299,14 @@ class Grid:
         if options.header_row == 0 or (
             has_labels_only and options.header_row is None and starts_with_labels
         ):
-            width = max(len(cells) for _, cells in rows)
-            return 0, [
-                f"{'label' if has_labels_only else 'column'}_{at + 1}" for at in range(width)
-            ]
+            kind = "label" if has_labels_only else "column"
+            return 0, [f"{kind}_{at + 1}" for at in range(max(len(cells) for _, cells in rows))]
         at = find_header(rows, options, self.file, self.unit)
         (number, header), self.first = rows[at], rows[at + 1 :]
         if at:
-            self.notes.append(
-                Note(
-                    "header_row",
-                    "The column names of {file} were taken from {unit} {number}.",
-                    file=self.file,
-                    unit=self.unit,
-                    number=number,
-                )
-            )
+            template = "The column names of {file} were taken from {unit} {number}."
+            note = Note("header_row", template, file=self.file, unit=self.unit, number=number)
+            self.notes.append(note)
         if not self.ragged and _lacks_index_name(header, self.first):
             header = ["", *header]
         count = options.extra_headers
@@ -341,12 +330,12 @@ class Grid:
         """Return the columns whose first rows are plain numbers, and one with a decimal point."""
         if self.options.wanted:  # Their text is asked for too.
             return set(), set()
-        named = [at for found in matches(self.options.row_columns, names) for at in found]
-        text = {self.positions[at] for at in (*literal_columns(names, self.options), *named)}
+        literal = literal_columns(names, self.options) | matched(self.options.row_columns, names)
+        text = {self.positions[at] for at in literal}
         rows = [cells for _, cells in self.first if len(cells) >= self.named_width]
         tried = [at for at in used if at not in text and not names_identifier(self.names[at])]
         cells = pa.array([row[at] for at in tried for row in rows], pa.string())
-        cells = known_cells(cells, missing_spellings(self.options))
+        cells = missing_as_null(cells, missing_spellings(self.options))
         columns = {at: cells.slice(n * len(rows), len(rows)) for n, at in enumerate(tried)}
         plain = tried
         if plain_numbers(cells) is None:
@@ -361,7 +350,9 @@ class Grid:
             copy_columns(target, chunk.numbers, {column_at[at]: at for at in sorted(plain)})
             return
         for at in sorted(plain):
-            numbers = plain_numbers(known_cells(chunk.text(at), missing_spellings(self.options)))
+            numbers = plain_numbers(
+                missing_as_null(chunk.text(at), missing_spellings(self.options))
+            )
             if numbers is None:
                 plain.remove(at)
             else:
@@ -372,7 +363,7 @@ class Grid:
             if not self.positions or position > self.positions[0]:
                 raise self._unnamed_cell(source.lines[int(used.argmax())], position)
             source.index = arrow_texts(cells)
-            source.notes.append(Note("index", "Left out as an index: the unnamed first column."))
+            source.add_note("index", "Left out as an index: the unnamed first column.")
 
     def _data(self, rows: Iterable[Row]) -> Iterator[Row]:
         for number, cells in rows:

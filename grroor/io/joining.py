@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from grroor._utils.arrays import Integers
-from grroor.errors import Caution, InputError, Note
+from grroor.errors import Caution, InputError
 from grroor.io.names import (
     find_column,
     find_columns,
@@ -71,10 +71,8 @@ def join(features: Source, labels: Source, options: ReadOptions) -> Join:
     name = " and ".join(_title(labels, twin) for twin in twins)
     is_identifier = len(pairs) == 1 and len(set(keys)) == len(keys)
     if is_identifier or keys != others:
-        features.notes.append(
-            Note(
-                "joined", "The labels of {file} were joined on {name}.", file=labels.file, name=name
-            )
+        features.add_note(
+            "joined", "The labels of {file} were joined on {name}.", file=labels.file, name=name
         )
         return Join(_matching_rows(features, labels, pairs, name), *used)
     n_rows = features.sampled_from or features.n_rows
@@ -95,7 +93,7 @@ def join(features: Source, labels: Source, options: ReadOptions) -> Join:
         )
     template = "The labels of {file} were joined by row, in the files' order"
     template += ", in which both agree on {name}." if pairs else "."
-    features.notes.append(Note("joined", template, file=labels.file, name=name))
+    features.add_note("joined", template, file=labels.file, name=name)
     if unused:
         features.notes.append(
             Caution(
@@ -147,10 +145,9 @@ def _own_identifiers(features: Source) -> list[int]:
 
 def _names_rows(source: Source, column: int) -> bool:
     words = source.words.get(column)
-    is_distinct = words is not None and len(words.values) == source.n_rows >= _FEWEST_NAMED_ROWS
     return names_identifier(source.names[column]) or (
-        is_distinct
-        and words is not None
+        words is not None
+        and len(words.values) == source.n_rows >= _FEWEST_NAMED_ROWS
         and all(map(_CODE.fullmatch, words.values))
         and bool(np.isnan(words.as_numbers()).all())
     )
@@ -180,10 +177,8 @@ def _is_binary(source: Source, column: int, options: ReadOptions) -> bool:
 
 
 def _key_columns(features: Source, labels: Source, options: ReadOptions) -> list[_Pair]:
-    own, named = (
-        label_identifiers(labels, options),
-        {*_named_labels(labels, options), *labels.labels},
-    )
+    own = label_identifiers(labels, options)
+    named = {*_named_labels(labels, options), *labels.labels}
     spare = [at for at in range(len(labels.names)) if at not in named and len(labels.names) > 1]
     first = [at for at in spare[:1] if not at and _is_mostly_distinct(labels, at, options)]
     twins = list(dict.fromkeys([*own, *[_INDEX] * (labels.index is not None), *first]))
@@ -310,11 +305,8 @@ def _matching_rows(features: Source, labels: Source, pairs: list[_Pair], name: s
             raise refusal(f"it is blank in {own.count(''):,} {where}", "Fill it in")
     sides = zip(*(_comparable(*part) for part in parts), strict=True)
     keys, twins = (list(map(_KEY_MARK.join, zip(*side, strict=True))) for side in sides)
-    if repeated := [
-        key
-        for key, count in Counter(_row_keys(labels, [twin for _, twin in pairs])).items()
-        if count > 1
-    ]:
+    counts = Counter(_row_keys(labels, [twin for _, twin in pairs]))
+    if repeated := [key for key, count in counts.items() if count > 1]:
         raise refusal(f"{labels.file} repeats {_counted(repeated)}", "Keep one row for each")
     rows, known = {key: row for row, key in enumerate(twins)}, set(keys)
     unused = [key for key in twins if key not in known]
@@ -328,12 +320,10 @@ def _matching_rows(features: Source, labels: Source, pairs: list[_Pair], name: s
     values = {"features": features.file, "labels": labels.file}
     if unused and not features.sampled_from:
         template = "Left out the labels of {rows} in {labels}, which {features} lacks."
-        features.notes.append(Note("labels_unused", template, rows=_counted(unused), **values))
+        features.add_note("labels_unused", template, rows=_counted(unused), **values)
     if len(known) < len(keys):
         template = "{count:,} rows of {labels} give the labels of the {total:,} rows of {features}."
-        features.notes.append(
-            Note("labels_shared", template, count=len(known), total=len(keys), **values)
-        )
+        features.add_note("labels_shared", template, count=len(known), total=len(keys), **values)
     return np.array([rows[key] for key in keys])
 
 

@@ -160,11 +160,8 @@ def _parse(text: str) -> _Value:
         numbers = expand_range(part) if text.startswith("c(") else None
         values += numbers or [_parse(part)]
     is_wrapper = len(values) == 1 and is_call and not isinstance(values[0], str)
-    return (
-        values[0]
-        if is_wrapper or (len(values) == 1 and text.startswith(("np.", "Decimal")))
-        else values
-    )
+    is_scalar = len(values) == 1 and text.startswith(("np.", "Decimal"))
+    return values[0] if is_wrapper or is_scalar else values
 
 
 def _stands_alone(word: str) -> bool:

@@ -161,11 +161,11 @@ def _orientation(
     if fitting:
         raise InputError(
             "check_transpose",
-            "In {file}, {sizes}, so the rows could run either way: set `transpose` to {join}, "
+            "In {file}, {sizes}, so the rows could run either way: set `transpose` to {choices}, "
             "naming what holds a row of the data in each column.",
             file=file,
             sizes=sizes,
-            join=" or ".join(fitting),
+            choices=" or ".join(fitting),
         )
     raise InputError(
         "check_variables",

@@ -76,6 +76,11 @@ def matches(patterns: Sequence[str], names: Sequence[str]) -> list[list[int]]:
     ]
 
 
+def matched(patterns: Sequence[str], names: Sequence[str]) -> set[int]:
+    """Return the columns that any of the patterns names."""
+    return {column for found in matches(patterns, names) for column in found}
+
+
 def _glob(pattern: str, names: Sequence[str]) -> list[int]:
     return [column for column, name in enumerate(names) if fnmatchcase(name, pattern)] or [
         column for column, name in enumerate(names) if fnmatchcase(name.lower(), pattern.lower())

@@ -49,9 +49,8 @@ def _sparse_parts(names: list[str]) -> dict[str, list[str]]:
 def _array(archive: Any, name: str, file: str) -> Any:
     with archive.zip.open(f"{name}.npy") as member:
         is_old = npy.read_magic(member) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(
-            member
-        )
+        read_header = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+        shape, _, dtype = read_header(member)
     if dtype.hasobject:
         raise InputError(
             f"{quoted(name)} in {file} is pickled, and a pickle can run code: save numbers as "

@@ -10,10 +10,19 @@ from pyarrow import compute as pc
 
 from grroor._utils.arrays import Floats, Mask
 from grroor._utils.threads import map_threads
-from grroor.errors import InputError, Note
-from grroor.io.names import listed, matches, names_identifier, quoted, tidy, tidy_lines
+from grroor.errors import InputError
+from grroor.io.names import listed, matched, names_identifier, quoted, tidy, tidy_lines
 from grroor.io.options import Request
-from grroor.io.source import MISSING_NUMBERS, Source, Words, look_up, missing_spellings
+from grroor.io.source import (
+    MISSING_AMONG_NUMBERS,
+    Source,
+    Words,
+    as_number,
+    first_marked,
+    look_up,
+    missing_spellings,
+    numbers_among,
+)
 
 # A pyarrow array of strings; pyarrow ships no types.
 Strings: TypeAlias = Any
@@ -100,17 +109,19 @@ class TextColumn:
         clean = tidy_lines if keeps_lines else tidy
         spelled = pc.dictionary_encode(cells)
         positions: dict[str, int] = {}
+        known = missing_as_null(spelled.dictionary, missing).to_pylist()
+        if numbers := numbers_among(missing):
+            known = [None if as_number(value or "") in numbers else value for value in known]
         merged = [
             np.nan if value is None else positions.setdefault(clean(value), len(positions))
-            for value in known_cells(spelled.dictionary, missing).to_pylist()
+            for value in known
         ]
         values = list(positions)
         codes = np.append(merged, np.nan).take(spelled.indices.fill_null(-1).to_numpy())
         narrow = [value if value.isascii() else value.translate(_FULL_WIDTH) for value in values]
         readings = parse_numbers(pa.array(narrow, pa.large_string()))
-        return cls(
-            values, codes, readings, matching(spelled.dictionary, r"^\s*NA\s*$").any().item()
-        )
+        has_na = bool(matching(spelled.dictionary, r"^\s*NA\s*$").any())
+        return cls(values, codes, readings, has_na)
 
     def is_numeric(self, blanks: Collection[str]) -> bool:
         words = np.flatnonzero(np.isnan(self.readings["."]) & np.isnan(self.readings[","]))
@@ -123,7 +134,7 @@ class TextColumn:
 
     def first(self, marked: Mask) -> tuple[int, str]:
         """Return the row and the text of the first cell whose value is marked."""
-        row = int(np.argmax(look_up(marked.astype(float), self.codes) == 1))
+        row = first_marked(marked, self.codes)
         return row, self.values[int(self.codes[row])]
 
 
@@ -173,7 +184,7 @@ def _as_numbers(source: Source, column: int, text: TextColumn, decimal: str) -> 
 _SURELY_DECIMAL_POINT = r"^[-+]?(?:0|\d{4,})?\.|\.(?:\d{0,2}|\d{4,})$|\..*[eE]"
 
 
-def known_cells(cells: Strings, missing: Sequence[str]) -> Strings:
+def missing_as_null(cells: Strings, missing: Sequence[str]) -> Strings:
     """Trim the cells, and make those that are ``missing`` null."""
     cells = pc.utf8_trim_whitespace(cells)
     return pc.if_else(pc.is_in(cells, pa.array(missing, cells.type)), None, cells)
@@ -186,8 +197,7 @@ def has_decimal_point(cells: Strings) -> bool:
 
 def literal_columns(names: Sequence[str], options: Request) -> set[int]:
     """Return the columns to take as text, even if they look like numbers."""
-    found = matches([*options.nominal, *options.ignore], names)
-    literal = {column for columns in found for column in columns}
+    literal = matched([*options.nominal, *options.ignore], names)
     if wanted := {name.casefold() for name in options.wanted}:
         literal |= {at for at, name in enumerate(names) if name.casefold() not in wanted}
     return literal | options.label_text_columns(names)
@@ -214,8 +224,9 @@ def fill_columns(
         column, cells = task
         # Among tags, an empty cell is an empty set and "?" is not.
         absent = [""] if column in tags else missing
-        is_text = column in literal or plain_numbers(known_cells(cells[:16], absent)) is None
-        if is_text or (numbers := plain_numbers(known := known_cells(cells, absent))) is None:
+        is_text = column in literal or plain_numbers(missing_as_null(cells[:16], absent)) is None
+        known = None if is_text else missing_as_null(cells, absent)
+        if is_text or (numbers := plain_numbers(known)) is None:
             return TextColumn.of(cells, absent, keeps_lines=column in tags)
         source.cells[:, column] = numbers
         return not has_point and has_decimal_point(known)
@@ -231,10 +242,10 @@ def fill_columns(
 
     def shows_point() -> bool:
         return has_point or any(
-            has_decimal_point(known_cells(cells, missing)) for cells in cells_of(filled)
+            has_decimal_point(missing_as_null(cells, missing)) for cells in cells_of(filled)
         )
 
-    blanks = MISSING_NUMBERS if options.missing is None else frozenset()
+    blanks = MISSING_AMONG_NUMBERS if options.missing is None else frozenset()
     numeric = {
         at: text for at, text in texts.items() if at not in literal and text.is_numeric(blanks)
     }
@@ -244,20 +255,19 @@ def fill_columns(
     shows_comma = any(text.fits_only(",").any() for text in numeric.values())
     if options.decimal == "," or shows_comma or (favours_commas and not shows_point()):
         for column, cells in zip(plain, cells_of(plain), strict=True):
-            if matching(known_cells(cells, missing), r"\.").any():
+            if matching(missing_as_null(cells, missing), r"\.").any():
                 numeric[column] = TextColumn.of(cells, missing)
-    # Several targets in a file of labels are text so far, but may be numbers with a decimal mark.
+    # Targets that may be tags are text so far. 1,5 is a number among several, or if the user says.
     targets = {at: texts[at] for at in tags & texts.keys() if texts[at].is_numeric(blanks)}
-    if sum(not names_identifier(source.names[at]) for at in targets) < 2 and len(tags) < 3:
+    is_alone = sum(not names_identifier(source.names[at]) for at in targets) < 2 and len(tags) < 3
+    if is_alone and not options.has_numeric_target:
         targets = {}
     settled = options.decimal or _choose_decimal(
         source, numeric | targets, shows_point, usual, favours_commas
     )
     source.decimal, decimal = settled or ("." if has_point else usual), settled or "."
     if decimal == "," and "," not in (options.decimal, usual):
-        source.notes.append(
-            Note("decimal_commas", "{file} was read with decimal commas.", file=source.file)
-        )
+        source.add_note("decimal_commas", "{file} was read with decimal commas.", file=source.file)
     for column, text in numeric.items():
         source.cells[:, column] = _as_numbers(source, column, text, decimal)
     for column in sorted(texts.keys() - numeric.keys()):
@@ -271,10 +281,8 @@ def fill_columns(
         source.names[at] for at in sorted(texts.keys() - numeric.keys() - tags) if texts[at].has_na
     ]
     if names and options.missing is None:
-        source.notes.append(
-            Note(
-                "guessed_missing",
-                "'NA' was read as missing in {names}: set `missing=[]` if it is a value.",
-                names=listed(names),
-            )
+        source.add_note(
+            "guessed_missing",
+            "'NA' was read as missing in {names}: set `missing=[]` if it is a value.",
+            names=listed(names),
         )

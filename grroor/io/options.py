@@ -8,7 +8,7 @@ from os import PathLike
 from typing import Any, Literal
 
 from grroor.errors import InputError
-from grroor.io.names import matches, nearest
+from grroor.io.names import matched, nearest
 
 LabelChoice = int | str | Sequence[str] | None
 
@@ -158,6 +158,12 @@ class ReadOptions:
         """The names in ``id``."""
         return _names(self.id or None)
 
+    @property
+    def has_numeric_target(self) -> bool:
+        """Whether ``label_kinds`` says that some target is a number."""
+        kinds = self.label_kinds
+        return "number" in _names(kinds.values() if isinstance(kinds, Mapping) else kinds)
+
     def _check(self) -> None:
         rules = {
             "labels": (self.labels not in (0, ()), "names, a glob or a count other than 0"),
@@ -190,11 +196,8 @@ class ReadOptions:
         }
         for name, (valid, wanted) in rules.items():
             if not valid:
-                template, value = (
-                    f"`{name}` is {{value}}: set it to {{wanted}}.",
-                    getattr(self, name),
-                )
-                raise InputError("bad_option", template, value=repr(value), wanted=wanted)
+                template = f"`{name}` is {{value}}: set it to {wanted}."
+                raise InputError("bad_option", template, value=repr(getattr(self, name)))
 
 
 @dataclass
@@ -239,7 +242,7 @@ class Request(ReadOptions):
     def used_columns(self, names: Sequence[str]) -> list[int]:
         """Return the columns to read. The first may say that a row holds totals."""
         wanted = {name.casefold() for name in self.wanted or names}
-        carried = {at for found in matches(self.carried, names) for at in found}
+        carried = matched(self.carried, names)
         return [
             at
             for at, name in enumerate(names)
@@ -252,7 +255,7 @@ class Request(ReadOptions):
             return set(range(len(names)))
         if self.labels in (1, -1):
             return {0 if self.labels == 1 else len(names) - 1}
-        found = {at for columns in matches(self.label_patterns, names) for at in columns}
+        found = matched(self.label_patterns, names)
         return found if len(found) == 1 else set()
 
 

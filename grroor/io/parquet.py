@@ -10,12 +10,11 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from grroor._utils.arrays import Integers, sample_rows
-from grroor.errors import InputError, Note
 from grroor.io.arrow import arrow_source
 from grroor.io.files import parquet_parts, refusing_damage
 from grroor.io.names import tidy
 from grroor.io.options import Request
-from grroor.io.source import Source, arrow_texts, check_shape, rows_that_fit
+from grroor.io.source import Source, arrow_texts, check_shape, no_rows, rows_that_fit
 
 _BATCH_CELLS = 1_000_000
 _COLUMNS_AT_ONCE = 8
@@ -79,7 +78,7 @@ class _Store:
         groups = (each.row_group(at) for each in footers for at in range(each.num_row_groups))
         self.size = sum(group.total_byte_size for group in groups)
         if not self.n_rows:
-            raise InputError(f"{path.name} has no rows of data: check that it is the right file.")
+            raise no_rows(path.name)
 
     def batches(self, names: list[str], n_rows: int = 0) -> Iterator[tuple[int, Any]]:
         """Yield these columns, a part at a time, with the number of its first row."""
@@ -140,5 +139,5 @@ class _Store:
         source.unusable |= {at: "an index" for at, n in enumerate(table.column_names) if n in index}
         if len(self.files) > 1:
             template = "Read the {count:,} files of {folder} as one table."
-            source.notes.append(Note("folder", template, count=len(self.files), folder=self.name))
+            source.add_note("folder", template, count=len(self.files), folder=self.name)
         return source

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from grroor._utils.arrays import Floats, Integers, Matrix
+from grroor._utils.arrays import Floats, Integers, Mask, Matrix
 from grroor._utils.memory import available_bytes, require_memory
 from grroor.errors import InputError, Note
 from grroor.io.names import quoted, told_apart
@@ -51,6 +51,11 @@ def check_memory(file: str, needed_bytes: float) -> None:
     require_memory(needed_bytes, f"Reading {file}", "use fewer rows or columns, or a sparse format")
 
 
+def no_rows(file: str) -> InputError:
+    """Return the refusal of a file that has a header at most."""
+    return InputError(f"{file} has no rows of data: check that it is the right file.")
+
+
 def rows_that_fit(
     file: str, width: int, text_bytes: float, options: ReadOptions
 ) -> tuple[int, int]:
@@ -71,7 +76,7 @@ MISSING_WORDS = ("?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 # Among numbers or labels these mean "missing" too, in any case; among words they may be categories.
-MISSING_NUMBERS = frozenset(
+MISSING_AMONG_NUMBERS = frozenset(
     ("none", "na", "n/a", "n.a.", "null", "nan", "missing", "-", "--", ".", "\u2013", "\u2014")
 )
 UNKNOWN = 2  # Among the label codes -1, 0 and 1.
@@ -93,11 +98,26 @@ def missing_spellings(options: ReadOptions) -> list[str]:
     return ["", *(MISSING_WORDS if options.missing is None else options.missing)]
 
 
+def means_missing(word: str) -> bool:
+    """Say whether a cell among numbers or labels is missing, in any of the usual spellings."""
+    return word in ("", *MISSING_WORDS) or word.lower() in MISSING_AMONG_NUMBERS
+
+
+def numbers_among(words: Iterable[str] | None) -> list[float]:
+    """Return the values of the words that are numbers, so that -999 also stands for -999.0."""
+    return [float(word) for word in words or () if _NUMBER.fullmatch(word)]
+
+
+def unknown_numbers(options: ReadOptions) -> list[float | None]:
+    """Return the numbers that stand for an unknown label."""
+    return [options.unknown_value, *numbers_among(options.missing)]
+
+
 def label_code(word: str, options: ReadOptions) -> float:
     """Return 1 for true, 0 or -1 for false, ``UNKNOWN``, or NaN if the word is no label value."""
-    if word.lower() in MISSING_NUMBERS or word in ("", *MISSING_WORDS, *(options.missing or ())):
+    if means_missing(word) or word in (options.missing or ()):
         return UNKNOWN
-    return UNKNOWN if as_number(word.replace(",", ".")) == options.unknown_value else truth(word)
+    return UNKNOWN if as_number(word.replace(",", ".")) in unknown_numbers(options) else truth(word)
 
 
 def as_number(word: str) -> float:
@@ -147,7 +167,7 @@ class Source:
 
     def __post_init__(self) -> None:
         if self.n_rows == 0:
-            raise InputError(f"{self.file} has no rows of data: check that it is the right file.")
+            raise no_rows(self.file)
         if len(set(self.names)) < len(self.names):
             given, self.names = self.names, told_apart(self.names)
             changed = [new for old, new in zip(given, self.names, strict=True) if old != new]
@@ -166,6 +186,10 @@ class Source:
         return self.first_row + (
             np.arange(self.n_rows) if self.row_numbers is None else self.row_numbers
         )
+
+    def add_note(self, code: str, template: str, /, **values: Any) -> None:
+        """Record a :class:`Note` on how the file was read."""
+        self.notes.append(Note(code, template, **values))
 
     def rename(self, names: dict[int, str]) -> None:
         """Give these columns other names."""
@@ -189,12 +213,8 @@ class Source:
 
     def numbers(self, column: int) -> Floats:
         """Return any column as numbers, with NaN for a word."""
-        words = self.words.get(column)
-        return (
-            look_up(words.as_numbers(), self.column(column))
-            if words
-            else self.column(column).copy()
-        )
+        cells, words = self.column(column), self.words.get(column)
+        return look_up(words.as_numbers(), cells) if words else cells.copy()
 
     def as_words(self, column: int) -> tuple[list[str], Floats]:
         """Return any column as its distinct values and each cell's position among them."""
@@ -251,6 +271,12 @@ class Source:
         row = row if self.row_numbers is None else int(self.row_numbers[row])
         return cell_place(self.file, row, line, self.names[column])
 
+    def first_cell(self, column: int, marked: Mask) -> dict[str, str]:
+        """Return, for a message, the first cell whose value in :meth:`as_words` is marked."""
+        values, codes = self.as_words(column)
+        row = first_marked(marked, codes)
+        return {"place": self.place(row, column), "value": quoted(values[int(codes[row])])}
+
 
 def cell_place(file: str, row: int, line: str, column_name: str) -> str:
     """Name a cell by its row of data, counted from 1, and by where that is in the file."""
@@ -298,6 +324,11 @@ def word_counts(values: Sequence[str], codes: Floats) -> Integers:
 def look_up(meanings: ArrayLike, codes: Floats) -> Floats:
     """Replace each code by its meaning; missing cells stay missing."""
     return np.append(meanings, np.nan)[word_positions(codes)]
+
+
+def first_marked(marked: Mask, codes: Floats) -> int:
+    """Return the first row whose value is marked."""
+    return int(np.argmax(look_up(marked, codes) == 1))
 
 
 class SparseRows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grroor.errors import Caution, InputError, Note
+from grroor.errors import Caution, InputError
 from grroor.io.names import names_identifier, tidy
 from grroor.io.options import Request
 from grroor.io.source import Source, Words
@@ -47,7 +47,7 @@ def transposed(source: Source, options: Request) -> Source:
     ]
     if start > first:
         template = "Left out as describing the features: {names}."
-        result.notes.append(Note("annotations", template, names=source.names[first:start]))
+        result.add_note("annotations", template, names=source.names[first:start])
     return result
 
 

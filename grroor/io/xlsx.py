@@ -36,15 +36,8 @@ def read(path: Path, options: Request) -> list[Source]:
                 check_shape(path.name, len(chunks) * len(chunks[0].lines), grid.width, dense=True)
             source = grid.source(lambda _: chunks)
             if len(book.worksheets) > 1:
-                source.notes.insert(
-                    0,
-                    Note(
-                        "sheet",
-                        "Read the sheet {title} of {file}.",
-                        title=quoted(sheet.title),
-                        file=path.name,
-                    ),
-                )
+                template, title = "Read the sheet {title} of {file}.", quoted(sheet.title)
+                source.notes.insert(0, Note("sheet", template, title=title, file=path.name))
     return [source]
 
 
@@ -115,9 +108,8 @@ def _texts(values: Any, decimal: str) -> list[str]:
 def _text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         # One more digit keeps a true number such as 1.234 from being taken for thousands.
-        return re.sub(r"^-?[1-9]\d{0,2}\.\d{3}$", r"\g<0>0", number_text(value)).replace(
-            ".", decimal
-        )
+        text = re.sub(r"^-?[1-9]\d{0,2}\.\d{3}$", r"\g<0>0", number_text(value))
+        return text.replace(".", decimal)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value)

@@ -47,19 +47,18 @@ def _group_labels(groups: Any, n_features: int, known: dict[str, int]) -> list[H
         return labels
     if not isinstance(groups, Mapping) and all(np.ndim(each) == 0 for each in groups):
         if len(groups) != n_features:
-            raise InputError(
-                f"`feature_groups` has {len(groups)} entries for {n_features} features: give each "
-                "feature's group, or a list of features for each group."
+            raise _refusal(
+                "feature_groups",
+                f"has {len(groups)} entries for {n_features} features: give each feature's group, "
+                "or a list of features for each group.",
             )
         pairs = zip(labels, groups, strict=True)
         return [own if group is None or group != group else group for own, group in pairs]
     for name, members in groups.items() if isinstance(groups, Mapping) else enumerate(groups):
         for index in _indices(members, "feature_groups", n_features, known):
             if labels[index] not in (name, ("feature", index)):
-                raise InputError(
-                    f"`feature_groups` puts feature {index} in both {labels[index]!r} and "
-                    f"{name!r}: keep it in one."
-                )
+                cause = f"puts feature {index} in both {labels[index]!r} and {name!r}"
+                raise _refusal("feature_groups", f"{cause}: keep it in one.")
             labels[index] = name
     return labels
 
@@ -69,20 +68,24 @@ def _indices(given: Any, parameter: str, n_features: int, known: dict[str, int])
     if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
         if len(entries) == n_features:
             return np.flatnonzero(entries).tolist()
-        raise InputError(f"`{parameter}` is a mask of {len(entries)}: give one of {n_features}.")
+        raise _refusal(parameter, f"is a mask of {len(entries)}: give one of {n_features}.")
     for entry in entries:
         if isinstance(entry, str) and entry not in known:
             close = get_close_matches(entry, known, 1)
             remedy = f"did you mean {close[0]!r}?" if close else "check the spelling."
             remedy = remedy if known else "fit on a DataFrame, or give indices."
-            raise InputError(f"`{parameter}` names {entry!r}, which is no column: {remedy}")
+            raise _refusal(parameter, f"names {entry!r}, which is no column: {remedy}")
         if not isinstance(entry, str) and not (
             isinstance(entry, Integral) and 0 <= int(entry) < n_features
         ):
-            raise InputError(
-                f"`{parameter}` has {entry!r}: give names, or indices from 0 to {n_features - 1}."
+            raise _refusal(
+                parameter, f"has {entry!r}: give names, or indices from 0 to {n_features - 1}."
             )
     return [known[entry] if isinstance(entry, str) else int(entry) for entry in entries]
+
+
+def _refusal(parameter: str, cause: str) -> InputError:
+    return InputError(f"check_{parameter}", f"`{parameter}` {{cause}}", cause=cause)
 
 
 def by_column(found: dict[str, Any], owners: Integers, columns: Columns) -> dict[str, Any]:

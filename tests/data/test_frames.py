@@ -116,10 +116,25 @@ def test_a_test_frame_is_encoded_as_training():
     assert test.X.tolist() == [[1, 7]]
 
 
-def test_a_frames_errors_name_no_option_of_files():
-    with pytest.raises(InputError, match="row 3, column 'age': 'old'") as caught:
-        encode_features(pd.DataFrame({"age": [4, 5, "old", 7]}))
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ([4, 5, "old", 7], "row 3, column 'age': 'old'"),
+        (["1,234", "2,345"], "decimal mark of '1,234'"),
+        (["1,5", "2,5", "3.5"], "decimal mark of '3.5'"),
+        (["same", "same"], "no feature columns"),
+    ],
+)
+def test_a_frames_errors_name_no_option_of_files(cells, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        encode_features(pd.DataFrame({"age": cells}))
     assert not caught.value.note.parameters
+
+
+def test_a_frames_notes_name_no_option_of_files():
+    frame = pd.DataFrame({"n": range(12), "town": ["Lyon", "LYON", "Nice", "NA"] * 3})
+    found = {note.code: note.parameters for note in encode_features(frame).notes}
+    assert found == {"guessed_missing": [], "guessed_nominal": [], "doubt": [], "nominal": []}
 
 
 @pytest.mark.parametrize("stray", [2, 9, 0.5, "l", -1])

@@ -71,3 +71,42 @@ def test_features_take_the_place_of_fewer_or_more_cells(tmp_path, monkeypatch, n
     frame.loc[[30, 90], "x7"] = np.inf
     frame.assign(y=np.arange(100) % 2).to_csv(tmp_path / "t.csv", index=False)
     assert "row 31 (line 32), column 'x7'" in refusal(tmp_path / "t.csv", "y")
+
+
+@pytest.mark.parametrize("code", ["-999", "-999.0"])
+@pytest.mark.parametrize(
+    ("cells", "Y"),
+    [
+        (["1.5", "2.5"], [[1.5], [NAN], [2.5]]),
+        (["1.0", "0.0"], [[1], [NAN], [0]]),
+        (["3", "4"], [[1, 0], [NAN, NAN], [0, 1]]),
+    ],
+)
+def test_a_number_that_means_missing_in_a_lone_target(write, code, cells, Y):
+    column = [cells[0], code, cells[1]]
+    path = write("t.csv", "x,y\n" + "".join(f"{at},{y}\n" for at, y in enumerate(column)))
+    assert_array_equal(read_dataset(path, "y", missing=[-999]).Y, Y)
+    features, labels = write("x.csv", "x\n1\n2\n4\n"), write("y.csv", "\n".join(["y", *column]))
+    assert_array_equal(read_dataset(features, labels_path=labels, missing=[-999]).Y, Y)
+
+
+def test_a_number_that_means_missing_is_no_category(write):
+    path = write("t.csv", "c,y\n1.0,1\n-999.0,0\n2.0,1\n")
+    assert_array_equal(read_dataset(path, "y", missing=[-999], nominal="c").X, [[0], [NAN], [1]])
+
+
+@pytest.mark.parametrize("kinds", ["number", {"y": "number"}])
+def test_a_lone_number_with_decimal_commas(write, kinds):
+    table = read_dataset(write("a.csv", "x;y\n1;1,5\n2;2,250\n"), "y", label_kinds=kinds)
+    assert table.Y.tolist() == [[1.5], [2.25]]
+    path = write("b.csv", "x;y\n1;1,500\n2;2,250\n")
+    assert "`decimal" in refusal(path, "y", label_kinds=kinds)
+
+
+@pytest.mark.parametrize(
+    ("yes", "no", "positive"), [("1.0", "2.0", [1]), ("Positive", "negative", []), ("10", "2", [])]
+)
+def test_which_of_two_values_is_yes(write, yes, no, positive):
+    features, labels = write("x.csv", "x\n1\n2\n"), write("y.csv", f"p,q\n{yes},0\n{no},1\n")
+    table = read_dataset(features, labels_path=labels, positive=positive)
+    assert table.Y.tolist() == [[1, 0], [0, 1]]
