@@ -175,7 +175,8 @@ def test_a_test_file_follows_the_training_file(made, tmp_path, is_stacked):
     source[300:].to_csv(second := tmp_path / "b.csv", index=False)
     split = read_split(first, second, **origin.read_options)
     split = Split(split.stacked()) if is_stacked else split
-    kept.write_kept(tmp_path, split, found, replace(origin, path=first, test_path=second))
+    origin = replace(origin, path=first, test_path=second)
+    kept.write_kept(tmp_path, split, found.features, Preprocessing.fit(split.train.X), origin)
     written = as_text(tmp_path / "kept.csv")
     assert written[KEPT].equals(source[KEPT])
     assert written["part"].tolist() == ["train"] * 300 + ["train" if is_stacked else "test"] * 200
