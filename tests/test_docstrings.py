@@ -49,7 +49,8 @@ def test_a_public_name_is_documented(name):
         assert names_in(doc["Parameters"] + doc["Other Parameters"]) == set(signature.parameters)
         assert doc["Returns"] or doc["Yields"] or signature.return_annotation in (None, "None")
     elif issubclass(member, BaseEstimator):
-        assert names_in(doc["Parameters"]) == set(inspect.signature(member).parameters)
+        documented = names_in(doc["Parameters"] + doc["Other Parameters"])
+        assert documented == set(inspect.signature(member).parameters)
         assert doc["Attributes"]
     elif is_dataclass(member):
         shown = {field.name for field in fields(member) if field.repr}

@@ -43,17 +43,25 @@ def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
     strengths, places = np.linalg.norm(fit.evidence, axis=1), np.arange(len(chosen))
     proxies = {}
     # Rounding must not choose between a column and its copy: the later one goes.
-    for place in np.lexsort((-places, strengths.astype(np.float32), chosen < first_shape)).tolist():
+    turns = np.lexsort((-places, strengths.astype(np.float32), chosen < first_shape)).tolist()
+    for turn, place in enumerate(turns):
         # A difference has no term of its own, as its parents span it: they are tested for it.
         shapes = [at for at in parents if fit.own(at).size]
         is_held = chosen[place] in design.forced or any(place in parents[at] for at in shapes)
         if is_held or (place in parents and place not in shapes):
             continue
         expected = n_tests[place] * fit.chance(place, level / n_tests[place], place in parents)
-        if expected >= level:
-            behind = fit.remove(place)
-            if place not in parents and not is_likely(expected, n_tests[place]):
-                proxies[int(chosen[place])] = behind
+        if expected < level:
+            continue
+        if place in parents:
+            fit.remove(place)
+        elif not is_likely(expected, n_tests[place]):
+            proxies[int(chosen[place])] = fit.remove(place)
+        elif turn < len(chosen):
+            # It may pass once a copy has gone. Of such blocks, the latest is tried again first.
+            turns[len(chosen) :] = sorted([*turns[len(chosen) :], place], reverse=True)
+        else:
+            fit.remove(place)
     for place, own in parents.items():
         fit.alive[place] &= fit.alive[own].all()
     columns = fit.alive & (chosen < first_shape)

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from omegaconf import OmegaConf
 from sklearn.base import clone
 
@@ -101,6 +102,9 @@ def test_a_pickled_ranking_cv_transforms_shows_its_page_and_refits(unpickled, ki
     assert chosen.fit(X, Y).beats_chance_
 
 
+@pytest.mark.skipif(
+    not sklearn.__version__.startswith("1.9."), reason="only scikit-learn 1.9 opens its own trees"
+)
 def test_a_pickled_forest_predicts_as_it_did(unpickled):
     forest, X, probabilities, importances = unpickled("forest")
     np.testing.assert_allclose(forest.predict_proba(X), probabilities)
@@ -178,9 +182,10 @@ def test_saved_and_own_config_files_still_run(project):
     assert new == pytest.approx([old, old])
     for solver in Path("conf/solver").iterdir():
         settings = OmegaConf.to_container(OmegaConf.load("single/config.yaml"))
-        check_methods(
-            parse_config(settings | {"solver": OmegaConf.to_container(OmegaConf.load(solver))})
-        )
+        own = OmegaConf.to_container(OmegaConf.load(solver))
+        for parent in own.pop("defaults", ["_self_"])[:-1]:
+            own = OmegaConf.to_container(OmegaConf.load(solver.with_stem(parent))) | own
+        check_methods(parse_config(settings | {"solver": own}))
 
 
 @pytest.mark.parametrize("commit", [FIRST])

@@ -78,9 +78,10 @@ def test_label_codings_agree():
 def test_a_class_vector_is_one_label_per_class(shape):
     X, _ = random_problem(0)
     codes = X[:, :3].argmax(axis=1)
-    expected = GRROOR().fit(X, np.eye(3)[codes]).scores_
+    selector = GRROOR(degree=3, ridge=0.3)  # Which labels get, and classes may not.
+    expected = selector.fit(X, np.eye(3)[codes]).scores_
     for classes in (codes, np.array(["a", "b", "c"])[codes]):
-        np.testing.assert_array_equal(GRROOR().fit(X, classes.reshape(shape)).scores_, expected)
+        np.testing.assert_allclose(selector.fit(X, classes.reshape(shape)).scores_, expected)
 
 
 def test_labels_in_mixed_codings_are_refused():
@@ -106,7 +107,8 @@ def test_a_missing_feature_counts_as_its_mean_and_passes_through_transform(layou
     )
     fitted = selectors.MFSMCDM(X.shape[1]).fit(layout(X), Y)
     assert list(fitted.order_[-2:]) == [1, 2]
-    np.testing.assert_array_equal(GRROOR().fit(layout(X), Y).order_, GRROOR().fit(filled, Y).order_)
+    plain = GRROOR(degree=None)
+    np.testing.assert_array_equal(plain.fit(layout(X), Y).order_, plain.fit(filled, Y).order_)
     np.testing.assert_array_equal(sparse.csr_array(fitted.transform(layout(X))).toarray(), X)
 
 
