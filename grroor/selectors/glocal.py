@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 
 from grroor._utils.arrays import Floats, Integers, Matrix, PartialLabels, known_cells, to_dense
 from grroor._utils.memory import require_memory
+from grroor.data.targets import Targets
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.selectors.ridge import row_norms, shifted_solver, unit_rows
@@ -134,7 +135,7 @@ class GLOCAL(IterativeSelector):
         signs = np.where(known, 2.0 * Y - 1.0, 0.0).astype(float)
         if self.fit_intercept:
             X = X - X.mean(axis=0)
-            signs -= known * (signs.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+            signs -= known * (2 * Targets.of(Y).means() - 1)
         random = check_random_state(self.random_state)
         self.row_groups_ = _cluster(X, self.n_groups, random)
         problem = _Problem(self, X, signs, known.astype(float), random)

@@ -9,6 +9,7 @@ from sklearn.utils._param_validation import Interval
 
 from grroor._utils.arrays import Floats, Matrix, PartialLabels, known_cells, to_dense
 from grroor._utils.memory import require_memory
+from grroor.data.targets import Targets
 from grroor.selectors.base import COUNT, NON_NEGATIVE, POSITIVE, Ranking
 from grroor.selectors.families import IterativeSelector, squarable
 from grroor.selectors.ridge import l21_slack, row_norms, scale_rows, solve_normal_equations
@@ -132,7 +133,7 @@ class MLMLFS(IterativeSelector):
             W = solve(filled, errors, l21_slack(W[:-1], self.gamma, self.p))
             return W, objective(W)
 
-        means = np.nansum(signs, axis=0) / np.maximum(known.sum(axis=0), 1)
+        means = (2 * Targets.of(Y).means() - 1) * known.any(axis=0)
         slack = np.full(X.shape[1], 1 / self.gamma)
         start = solve(np.where(known, signs, means), ones[:, 0], slack)
         W = self._minimize(reweighted_step, start, momentum=True)

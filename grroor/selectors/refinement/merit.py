@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from grroor._utils.arrays import Floats, Integers, PartialLabels, has_unknown, known_cells
 from grroor._utils.jit import kernel, summing_kernel
 from grroor._utils.threads import map_blocks
+from grroor.data.targets import Targets
 from grroor.evaluation.mlknn import posteriors
 
 _LEADING_LABELS = 8
@@ -44,7 +45,7 @@ class Merit:
         # A byte per label, so that adding 64-bit words counts eight labels' votes at once.
         flags = np.hstack([true, known]) if has_unknown(Y) else true
         self._words = np.pad(flags, ((0, 0), (0, -flags.shape[1] % 8))).copy("C").view(np.uint64)
-        frequencies = true.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        frequencies = Targets.of(Y).means()
         self._usual_votes = np.floor(n_neighbors * frequencies + 0.5).astype(np.uint8)
         self._has_unknown = has_unknown(Y)
 
