@@ -69,12 +69,12 @@ class Caution(Note):
 class InputError(ValueError):
     """Bad data or settings. The message is one line that names the cause and the fix.
 
-    It takes the arguments of a :class:`Note`, or a finished message that names no parameter.
+    It takes the code, template and values of a note, or a message that names no parameter.
 
     Attributes
     ----------
-    note : Note
-        The message as data.
+    note : str
+        The message, which also has a ``code``, the ``parameters`` that mend it, and ``values``.
 
     Examples
     --------
