@@ -82,7 +82,8 @@ class Design:
         fitted = least_squares_fit(self.features, terms, self.overlap)
         if labels.unknown is not None:
             fitted *= ~labels.unknown / labels.known_shares
-        return self.centred - (fitted - fitted.mean(axis=0))
+        fitted -= fitted.mean(axis=0)
+        return np.subtract(self.centred, fitted, out=fitted)
 
     @cached_property
     def guesses(self) -> Floats:

@@ -103,7 +103,7 @@ class LatentFit:
             return latent
         guesses, change = self._design.guesses, self._change()
         if row_weight and (is_label := labels.targets.columns_of(YES_NO)).any():
-            guesses = guesses + labels.means + 1
+            guesses = guesses + (labels.means + 1)
             divisors = np.maximum(guesses @ is_label / 2, 1)[:, None] ** row_weight
             for each in (guesses, change):
                 np.divide(each, divisors, out=each, where=is_label)

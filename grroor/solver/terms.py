@@ -158,7 +158,8 @@ class Terms:
             return self
         values = np.empty((self.shape[0], len(shapes)), dtype=np.float32, order="F")
         used = np.unique([each[1:3] for each in shapes])
-        linear = dict(zip(used.tolist(), self.columns(used).T, strict=True))
+        # One at a time, as a tall table has no room for all of them in double precision.
+        linear = {at: self.columns(np.array([at])).ravel().astype(np.float32) for at in used}
         for column, (kind, first, second, _, low, high) in zip(values.T, shapes, strict=True):
             if kind == BAND:
                 ranks = to_dense(self.source[:, [first]]).ravel()

@@ -56,6 +56,8 @@ class Whitening:
 
     def pull_back(self, residual: Floats) -> Floats:
         """Return r such that z'r, for an unfiltered z, is about the filtered z times this."""
+        if not self.is_needed:
+            return residual
         residual = residual * self._roots[:, None]
         for partition in self._partitions[::-1]:
             residual = _less_means(residual, *partition)
