@@ -254,7 +254,7 @@ class RankingSelector(ColumnSelectorMixin, BaseEstimator):
         from grroor.selectors.columns import by_column, read_columns  # Which builds on this module.
 
         fitted, given = unconstrained(self)
-        names = getattr(self, "feature_names_in_", None)
+        names = table.column_names  # An older scikit-learn records none for some frames.
         columns = read_columns(given["feature_groups"], given["always"], self.n_features_in_, names)
         codes = columns.codes[table.owners]
         always = [at for code in columns.forced for at in np.flatnonzero(codes == code).tolist()]
