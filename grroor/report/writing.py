@@ -5,11 +5,11 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from joblib import Parallel, cpu_count, delayed
 
 from grroor import __version__
 from grroor._utils.files import write_text
+from grroor._utils.templates import page_environment
 from grroor._utils.text import printable
 from grroor.plotting.style import PNG_DPI, save_figure
 from grroor.report.document import Chart, Report, Table
@@ -31,13 +31,7 @@ def write_report(name: str, report: Report, folder: Path) -> Path:
     n_charts = sum(isinstance(item, Chart) for item, _, _ in items)
     workers = Parallel(max(1, min(cpu_count(), n_charts // _CHARTS_PER_WORKER)), batch_size=1)
     written = chain.from_iterable(workers(delayed(_write_item)(*each) for each in items))
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = page_environment(__package__)
     environment.filters["printable"] = printable
     environment.tests["chart"] = lambda item: isinstance(item, Chart)
     page = environment.get_template("report.html").render(

@@ -7,9 +7,10 @@ from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import Template
 
 from grroor import __version__
+from grroor._utils.templates import page_environment
 from grroor._utils.text import printable, short_names
 from grroor.data import ColumnDecision
 from grroor.data.targets import CLASSES, NUMBER, YES_NO
@@ -115,15 +116,7 @@ def figure(found: Selection) -> "Figure":
 
 @cache
 def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        optimized=False,
-        finalize=_fit_to_show,
-    )
+    environment = page_environment(__package__, optimized=False, finalize=_fit_to_show)
     environment.filters |= {"number": number, "interval": interval, "capitalised": capitalised}
     environment.filters["count"] = "{:,.0f}".format
     return environment.get_template("selection.html")
