@@ -20,7 +20,8 @@ class Whitening:
 
     def __init__(self, rows: Rows, targets: Floats) -> None:
         self.rows, self._by_time = rows, None
-        targets = targets / np.maximum(np.linalg.norm(targets, axis=0), 1e-12)
+        if rows.times is not None or rows.groups is not None:
+            targets = targets / np.maximum(np.linalg.norm(targets, axis=0), 1e-12)
         if rows.times is not None and np.ptp(rows.times) > 0:
             # The file's order within an instant means nothing, and may follow a target.
             self._by_time = np.lexsort((np.random.default_rng(0).random(rows.count), rows.times))
