@@ -9,7 +9,7 @@ import numpy as np
 
 from grroor._utils.arrays import Integers, Labels
 from grroor.errors import InputError
-from grroor.io.lists import UNKNOWN_ITEM, Items, expand_range, parse_cell, split_pair, split_text
+from grroor.io.lists import UNKNOWN_ITEM, Items, expand_range, read_cell, split_pair, split_text
 from grroor.io.names import listed, matched, quoted, spelling_key, tidy
 from grroor.io.options import ReadOptions
 from grroor.io.source import (
@@ -209,10 +209,11 @@ class _Column:
         self.counts: Integers = word_counts(self.values, self.codes)
         missing, unknown = set(missing_spellings(options)), unknown_numbers(options)
         self.cells: dict[int, Items] = {}
+        lists = source.lists.get(position, {})
         for code, value in enumerate(self.values):
             try:
                 if value not in missing and as_number(value) not in unknown:
-                    self.cells[code] = parse_cell(value)
+                    self.cells[code] = read_cell(lists.get(value, value))
             except ValueError as error:
                 raise self.fault(code, str(error)) from None
         if any(cell.is_enclosed and not cell.is_plain for cell in self.cells.values()):

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import compute as pc
 from pyarrow import types
 
 from grroor.io.names import tidy
-from grroor.io.numbers import Strings, fill_columns, to_floats
+from grroor.io.numbers import fill_columns, to_floats
 from grroor.io.options import Request
 from grroor.io.source import Source
 
@@ -33,9 +32,13 @@ def arrow_source(file: str, table: Any, options: Request, coded: Sequence[str] =
             categories.append(at)
         elif any(test(column.type) for test in _NUMERIC):
             cells[:, at] = _as_floats(column.combine_chunks())
-        elif (text := _as_text(column, is_label=at in labels)) is not None:
-            texts[at] = text
-            columns[at] = text if types.is_nested(column.type) else column
+        elif any(test(column.type) for test in _TEXT):
+            texts[at] = column.cast(pa.large_string()).combine_chunks()
+        elif _holds_lists(column.type, is_label=at in labels):
+            rows = column.to_pylist()
+            names = ["?" if row is None else str(row) for row in rows]
+            columns[at] = texts[at] = pa.array(names, pa.large_string())
+            source.lists[at] = dict(zip(map(tidy, names), rows, strict=True))
         else:
             is_date = types.is_temporal(column.type)
             source.unusable[at] = "dates or times" if is_date else "nested or binary data"
@@ -66,16 +69,10 @@ def _as_floats(cells: Any) -> np.ndarray:
     return to_floats(cells.cast(pa.string()) if types.is_decimal(cells.type) else cells)
 
 
-def _as_text(column: Any, *, is_label: bool) -> Strings | None:
-    """Return strings, lists of words and any nested labels as strings; None for other types."""
-    kind = column.type
-    if any(test(kind) for test in _TEXT):
-        return pc.cast(column, pa.large_string()).combine_chunks()
+def _holds_lists(kind: Any, *, is_label: bool) -> bool:
+    """Say whether the cells are lists of words, or labels nested in any way."""
     has_words = any(test(kind) for test in _LISTS) and not (
         types.is_nested(kind.value_type) or types.is_floating(kind.value_type)
     )
     is_nested = types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType)
-    if has_words or (is_label and is_nested):
-        tags = ["?" if row is None else str(row) for row in column.to_pylist()]
-        return pa.array(tags, pa.large_string())
-    return None
+    return has_words or (is_label and is_nested)

@@ -228,15 +228,19 @@ class Grid:
         delimiter: str | None = None,
         row_numbers: Callable[[Integers], Integers] | None = None,
         expected_rows: int = 0,
+        typed: Collection[int] = (),
     ) -> Source:
         """Gather the chunks into columns.
 
         ``read`` is told which columns have held only plain numbers so far, and may give those as
-        numbers. It is called again if their text is needed after all.
+        numbers. It is called again if their text is needed after all. The file itself stores the
+        ``typed`` columns as numbers, so no decimal mark concerns them.
         """
         names = [self.names[at] for at in self.positions]
         used = [self.positions[at] for at in self.options.used_columns(told_apart(names))]
         plain, pointed = self._plain_columns(names, used)
+        if self.ragged:
+            plain = set(typed) & set(used)
         unnamed = sorted(set(range(self.width)) - set(self.positions))
         pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
         # Spare rows take no memory until they are written, and leave room for indicators.
@@ -277,7 +281,7 @@ class Grid:
             [column_at[at] for at in used if at not in plain],
             cells_of,
             self.options,
-            filled=[column_at[at] for at in sorted(plain)],
+            filled=[column_at[at] for at in sorted(plain) if at not in typed],
             has_point=bool(pointed & plain),
         )
         return source

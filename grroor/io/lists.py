@@ -5,7 +5,7 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -55,8 +55,12 @@ class Items:
     is_plain: bool = False  # One unquoted text, which may yet have separators in it.
 
 
-def parse_cell(text: str) -> Items:
-    """Return the cell's items. Raise ValueError with the cause if it cannot be a list of labels."""
+def read_cell(cell: Any) -> Items:
+    """Return the items of a text, list or mapping. ValueError says why they cannot be labels."""
+    return _parse_cell(cell) if isinstance(cell, str) else _flatten(_as_value(cell))
+
+
+def _parse_cell(text: str) -> Items:
     if bits := _BITS.fullmatch(text):
         text = bits[1]
     elif _STRING.fullmatch(text) and _inside(_unquoted(text)) is not None:  # Encoded twice.
@@ -79,6 +83,16 @@ def parse_cell(text: str) -> Items:
     cell = _flatten(value if not isinstance(value, str) else [value])
     cell.is_plain = cell.items == [tidy(inner)]
     return cell
+
+
+def _as_value(cell: Any) -> _Value:
+    if isinstance(cell, dict):
+        return {tidy(str(key)): _as_value(value) for key, value in cell.items()}
+    if isinstance(cell, list | tuple):
+        return list(map(_as_value, cell))
+    if cell is None or cell != cell:
+        return UNKNOWN_ITEM
+    return tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
 
 
 def split_text(text: str, separator: str) -> list[str]:

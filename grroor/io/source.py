@@ -158,6 +158,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # Gives columns as Arrow arrays, where ``cells`` would lose zeros or digits, as in 007.
     originals: Callable[[Sequence[int]], list[Any]] | None = None
+    # For a column of typed lists, the cell that each of its words stands for.
+    lists: dict[int, dict[str, Any]] = field(default_factory=dict)
     index: NDArray[np.str_] | None = None  # An unnamed first column, as pandas and R write one.
     row_numbers: Integers | None = None  # Each row's place in the file, if not all are here.
     first_row: int = 0  # The rows that earlier parts of the file hold.

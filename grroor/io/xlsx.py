@@ -10,14 +10,17 @@ from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from openpyxl import load_workbook
 
+from grroor._utils.arrays import Floats
 from grroor.errors import InputError, Note
 from grroor.io.files import check_archive, refusing_damage
-from grroor.io.grid import ROWS_SEARCHED, Grid, Row, filled, names_labels
+from grroor.io.grid import ROWS_SEARCHED, Chunk, Grid, Row, filled, names_labels
 from grroor.io.names import listed, nearest, quoted
+from grroor.io.numbers import literal_columns, missing_as_null
 from grroor.io.options import Request
-from grroor.io.source import Source, check_shape, number_text
+from grroor.io.source import Source, check_shape, missing_spellings, number_text
 
 
 def read(path: Path, options: Request) -> list[Source]:
@@ -26,15 +29,17 @@ def read(path: Path, options: Request) -> list[Source]:
         check_archive(path)
         with closing(_open(path, results=False)) as book, closing(_open(path)) as results:
             sheet = _choose_sheet(results, options, path.name)
-            rows = _rows(book[sheet.title], sheet, options.decimal or ".", path.name)
+            stored: dict[int, Floats] = {}
+            rows = _rows(book[sheet.title], sheet, options.decimal or ".", path.name, stored)
             for_header, rows = tee(rows)
             grid = Grid(path.name, for_header, options, ragged=True)
             del for_header  # Or it would hold on to every row.
-            chunks = []
+            chunks, typed = [], set(grid.positions)
             for chunk in grid.chunks(rows):
+                typed &= _add_numbers(chunk, stored, grid.width, options)
                 chunks.append(chunk)
                 check_shape(path.name, len(chunks) * len(chunks[0].lines), grid.width, dense=True)
-            source = grid.source(lambda _: chunks)
+            source = grid.source(lambda _: chunks, typed=_kept_typed(typed, chunks, grid))
             if len(book.worksheets) > 1:
                 template, title = "Read the sheet {title} of {file}.", quoted(sheet.title)
                 source.notes.insert(0, Note("sheet", template, title=title, file=path.name))
@@ -84,8 +89,32 @@ def _choose_sheet(book: Any, options: Request, file: str) -> Any:
     return sheets[fitting[0]]
 
 
-def _rows(formulas: Any, results: Any, decimal: str, file: str) -> Iterator[Row]:
-    """Yield each row as text, parsing the sheet a second time only as far as formulas reach."""
+def _add_numbers(chunk: Chunk, stored: dict[int, Floats], width: int, options: Request) -> set[int]:
+    """Move the rows' numbers into the chunk, and return the columns that hold nothing else."""
+    chunk.numbers = numbers = np.full((len(chunk.lines), width), np.nan)
+    for row, line in zip(numbers, chunk.lines, strict=True):
+        own = stored.pop(line)[:width]
+        row[: len(own)] = own
+    others = (chunk.text(at).filter(np.isnan(numbers[:, at])) for at in range(width))
+    words = (missing_as_null(cells, missing_spellings(options)).drop_null() for cells in others)
+    return {at for at, cells in enumerate(words) if not len(cells)}
+
+
+def _kept_typed(typed: set[int], chunks: list[Chunk], grid: Grid) -> set[int]:
+    """Leave as text the whole numbers that name things, such as classes and identifiers."""
+    names = [grid.names[at] for at in grid.positions]
+    naming = typed & {grid.positions[at] for at in literal_columns(names, grid.options)}
+    parts = [chunk.numbers for chunk in chunks if chunk.numbers is not None]
+    return typed - {at for at in naming if not any((part[:, at] % 1 > 0).any() for part in parts)}
+
+
+def _rows(
+    formulas: Any, results: Any, decimal: str, file: str, stored: dict[int, Floats]
+) -> Iterator[Row]:
+    """Yield each row as text, and put its numeric cells in ``stored``, by the row's number.
+
+    The sheet is parsed a second time only as far as formulas reach.
+    """
     computed = enumerate(results.iter_rows(), 1)
     for number, cells in enumerate(formulas.iter_rows(), 1):
         values = [cell.value for cell in cells]
@@ -98,6 +127,7 @@ def _rows(formulas: Any, results: Any, decimal: str, file: str) -> Iterator[Row]
                         f"{file}, cell {cells[at].coordinate}: the formula has no saved result: "
                         "open the workbook in a spreadsheet program and save it."
                     )
+        stored[number] = np.array([x if type(x) in (int, float) else np.nan for x in values], float)
         yield number, _texts(values, decimal)
 
 
@@ -107,7 +137,7 @@ def _texts(values: Any, decimal: str) -> list[str]:
 
 def _text(value: object, decimal: str) -> str:
     if isinstance(value, float):
-        # One more digit keeps a true number such as 1.234 from being taken for thousands.
+        # Among text, one more digit keeps a true 1.234 from being taken for thousands.
         text = re.sub(r"^-?[1-9]\d{0,2}\.\d{3}$", r"\g<0>0", number_text(value))
         return text.replace(".", decimal)
     if isinstance(value, datetime.datetime):

@@ -11,7 +11,7 @@ from pyarrow import parquet
 
 from grroor.data import read_dataset, read_split
 from grroor.errors import InputError
-from grroor.io.lists import parse_cell
+from grroor.io.lists import read_cell
 from tests.data.checks import CASES, assert_table, notes
 
 NAN = np.nan
@@ -206,7 +206,7 @@ def test_any_printed_list_of_names_comes_back(names):
         str(np.array(names)),
         pd.Series(names).to_json(orient="values"),
     ):
-        assert parse_cell(text).items == names
+        assert read_cell(text).items == names
 
 
 @pytest.mark.parametrize(

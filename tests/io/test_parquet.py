@@ -20,3 +20,11 @@ def test_a_data_frame_with_every_kind_of_column(tmp_path):
     names = ["count", "live", "zone=7", "zone=8", "zone=9", "text"]
     assert_table(table, X, [[1, 1], [0, 0], [0, 1]], names, ["it's", "r|b"])
     assert "dates or times: 'when'" in notes(table)
+
+
+def test_a_typed_list_is_not_parsed_as_text(tmp_path):
+    tags = [["a]", "[a", "b, c"], ["b, c"], None, ["..."]]
+    pd.DataFrame({"x": range(4), "tags": tags}).to_parquet(tmp_path / "t.parquet")
+    table = read_dataset(tmp_path / "t.parquet", "tags", tag_separator="|")
+    assert table.label_names == ["...", "[a", "a]", "b, c"]
+    np.testing.assert_array_equal(table.Y[:, 3], [1, 1, np.nan, 0])

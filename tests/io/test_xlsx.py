@@ -1,6 +1,7 @@
 import datetime
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -51,6 +52,13 @@ def test_true_numbers_are_never_taken_for_thousands(workbook):
     path = workbook(data=[*ROWS, ["2,5", 1], ["3,5", 1]])
     assert "`decimal" in refusal(path, "y")
     assert read_dataset(path, "y", decimal="comma").X.ravel().tolist() == [1.234, 2, 2.5, 3.5]
+
+
+def test_typed_numbers_need_no_decimal_mark_beside_text_that_has_one(workbook):
+    rows = [["x", "text", "y"], [1.234, "2,5", 0.125], ["NA", "3,5", 7], [2.5, "1,25", 1.234]]
+    table = read_dataset(workbook(data=rows), "y")
+    np.testing.assert_array_equal(table.X, [[1.234, 2.5], [np.nan, 3.5], [2.5, 1.25]])
+    assert table.Y.ravel().tolist() == [0.125, 7, 1.234]
 
 
 def test_a_formula_gives_its_saved_result_or_is_refused(workbook, tmp_path):
