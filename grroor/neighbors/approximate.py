@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.extmath import randomized_svd
 
-from grroor._utils.arrays import Floats, Integers, Matrix, to_dense
+from grroor._utils.arrays import Floats, Integers, Matrix, sample_rows, to_dense
 from grroor._utils.jit import kernel
 from grroor._utils.threads import map_blocks
 from grroor.neighbors.exact import exact_neighbors, nearest_candidates
@@ -29,13 +29,11 @@ def approximate_neighbors(X: Matrix, count: int) -> tuple[Integers, Floats, floa
     propose candidates, and their true distances choose among them.
     """
     n_rows = X.shape[0]
-    random = np.random.default_rng(0)
-    sketch = _sketch(X, random)
-    candidates = _propose(sketch, _CANDIDATES_PER_NEIGHBOR * count, random)
+    candidates = _propose(_sketch(X), _CANDIDATES_PER_NEIGHBOR * count)
     candidates[candidates == NOBODY] = -1
     nearest, distances = nearest_candidates(X, candidates, count)
 
-    sample = random.choice(n_rows, min(n_rows, _RECALL_SAMPLE), replace=False)
+    sample = sample_rows(n_rows, _RECALL_SAMPLE, seed=1)  # Not the rows that shaped the cells.
     lacking = np.flatnonzero(nearest[:, -1] == NOBODY)
     true_nearest, true_distances = exact_neighbors(X, count, np.concatenate([sample, lacking]))
     nearest[lacking], distances[lacking] = (
@@ -46,11 +44,11 @@ def approximate_neighbors(X: Matrix, count: int) -> tuple[Integers, Floats, floa
     return nearest, distances, float(recall)
 
 
-def _propose(sketch: Floats, count: int, random: np.random.Generator) -> Integers:
+def _propose(sketch: Floats, count: int) -> Integers:
     """Return for each row the nearest ``count`` members of the cells that it searches."""
     n_rows = len(sketch)
     n_cells = max(1, min(n_rows // _ROWS_PER_CELL, int(4 * np.sqrt(n_rows))))
-    sample = sketch[random.choice(n_rows, min(n_rows, 40 * n_cells), replace=False)]
+    sample = sketch[sample_rows(n_rows, 40 * n_cells)]
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # Repeated rows.
         cells = KMeans(n_cells, init="random", n_init=1, max_iter=10, random_state=0).fit(sample)
     homes, n_searched = cells.predict(sketch), min(_CELLS_SEARCHED, n_cells)
@@ -87,12 +85,12 @@ def _admit(
                 offer(nearest[row], distances[row], last, other, np.float64(offsets[place, at]))
 
 
-def _sketch(X: Matrix, random: np.random.Generator) -> Floats:
+def _sketch(X: Matrix) -> Floats:
     """Return the rows in at most ``_SKETCH_WIDTH`` dimensions, centred, in single precision."""
     if X.shape[1] <= _SKETCH_WIDTH:
         sketch = to_dense(X)
     else:
-        sample = X[random.choice(X.shape[0], min(X.shape[0], _SKETCH_SAMPLE), replace=False)]
+        sample = X[sample_rows(X.shape[0], _SKETCH_SAMPLE)]
         if isinstance(sample, np.ndarray):
             sample -= sample.mean(axis=0)
         basis = randomized_svd(sample, _SKETCH_WIDTH, n_iter=2, random_state=0)[2].T.copy()
