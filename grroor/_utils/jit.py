@@ -15,7 +15,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
     In a read-only install numba keeps it in the user's cache folder instead.
     """
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder at all is writable.

@@ -1,5 +1,6 @@
 """Cut each column into ordered bins. The bin that holds 0 has the code 0: it is not stored."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ class Bins(NamedTuple):
         """Find the edges of the columns of X, which is dense or sparse."""
         columns = _by_column(X)
         found = cls(np.full((X.shape[1], MOST_BINS - 1), np.inf), np.zeros(X.shape[1]))
+        for start, stop in pairwise(columns.indptr.tolist()):
+            columns.data[start:stop].sort()  # numba's own sort is slow, and slow to compile.
         _find_edges(columns.indptr.astype(np.int64), columns.data, X.shape[0], *found)
         return found
 
@@ -57,15 +60,14 @@ def _by_column(X: Matrix) -> Matrix:
 def _find_edges(
     starts: Integers, values: Floats, n_rows: int, edges: Floats, fills: Floats
 ) -> None:
-    """starts, values : a CSC matrix with no stored zero."""
+    """starts, values : a CSC matrix with no stored zero, and each column's values sorted."""
     for column in range(len(edges)):
         stored = values[starts[column] : starts[column + 1]]
         known = stored[stored == stored]
         n_zeros, n_missing = n_rows - len(stored), len(stored) - len(known)
         ordered = np.zeros(len(known) + (n_zeros > 0))  # One zero stands for all.
         for at in range(len(known)):
-            ordered[at] = known[at]
-        ordered.sort()
+            ordered[at + (n_zeros > 0 and known[at] > 0)] = known[at]
         n_distinct, total = 1, 0.0
         for at in range(len(ordered)):
             n_distinct += at > 0 and ordered[at] > ordered[at - 1]

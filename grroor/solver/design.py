@@ -107,7 +107,7 @@ class Design:
 
     def _as_features(self, terms: Terms, corner: Floats | None = None) -> Features:
         if is_streamed(terms.source, terms.shape[1]) and not self.whitening.is_needed:
-            return StreamedFeatures(terms.rows, terms.shape, corner)
+            return StreamedFeatures(terms.cells, terms.shape, corner)
         return Features(self.whitening.apply(terms.rows()), overwrite=True, corner=corner)
 
     def _bound_curves(self, terms: Terms) -> Terms:

@@ -75,7 +75,7 @@ class Features:
             product = self._columns[support].T @ coefficients
             product -= self.offsets[support] @ coefficients
             return product
-        if 8 * len(support) < self.n_features:
+        if 4 * len(support) < self.n_features:
             columns: Integers | slice = support
         else:  # Multiplying by zeros costs less than gathering the columns.
             columns, given = slice(None), coefficients
@@ -120,12 +120,7 @@ class Features:
         if self.is_sparse:
             found = (self._power_changes(np.arange(self.n_features), power) for power in (3, 4))
             return np.array([change.sum(axis=1) + self.n_rows * zeros for change, zeros in found])
-
-        def add_up(block: Floats, _: slice) -> Floats:
-            squares = block * block
-            return np.array([np.einsum("ij,ij->j", squares, each) for each in (block, squares)])
-
-        return self._sum_rows(add_up)
+        return self._sum_rows(lambda block, _: _moments(block)[2:])
 
     def gram_so_far(self) -> Floats | None:
         """Return Z'Z if it has been computed, for a table that has more columns to start from."""
@@ -235,43 +230,52 @@ def _add_product(rows: Integers, left: _Arrays, right: _Arrays, result: Floats) 
 
 
 class StreamedFeatures(Features):
-    """Z for a tall dense table, whose rows ``make_rows`` gives as new float64 arrays.
+    """Z for a tall dense table, whose rows and columns ``make`` gives as new float64 arrays.
 
     Z is never held whole. Each product is one pass over the rows, and Z'Z is gathered at the start.
     """
 
     def __init__(
         self,
-        make_rows: Callable[[slice | Integers], Floats],
+        make: Callable[[slice | Integers, slice | Integers], Floats],
         shape: tuple[int, int],
         corner: Floats | None = None,
     ) -> None:
-        (self.n_rows, self.n_features), self._make_rows = shape, make_rows
+        (self.n_rows, self.n_features), self._make = shape, make
         self.is_sparse, self.has_gram = False, True
         # Rough units first, so that the sums of squares neither overflow nor lose the spread.
-        sample = make_rows(np.arange(0, self.n_rows, max(1, self.n_rows // 1000)))
+        sample = make(np.arange(0, self.n_rows, max(1, self.n_rows // 1000)), slice(None))
         self._centres, sizes = sample.mean(axis=0), np.abs(sample).max(axis=0)
         self._factors = 1 / np.where(sizes > 0, sizes, 1.0)
         done = 0 if corner is None else len(corner)
         sums = self._sum_rows(
-            lambda block, _: np.vstack(
-                [block[:, done:].T @ block, block.sum(axis=0), np.einsum("ij,ij->j", block, block)]
-            ),
+            lambda block, _: np.vstack([block[:, done:].T @ block, _moments(block)]),
             n_sums=int(np.clip(2e7 // self.n_features**2, 2, 32)),
         )
-        means = sums[-2] / self.n_rows
-        lengths = np.sqrt(np.maximum(sums[-1] - self.n_rows * means**2, np.finfo(float).tiny))
-        border = sums[:-2] - self.n_rows * np.outer(means[done:], means)
+        first, second, third, fourth = sums[-4:]
+        means = first / self.n_rows
+        lengths = np.sqrt(np.maximum(second - first * means, np.finfo(float).tiny))
+        fourth = fourth - means * (4 * third - means * (6 * second - 3 * means * first))
+        third = third - means * (3 * second - 2 * means * first)
+        self._power_sums = np.array([third / lengths, fourth / lengths**2]) / lengths**2
+        border = sums[:-4] - np.outer(first[done:], means)
         self._gram = _bordered(corner, border / np.outer(lengths[done:], lengths))
         self._centres += means / self._factors
         self.lengths = lengths / self._factors
         self._factors /= lengths
 
     def take(self, rows: slice | Integers, columns: slice | Integers) -> Floats:
-        block = self._make_rows(rows)[:, columns]
+        block = self._make(rows, columns)
         block -= self._centres[columns]
         block *= self._factors[columns]
         return block
+
+
+def _moments(block: Floats) -> Floats:
+    """Return each column's sums of its first four powers."""
+    squares = block * block
+    higher = (np.einsum("ij,ij->j", squares, each) for each in (block, squares))
+    return np.array([block.sum(axis=0), squares.sum(axis=0), *higher])
 
 
 def _bordered(corner: Floats | None, border: Floats) -> Floats:

@@ -116,22 +116,23 @@ def update_weights(problem: WeightProblem, theta: Floats, tol: float = 1e-7) -> 
         working = np.union1d(working, entering[steepest])
 
 
-@kernel
 def _pairwise_descent(Q: Floats, linear: Floats, theta: Floats, tol: float) -> tuple[float, float]:
     """Move weight between pairs of features, in place, until the KKT gap is within tolerance.
 
     Q : (m, m); linear, theta : (m,). Returns the gradient on the support, and the tolerance.
     """
-    size = len(theta)
-    gradient = -linear
-    for row in range(size):
-        if theta[row] > 0:
-            for column in range(size):
-                gradient[column] += 2 * theta[row] * Q[row, column]
+    gradient, diagonal = 2 * theta @ Q - linear, Q.diagonal().copy()
     slack = tol * max(np.abs(linear).max(), np.abs(gradient).max())
-    diagonal = np.diag(Q).copy()
-    flattest = 1e-14 * diagonal.max() + 1e-300
-    lowest = 0.0
+    return _move_weights(
+        Q, diagonal, gradient, theta, slack, 1e-14 * diagonal.max() + 1e-300
+    ), slack
+
+
+@kernel
+def _move_weights(
+    Q: Floats, diagonal: Floats, gradient: Floats, theta: Floats, slack: float, flattest: float
+) -> float:
+    size, lowest = len(theta), 0.0
     for _ in range(1000 * size):
         taker = np.argmin(gradient)
         lowest = gradient[taker]
@@ -150,4 +151,4 @@ def _pairwise_descent(Q: Floats, linear: Floats, theta: Floats, tol: float) -> t
         theta[taker] += moved
         for other in range(size):
             gradient[other] += 2 * moved * (Q[taker, other] - Q[giver, other])
-    return lowest, slack
+    return lowest

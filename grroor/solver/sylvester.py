@@ -92,17 +92,18 @@ def _conjugate_gradients(
     """
     n_rows = len(targets)
     residual = targets
-    image = np.empty_like(targets)
-    direction = np.zeros_like(targets)
-    inverse_diagonal = np.empty_like(targets)
-    goal = np.zeros(_LANES)
+    image, direction = np.zeros((n_rows, _LANES)), np.zeros((n_rows, _LANES))
+    inverse_diagonal = np.zeros((n_rows, _LANES))
+    goal, step, momentum = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
     for row in range(n_rows):
         for lane in range(_LANES):
             inverse_diagonal[row, lane] = 1.0 / (degrees[row] + shifts[lane])
             goal[lane] += (tol * targets[row, lane]) ** 2 * inverse_diagonal[row, lane]
 
     _shifted_product(indptr, indices, weights, shifts, solution, image)
-    step = np.ones(_LANES)
+    floor = 0.0
+    for lane in range(_LANES):  # Array expressions would take seconds to compile.
+        step[lane], floor = 1.0, max(floor, 1e-30 * goal[lane])
     energy = np.zeros(_LANES)
     for _ in range(n_rows + 100):
         previous = energy
@@ -113,9 +114,12 @@ def _conjugate_gradients(
                 remainder = residual[row, lane] - step[lane] * image[row, lane]
                 residual[row, lane] = remainder
                 energy[lane] += remainder * remainder * inverse_diagonal[row, lane]
-        if not (energy > goal + 1e-30 * goal.max()).any():
+        is_solved = True
+        for lane in range(_LANES):
+            is_solved &= not energy[lane] > goal[lane] + floor
+            momentum[lane] = energy[lane] / previous[lane] if previous[lane] > 0 else 0.0
+        if is_solved:
             return
-        momentum = np.where(previous > 0, energy / previous, 0.0)
         for row in range(n_rows):
             for lane in range(_LANES):
                 direction[row, lane] = (
@@ -123,7 +127,8 @@ def _conjugate_gradients(
                     + momentum[lane] * direction[row, lane]
                 )
         curvature = _shifted_product(indptr, indices, weights, shifts, direction, image)
-        step = np.where(curvature > 0, energy / curvature, 0.0)
+        for lane in range(_LANES):
+            step[lane] = energy[lane] / curvature[lane] if curvature[lane] > 0 else 0.0
 
 
 @summing_kernel

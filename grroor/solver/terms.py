@@ -142,15 +142,22 @@ class Terms:
 
     def columns(self, terms: Integers, rows: slice | Integers = slice(None)) -> Floats:
         """Return these terms, dense and standardised."""
+        return standardised(self.cells(rows, terms))
+
+    def cells(self, rows: slice | Integers, terms: slice | Integers) -> Floats:
+        """Return these rows of these terms, dense, and compute no other."""
+        if isinstance(terms, slice):
+            return to_dense(self.rows(rows))[:, terms]
         count = len(self.features)
         own = self.select(terms[terms < count])
         used, features = np.unique(own.features, return_inverse=True)
-        source = np.asfortranarray(to_dense(self.source[:, used][rows]))
+        source = self.source[rows, used] if isinstance(rows, slice) else self.source[:, used][rows]
+        source = np.asfortranarray(to_dense(source))
         values = np.empty((len(source), len(terms)), order="F")
         values[:, terms < count] = replace(own, source=source, features=features).rows()
         if self.shape_values is not None:
-            values[:, terms >= count] = self.shape_values[:, terms[terms >= count] - count][rows]
-        return standardised(values)
+            values[:, terms >= count] = self.shape_values[rows][:, terms[terms >= count] - count]
+        return values
 
     def with_shapes(self, shapes: list[Shape]) -> Self:
         """Put these shapes in place of any others."""
@@ -158,8 +165,10 @@ class Terms:
             return self
         values = np.empty((self.shape[0], len(shapes)), dtype=np.float32, order="F")
         used = np.unique([each[1:3] for each in shapes])
-        # One at a time, as a tall table has no room for all of them in double precision.
-        linear = {at: self.columns(np.array([at])).ravel().astype(np.float32) for at in used}
+        linear: dict[int, Floats] = {}
+        # A few at a time, as a tall table has no room for all of them in double precision.
+        for part in np.array_split(used, min(len(used), len(used) * len(values) // 10**6 + 1)):
+            linear |= zip(part, self.columns(part).T.astype(np.float32), strict=True)
         for column, (kind, first, second, _, low, high) in zip(values.T, shapes, strict=True):
             if kind == BAND:
                 ranks = to_dense(self.source[:, [first]]).ravel()

@@ -70,21 +70,21 @@ def test_sparse_terms_are_zero_where_their_feature_is():
 
 @pytest.mark.parametrize("kind", ["dense", "sparse", "streamed"])
 def test_sums_over_the_rows(kind, monkeypatch):
-    X, Y = random_problem(1, n=150, density=0.3)
-    monkeypatch.setattr(Features, "_block_rows", 2)
+    X, Y = random_problem(1, n=2500, density=0.3)
+    monkeypatch.setattr(Features, "_block_rows", 30)
     if kind == "streamed":
-        features = StreamedFeatures(lambda rows: X[rows] + 1e4, X.shape)
+        features = StreamedFeatures(lambda rows, columns: X[rows][:, columns] + 1e4, X.shape)
     else:
         features = Features(sparse.csr_array(X) if kind == "sparse" else X)
-    Z, V, some = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(150), Y - 0.3, np.array([7, 2, 3])
+    Z, V, some = (X - X.mean(axis=0)) / X.std(axis=0) / 50, Y - 0.3, np.array([7, 2, 3])
     np.testing.assert_allclose(
         features.correlations(some, some), (Z.T @ Z)[some][:, some], atol=1e-9
     )
     np.testing.assert_allclose(features.transposed_times(V), Z.T @ V, atol=1e-9)
     np.testing.assert_allclose(features.times(some, V[:3]), Z[:, some] @ V[:3], atol=1e-9)
     np.testing.assert_allclose(features.squared_products(some, V), (Z**2).T[some] @ V**2)
-    np.testing.assert_allclose(features.skewness[some], 150**0.5 * np.sum(Z[:, some] ** 3, axis=0))
-    np.testing.assert_allclose(features.kurtosis[some], 150 * np.sum(Z[:, some] ** 4, axis=0))
+    np.testing.assert_allclose(features.skewness[some], 50 * np.sum(Z[:, some] ** 3, axis=0))
+    np.testing.assert_allclose(features.kurtosis[some], 2500 * np.sum(Z[:, some] ** 4, axis=0))
 
 
 @pytest.mark.parametrize("ridge", [0.0, 0.3])
