@@ -44,7 +44,7 @@ selection: # which columns to keep; see docs/selection.md
   always: [] # columns that must be kept; they come first
   classifier: boosted_trees # scores each size
   metric: auto # ROC AUC for labels and classes, R² for numbers, or their mixed score
-  tolerance: null # how far the metric may fall short of the best size's; null is 0.007
+  tolerance: null # how far the metric may fall short of the best size's; null is 0.005
   label_tolerance: 0.05 # the most ROC AUC that any one label may clearly lose
   folds: 5
   n_repeats: auto # of those folds; auto repeats them where that is cheap

@@ -2,6 +2,12 @@
 
 import numpy as np
 
+# The checks of scikit-learn that our estimators fail on purpose, with the reason.
+WEIGHTS_ARE_NO_COUNTS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "Sampling weights do not repeat rows."
+    for kind in ("dense", "sparse")
+}
+
 
 def random_problem(seed, n=60, d=12, k=5, density=1.0):
     """Correlated features in mixed units, and labels that depend on some of them."""

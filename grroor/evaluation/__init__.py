@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 from grroor.evaluation.classifiers import (
     CLASSIFIERS,
     check_classifier,
-    check_targets,
     predict_scores,
-    resolve_classifier,
 )
-from grroor.evaluation.curves import AUC_CURVES, CURVES, SCORE_CURVES, Evaluation, evaluate_ranking
+from grroor.evaluation.curves import AUC_CURVES, CURVES, Evaluation, evaluate_ranking
 from grroor.evaluation.metrics import METRICS, Metric, Score, get_metric
 
 if TYPE_CHECKING:
@@ -22,18 +20,15 @@ __all__ = [
     "CLASSIFIERS",
     "CURVES",
     "METRICS",
-    "SCORE_CURVES",
     "BoostedTrees",
     "Evaluation",
     "Metric",
     "RandomForest",
     "Score",
     "check_classifier",
-    "check_targets",
     "evaluate_ranking",
     "get_metric",
     "predict_scores",
-    "resolve_classifier",
 ]
 # Loaded on demand, as scikit-learn is slow to import.
 _HOMES = {"BoostedTrees": "boosting", "RandomForest": "forest"}

@@ -67,46 +67,14 @@ def check_classifier(classifier: Any, n_neighbors: int = 10, smoothing: float = 
 
 
 def resolve_classifier(classifier: Any, targets: Targets) -> Any:
-    """Turn ``"auto"`` into ML-kNN, or into boosted trees if any target is a number.
-
-    Parameters
-    ----------
-    classifier : str or estimator
-    targets : Targets
-
-    Returns
-    -------
-    str or estimator
-
-    Examples
-    --------
-    >>> from grroor.data.targets import Targets
-    >>> resolve_classifier("auto", Targets.of([0.5, 1.5, 9.0]))
-    'boosted_trees'
-    """
+    """Turn ``"auto"`` into ML-kNN, or into boosted trees if any target is a number."""
     if classifier != "auto":
         return classifier
     return "boosted_trees" if targets.has_numbers else "mlknn"
 
 
 def check_targets(classifier: Any, targets: Targets, *, all_needed: bool = False) -> None:
-    """Refuse a classifier that can score none of the targets, or not all if all are needed.
-
-    Parameters
-    ----------
-    classifier : str or estimator
-    targets : Targets
-    all_needed : bool
-
-    Raises
-    ------
-    InputError
-
-    Examples
-    --------
-    >>> from grroor.data.targets import Targets
-    >>> check_targets("mlknn", Targets.of([[0, 0.5], [1, 2.5]]))
-    """
+    """Refuse a classifier that can score none of the targets, or not all if all are needed."""
     kinds = scored_kinds(classifier, targets)
     left_out = [each.name for each in targets.layout if each.kind not in kinds]
     if left_out and (all_needed or not kinds):

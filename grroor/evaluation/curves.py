@@ -38,7 +38,6 @@ from grroor.evaluation.inputs import (
 )
 from grroor.evaluation.metrics import (
     CONVENTIONS,
-    NUMBER_METRICS,
     all_metrics,
     defined_mean,
     mixed_score,
@@ -56,7 +55,6 @@ CURVES = (
     "redundancy",
 )
 AUC_CURVES = ("macro_roc_auc", "macro_pr_auc")
-SCORE_CURVES = NUMBER_METRICS
 ACR_SIZES = 30
 # Each decade of the ladder, in steps of about a quarter.
 _RUNGS = (10, 13, 16, 20, 25, 30, 40, 50, 60, 80)

@@ -200,9 +200,8 @@ def loss_map(found: Selection) -> Drawing:
     columns = np.flatnonzero(serving | (not crowded))[:_MAP_SIDE]
     labels = mapped_labels(shown[columns], _MAP_SIDE)
     if len(found.layout) > 1:  # A target's classes stand together.
-        owners = np.repeat(np.arange(len(found.layout)), [each.width for each in found.layout])
-        firsts = list(map(owners[labels].tolist().index, owners[labels]))
-        labels = labels[np.argsort(firsts, kind="stable")]
+        owners = [found.label_targets[at] for at in labels]
+        labels = labels[np.argsort(list(map(owners.index, owners)), kind="stable")]
     shown, losses = (each[np.ix_(columns, labels)] for each in (shown, found.losses[0]))
     largest = shown.max(initial=0)
     shades = (shown / (largest or 1)) ** 0.7

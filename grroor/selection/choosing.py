@@ -71,6 +71,8 @@ def select_columns(
         size = choice.size
     else:
         size = least
+    # A size that was given may lie in a bend. A chosen one must leave the curve that chose it.
+    curve.add([] if choice or not size else [size], "cross-validating the choice")
     smooth = smoothed_curve(curve)[0]
     curve.add([size], "cross-validating the choice")
 

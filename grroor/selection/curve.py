@@ -40,6 +40,11 @@ class Curve:
     def sizes(self) -> list[int]:
         return sorted(self.points)
 
+    @property
+    def proven_size(self) -> int:
+        """The smallest size allowed that holds the proven columns; 0 if there is none."""
+        return self.ranking.n_signal and max(self.ranking.n_signal, self.sizes[0])
+
     def add(self, sizes: Sequence[int], stage: str) -> None:
         """Score these sizes, and those that were tried, in each fold that has not yet done so."""
         validation, width = self.validation, self.validation.targets.values.shape[1]
@@ -77,8 +82,8 @@ class Curve:
         levels = SIGNIFICANCE / 2 / np.array([1, *[n_labels] * n_labels])
         strict = z_limit(levels / len(self.points)) * np.sqrt(_FOLD_DEPENDENCE)
         limits = dict.fromkeys(self.sizes, strict)
-        if self.ranking.n_signal:
-            limits[max(self.ranking.n_signal, self.sizes[0])] = z_limit(levels)
+        if self.proven_size:
+            limits[self.proven_size] = z_limit(levels)
         return any((tests.z_scores(self._ranks(size)) > own).any() for size, own in limits.items())
 
     def gains(self, size: int, larger: int) -> tuple[Floats, Floats]:

@@ -63,7 +63,7 @@ class RankingCV(ColumnSelectorMixin, MetaEstimatorMixin, BaseEstimator):
         A key of ``grroor.evaluation.METRICS``. "auto" is macro ROC AUC for labels and classes, R²
         for numbers, and the mixed score for both.
     tolerance : float, optional
-        How far the metric may fall short of the best size's. By default 0.007 of AUC, 0.01 of R² or
+        How far the metric may fall short of the best size's. By default 0.005 of AUC, 0.01 of R² or
         of the mixed score, and 2% of a loss.
     label_tolerance : float
         A size gives up a label if a larger one raises its ROC AUC by clearly more than this.

@@ -9,7 +9,7 @@ from grroor._utils.arrays import Floats, Integers, Matrix, PartialLabels
 from grroor.data import Preprocessing, Table, stratified_folds
 from grroor.data.rows import sample_rows
 from grroor.data.targets import NUMBER, Targets
-from grroor.errors import InputError, Note
+from grroor.errors import Caution, InputError, Note
 from grroor.evaluation import Score, get_metric
 from grroor.evaluation.classifiers import (
     Predictor,
@@ -92,7 +92,18 @@ class CrossValidation:
         self.can_repeat = folds is None and self.rows.times is None
         self.folds: list[Fold] = []
         self.n_repeats = 0
-        self._add(self._cut() if folds is None else _within(folds, rows, len(table.Y)))
+        cuts = self._cut() if folds is None else _within(folds, rows, len(table.Y))
+        groups = self.rows.groups
+        if (
+            folds is not None
+            and groups is not None
+            and any(np.intersect1d(groups[a], groups[b]).size for a, b in cuts)
+        ):
+            template = "A fold of `cv` splits a group, which inflates scores: make `cv` a number."
+            self.notes.append(Caution("fold_splits_group", template))
+        self._add(cuts)
+        while self.can_repeat and self.n_repeats < settings.least_repeats:
+            self.repeat()
 
     def repeat(self) -> None:
         """Cut the rows into folds anew, and add those."""

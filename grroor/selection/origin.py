@@ -7,6 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from grroor.data.reading import file_checksum
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -49,5 +51,4 @@ def file_hash(path: Path) -> str:
         parts = sorted(each for each in path.rglob("*") if each.is_file())
         lines = (f"{file_hash(each)}  {each.relative_to(path).as_posix()}\n" for each in parts)
         return hashlib.sha256("".join(lines).encode(errors="surrogateescape")).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_checksum(path)

@@ -14,7 +14,7 @@ from grroor._utils.templates import page_environment
 from grroor._utils.text import printable, short_names
 from grroor.data import ColumnDecision
 from grroor.data.targets import CLASSES, NUMBER, YES_NO
-from grroor.errors import Caution
+from grroor.errors import Caution, Note
 from grroor.selection import charts
 from grroor.selection.effects import LEAST_ROWS, Effect, Effects, distinct_texts
 from grroor.selection.reasons import kept_status, ranked_reasons, unranked_reasons
@@ -73,6 +73,7 @@ def render(
         title=title,
         notes=[note for note in notes if not isinstance(note, Caution)],
         cautions=[note for note in notes if isinstance(note, Caution)],
+        codes={note.code for note in notes if isinstance(note, Note)},
         whole=whole,
         origin=origin or {},
         files=files,
@@ -141,11 +142,10 @@ def _served_targets(found: Selection, serves: Mapping[str, float]) -> list[tuple
     """Among several targets, name one of classes once, with the loss of its most served class."""
     if len(found.layout) < 2 or not serves:
         return list(serves.items())
-    owners = (each.name for each in found.layout for _ in range(each.width))
-    owner_of = dict(zip(found.label_names, owners, strict=True))
+    owner_of = dict(zip(found.label_names, found.label_targets, strict=True))
     losses: dict[str, float] = {}
     for name, loss in serves.items():
-        losses.setdefault(owner_of[name], loss)
+        losses.setdefault(owner_of[name].name, loss)
     return list(losses.items())
 
 
@@ -160,11 +160,12 @@ def _panels(effects: list[Effect]) -> list[charts.Drawing]:
 def _label_facts(found: Selection, effects: Effects | None) -> list[str]:
     """Describe each column of Y in the training rows, and count its true rows where scored."""
     facts, scored = [], "test" if found.comparison.on_test else "held-out"
-    for at, kind in enumerate(found.label_kinds):
-        words = []
+    for at, target in enumerate(found.label_targets):
+        words, kind = [], target.kind
         if effects:
             mean, unknown = effects.means[at], 1 - effects.known[at] / effects.n_rows
-            share = f"{charts.share_text(mean)} {'yes' if kind == YES_NO else 'of rows'}"
+            what = ("yes", *target.classes)[-1] if kind == YES_NO else "of rows"
+            share = f"{charts.share_text(mean)} {what}"
             words.append(f"mean {distinct_texts(np.array([mean]))[0]}" if kind == NUMBER else share)
             words += [f"{charts.share_text(unknown)} unknown"] * bool(unknown)
         words += [f"{found.comparison.n_true[at]:,.0f} {scored} cases"] * (kind != NUMBER)

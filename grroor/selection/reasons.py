@@ -37,7 +37,7 @@ def kept_status(found: Selection, column: KeptColumn) -> str:
     """Name the evidence for a kept column. A size that the user set is no evidence."""
     if column.is_proven or column.is_forced:
         return "proven" if column.is_proven else "always"
-    return "helps" if found.choice and found.n_proven is not None else "ranked"
+    return "helps" if found.curve_needs_size and found.n_proven is not None else "ranked"
 
 
 def ranked_reasons(found: Selection) -> Iterator[ColumnReason]:

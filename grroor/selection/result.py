@@ -41,7 +41,6 @@ _REASONS_WITHOUT_CHOICE = _REASONS | {
 _LEAST_LOSS = 0.01
 _WEAK = {"AUC": 0.6, "R²": 0.05}
 _FEW_TRUE_ROWS = 10
-_MOST_COSTS = 5
 _NO_FINDINGS = Findings()
 
 
@@ -69,7 +68,6 @@ class DroppedColumn(NamedTuple):
 
     name: str
     reason: str
-    stands_in_for: list[str]
     explanation: str
 
 
@@ -126,10 +124,20 @@ class Selection:
         return _SHORT_TITLES.get(self.metric.name, self.metric.title)
 
     @property
-    def label_kinds(self) -> list[str]:
-        """The kind of the target behind each of ``label_names``."""
+    def label_targets(self) -> list[Target]:
+        """The target behind each of ``label_names``."""
         layout = self.layout or map(Target, self.label_names)
-        return [each.kind for each in layout for _ in range(each.width)]
+        return [each for each in layout for _ in range(each.width)]
+
+    @property
+    def label_kinds(self) -> list[str]:
+        return [each.kind for each in self.label_targets]
+
+    @property
+    def curve_needs_size(self) -> bool:
+        """Whether the curve chose this many, and not the user, by ``size`` or ``min_size``."""
+        least = min(self.settings.least_size, len(self.column_names))
+        return self.choice is not None and not self.size == least > max(self.n_forced, 1)
 
     @property
     def label_metric_names(self) -> list[str]:
@@ -175,7 +183,7 @@ class Selection:
         whole = (self.ranking.with_whole_pairs(size, self.findings.pairs) for size in self.sizes)
         sizes = self.sizes[(np.fromiter(whole, int) == self.sizes) & (self.sizes < self.size)]
         shown = {self.size}
-        for share in (0.75, 0.5, 0.3, 0.15, 0)[: _MOST_COSTS * bool(len(sizes))]:
+        for share in (0.75, 0.5, 0.3, 0.15, 0) if len(sizes) else ():
             shown.add(int(sizes[np.abs(sizes - share * self.size).argmin()]))
         own = dict(zip(self.sizes.tolist(), scores.tolist(), strict=True))
         sign = 1 if self.metric.greater_is_better else -1
@@ -258,9 +266,8 @@ class Selection:
                 reason = (
                     "related" if related[column] or place < self.ranking.n_signal else "no_evidence"
                 )
-            others = replaced.get(column, [])
-            words = wording.get(reason) or f"a stand-in for {', '.join(others)}"
-            columns.append(DroppedColumn(names[column], reason, others, words))
+            words = wording.get(reason) or f"a stand-in for {', '.join(replaced[column])}"
+            columns.append(DroppedColumn(names[column], reason, words))
         return columns
 
     @property
@@ -320,6 +327,8 @@ class Selection:
             )
         if choice is None:
             return f"You set the size. The curve is from {folds}."
+        if not self.curve_needs_size:
+            return f"`min_size` keeps {self.size:,}, so no fewer were tried in {folds}."
         which = "size tried whose" if self.smooth_scores is None else "size whose smoothed"
         text = (
             f"In {folds}, {choice.enough:,} is the smallest {which} {self.metric_name} "
@@ -375,7 +384,7 @@ class Selection:
         others = (
             f"the other{f' {rest:,}' * (rest > 1)}" if n_proven else "they" if rest > 1 else "it"
         )
-        if not self.choice:
+        if not self.curve_needs_size:
             text = f"{others} {_are(rest)} not proven"
         elif rest > 1:
             text = f"{others} help together, though none is proven alone"
@@ -391,7 +400,10 @@ class Selection:
             return f"No {self.target_word} is clearly worse than with all {self.unit}."
         kept, everything = self.comparison.kept.value[1:], self.comparison.all.value[1:]
         names = self._short_labels
-        listed = [f"{names[at]} ({kept[at]:.2f} against {everything[at]:.2f})" for at in suffering]
+        form = ".2f" if self.metric.greater_is_better else ".3g"
+        listed = [
+            f"{names[at]} ({kept[at]:{form}} against {everything[at]:{form}})" for at in suffering
+        ]
         word = self.target_word + ("es" if self.target_word == "class" else "s")
         if word == "targets" and CLASSES in self.label_kinds:
             word = "targets and classes"
@@ -414,7 +426,8 @@ class Selection:
         n_true, names = self.comparison.n_true, self._short_labels
         few = [names[at] for at in np.argsort(n_true) if 0 < n_true[at] < _FEW_TRUE_ROWS]
         rows = "test" if self.comparison.on_test else "held-out"
-        text = f"With under {_FEW_TRUE_ROWS} true {rows} rows, the figures and intervals are rough"
+        rows = f"true{' or known' * (NUMBER in self.label_kinds)} {rows}"
+        text = f"With under {_FEW_TRUE_ROWS} {rows} rows, the figures and intervals are rough"
         return f"{text}: {in_words(few)}." * bool(few)
 
     @property

@@ -2,6 +2,7 @@
 
 import glob
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -24,7 +25,7 @@ from grroor.selection.importance import Estimate
 from grroor.selection.result import Selection
 
 FORMAT, FORMAT_VERSION = "grroor-selection", 1
-_PLAIN = r"^(-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?)?$"
+_PLAIN = r"^(-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]\d\d?)?)?$"
 
 AnyPath = str | PathLike[str]
 
@@ -259,11 +260,14 @@ class SavedSelection:
 
 
 def _plain_numbers(table: Any, names: list[str]) -> list[str]:
-    """Name the text columns that lose nothing as numbers. A code such as 007 would."""
-    import pyarrow.compute as pc
+    """Name the text columns that lose nothing as numbers: not 007, or 250.1 beside 250.10."""
 
-    texts = [name for name in names if str(table[name].type).endswith("string")]
-    return [name for name in texts if pc.all(pc.match_substring_regex(table[name], _PLAIN)).as_py()]
+    def are_numbers(cells: Any) -> bool:
+        texts = set(cells.unique().to_pylist()) - {None, ""}
+        is_plain = all(re.match(_PLAIN, text) for text in texts)
+        return is_plain and 0 < len(set(map(float, texts))) == len(texts)
+
+    return [n for n in names if str(table[n].type).endswith("string") and are_numbers(table[n])]
 
 
 def _with_numbers(table: Any, names: list[str]) -> Any:

@@ -11,8 +11,7 @@ from grroor._utils.threads import Item, Result, map_threads
 from grroor.data import Table
 from grroor.data.targets import NUMBER, Targets
 from grroor.errors import InputError
-from grroor.evaluation import check_targets, resolve_classifier
-from grroor.evaluation.classifiers import is_ours
+from grroor.evaluation.classifiers import check_targets, is_ours, resolve_classifier
 from grroor.evaluation.metrics import NUMBER_METRICS, default_metric
 
 # The time follows the cells, so a narrow table may keep more rows than a wide one.
@@ -54,6 +53,11 @@ class SelectionSettings:
         # Another library's estimator may share a random generator among threads, as liblinear does.
         n_jobs = 1 if self.n_jobs is None and not is_ours(classifier) else self.n_jobs
         return replace(self, classifier=classifier, metric=metric, n_jobs=n_jobs)
+
+    @property
+    def least_repeats(self) -> int:
+        """How often the folds are cut whatever they show; ``auto`` leaves more to the search."""
+        return 1 if isinstance(self.n_repeats, str) else self.n_repeats
 
     def most_rows(self, table: Table) -> int:
         """Return the size beyond which a table like this one is sampled."""

@@ -11,10 +11,10 @@ from grroor.evaluation.metrics import NUMBER_METRICS
 from grroor.selection.curve import Curve
 
 _FEW_COLUMNS = 8
-_TOLERANCE, _NUMBER_TOLERANCE, _LOSS_TOLERANCE_SHARE = 0.007, 0.01, 0.02
+_TOLERANCE, _NUMBER_TOLERANCE, _LOSS_TOLERANCE_SHARE = 0.005, 0.01, 0.02
 _POWERS = np.geomspace(0.25, 3, 12)
 _FIT_ERRORS, _CLEAR_GAIN, _FEW_MORE = 3.0, 2.0, 1.25
-_MOST_REPEATS, _REPEATED_ROWS = 3, 4500
+_MOST_REPEATS, _REPEATED_ROWS = 4, 6500
 
 
 class Choice(NamedTuple):
@@ -51,12 +51,14 @@ def ladder(least: int, n_columns: int, n_proven: int = 0) -> list[int]:
     return np.unique(np.clip([1, *sizes, n_proven, n_columns], max(least, 1), n_columns)).tolist()
 
 
-def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
+def smoothed(sizes: Integers, by_fold: Floats, slack: float, n_repeats: int = 1) -> Smoothed:
     """Fit a curve that rises, levels off and may fall, to as many of the last sizes as follow one.
 
     ``by_fold`` is folds x sizes. A sharp bend fits no such curve, and so stays as it was measured.
     """
     means = by_fold.mean(axis=0)
+    # Repeats hold out the same rows again, so they make no departure from the fit more certain.
+    n_folds = len(by_fold) // n_repeats
     for first in range(len(sizes) - 3):
         tail = by_fold[:, first:]
         every = np.arange(sizes[first], sizes[-1] + 1)
@@ -66,29 +68,34 @@ def smoothed(sizes: Integers, by_fold: Floats, slack: float) -> Smoothed:
         misses = tail - fitted[sizes[first:] - every[0]]
         # The levels show a slow departure from the fit, and the steps a sudden one.
         levels = misses - np.median(tail - means[first:], axis=1, keepdims=True)
-        if _is_noise(levels, slack) and _is_noise(np.diff(misses), slack):
+        if all(_is_noise(each, n_folds, slack) for each in (levels, np.diff(misses))):
             return Smoothed(np.r_[sizes[:first], every], np.r_[means[:first], fitted], every[0])
     return Smoothed(sizes, means, sizes[-1])
 
 
-def _is_noise(misses: Floats, slack: float) -> bool:
+def _is_noise(misses: Floats, n_folds: int, slack: float) -> bool:
     """Whether each column of folds x sizes has a mean within its error, or within the slack."""
-    limits = _FIT_ERRORS * misses.std(axis=0) / np.sqrt(max(len(misses) - 1, 1))
+    limits = _FIT_ERRORS * misses.std(axis=0) / np.sqrt(max(n_folds - 1, 1))
     return bool((np.abs(misses.mean(axis=0)) <= limits.clip(max(np.median(limits), slack))).all())
 
 
 def _levelling_curve(sizes: Integers, merits: Floats, wanted: Integers) -> Floats:
-    """Fit a - b / size**p - c log(size), with b and c at least 0, and return it at ``wanted``."""
+    """Fit a - b / size**p - c log(size), with b and c at least 0, and return it at ``wanted``.
+
+    A size counts by its root, so that the steep start has little say in where the curve levels off.
+    """
+    weights = np.sqrt(sizes) / np.sqrt(sizes).sum()
+    roots, mean = np.sqrt(weights), weights @ merits
 
     def terms(at: Integers, power: float) -> Floats:
         return -np.column_stack([(sizes[0] / at) ** power, np.log(at)])
 
     def fit(power: float) -> tuple[Floats, float]:
         design = terms(sizes, power)
-        return nnls(design - design.mean(axis=0), merits - merits.mean())
+        return nnls(roots[:, None] * (design - weights @ design), roots * (merits - mean))
 
     power = min(_POWERS, key=lambda each: fit(each)[1])
-    return merits.mean() + (terms(wanted, power) - terms(sizes, power).mean(axis=0)) @ fit(power)[0]
+    return mean + (terms(wanted, power) - weights @ terms(sizes, power)) @ fit(power)[0]
 
 
 def smoothed_curve(curve: Curve) -> tuple[Smoothed, float]:
@@ -100,9 +107,8 @@ def smoothed_curve(curve: Curve) -> tuple[Smoothed, float]:
     usual = _TOLERANCE if sign > 0 else _LOSS_TOLERANCE_SHARE * abs(by_fold.mean(axis=0).max())
     usual = _NUMBER_TOLERANCE if curve.metric.name in NUMBER_METRICS else usual
     tolerance = curve.validation.settings.tolerance
-    return smoothed(
-        np.array(curve.sizes), by_fold, usual / 2
-    ), usual if tolerance is None else tolerance
+    smooth = smoothed(np.array(curve.sizes), by_fold, usual / 2, curve.validation.n_repeats)
+    return smooth, usual if tolerance is None else tolerance
 
 
 def search(curve: Curve, pairs: Sequence[tuple[int, int]] = ()) -> Choice:
@@ -117,11 +123,10 @@ def search(curve: Curve, pairs: Sequence[tuple[int, int]] = ()) -> Choice:
         halfway = (3 * 2**power for power in range(curve.sizes[-1].bit_length()))
         curve.add([size for size in halfway if least < size <= most], "trying sizes in between")
         choice = choose(curve, pairs)
-    wanted = validation.settings.n_repeats
-    is_auto = isinstance(wanted, str)
-    most = min(_REPEATED_ROWS // validation.rows.count, _MOST_REPEATS) if is_auto else int(wanted)
-    while validation.can_repeat and validation.n_repeats < most:
-        if is_auto and _is_settled(choice):
+    is_auto = isinstance(validation.settings.n_repeats, str)
+    most = min(_REPEATED_ROWS // validation.rows.count, _MOST_REPEATS)
+    while is_auto and validation.can_repeat and validation.n_repeats < most:
+        if _is_settled(choice):
             break
         validation.repeat()
         curve.add([], "cross-validating sizes again")
@@ -142,7 +147,7 @@ def _is_settled(choice: Choice) -> bool:
 
 def _proven_serve_best(curve: Curve, enough: int, tolerance: float) -> bool:
     """Whether the curve gives no clear reason to keep more columns than are proven, or fewer."""
-    n_proven = curve.ranking.n_signal
+    n_proven = curve.proven_size
     tried = min(each for each in curve.sizes if each >= enough)
     if enough > n_proven:
         gains, errors = curve.gains(n_proven, tried)
@@ -154,7 +159,7 @@ def _proven_serve_best(curve: Curve, enough: int, tolerance: float) -> bool:
 
 def choose(curve: Curve, pairs: Sequence[tuple[int, int]]) -> Choice:
     """Apply the rule to the sizes that have been tried."""
-    (smooth, tolerance), n_proven = smoothed_curve(curve), curve.ranking.n_signal
+    (smooth, tolerance), n_proven = smoothed_curve(curve), curve.proven_size
     low, enough, high, best = (smooth.first_within(share * tolerance) for share in (2, 1, 1 / 3, 0))
     size = n_proven if n_proven and _proven_serve_best(curve, enough, tolerance) else enough
     tried = [each for each in curve.sizes if each >= size]

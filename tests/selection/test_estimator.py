@@ -21,6 +21,7 @@ from grroor.selectors import ForwardLS
 from grroor.selectors.base import Ranking, RankingSelector
 from tests.generators import planted as cases
 from tests.generators.clinic import clinic
+from tests.problems import WEIGHTS_ARE_NO_COUNTS
 from tests.selection.conftest import DRIVERS, QUICK, planted
 
 
@@ -118,7 +119,30 @@ def test_with_times_each_fold_is_fitted_on_the_past():
     X, Y = linear()
     X[:, 0] = np.arange(120)[::-1]
     quick().fit(X, Y, times=X[:, 0])
-    assert [rows.max() for rows in Correlation.seen] == [119, 29, 59, 89]
+    assert sorted(rows.max() for rows in Correlation.seen) == [29, 59, 89, 119]
+
+
+def test_given_folds_that_split_groups_are_not_said_to_keep_them_whole():
+    X, Y = linear()
+    groups = np.arange(120) % 30
+    page = quick(cv=list(KFold(3).split(X))).fit(X, Y, groups=groups).to_html()
+    assert "splits a group" in page and "No fold splits" not in page
+    page = quick().fit(X, Y, groups=groups, sample_weight=1 + Y[:, 0]).to_html()
+    assert "No fold splits" in page and "They count in the scores" in page
+
+
+def test_columns_that_only_min_size_keeps_are_not_said_to_help():
+    found = RankingCV(min_size=8, **QUICK).fit(*planted())
+    page = found.to_html()
+    assert found.n_features_ == 8 and "no fewer were tried" in page
+    assert "help together" not in page and "raise the score together" not in page
+
+
+def test_a_given_size_is_measured_as_often_as_asked():
+    X = np.random.default_rng(0).normal(size=(200, 20))
+    found = quick(size=6, n_repeats=2).fit(X, (X[:, :6] > 0).astype(int))
+    assert "split5_test_score" in found.cv_results_
+    assert found._selection.size_costs[-1].score > 0.98
 
 
 def test_shuffled_labels_keep_only_what_must_be_kept():
@@ -251,7 +275,8 @@ def test_columns_kept_by_luck_neither_serve_a_label_nor_look_stable():
 @pytest.mark.filterwarnings("ignore")
 def test_the_estimator_checks():
     check_estimator(
-        RankingCV(Correlation(), classifier=BoostedTrees(2), cv=2, n_repeats=1, n_resamples=0)
+        RankingCV(Correlation(), classifier=BoostedTrees(2), cv=2, n_repeats=1, n_resamples=0),
+        expected_failed_checks=WEIGHTS_ARE_NO_COUNTS,
     )
 
 

@@ -32,6 +32,7 @@ def searched(strength, *, n_labels=4, orders=None, signals=(0, 0, 0, 0), pairs=(
         targets=SimpleNamespace(values=Y),
         rows=Rows(1500),
         can_repeat=False,
+        n_repeats=1,
         tests=RankTests(Y - Y.mean(axis=0), Rows(1500)),
         folds=[Fold(None, rows[at::3], None, order, 0) for at, order in enumerate(others)],
         columns=lambda fold, features: norm.cdf(noise + (Y - 0.5) * strength(set(features))),
@@ -89,7 +90,8 @@ def test_a_wider_tolerance_keeps_fewer_and_gives_away_no_more_than_it_says():
         choice, curve = searched(lambda top: 2 - 2 / len(top), tolerance=tolerance)
         curve.add([choice.size], "")
         means = {size: point.by_fold.mean() for size, point in curve.points.items()}
-        assert max(means.values()) - means[choice.size] <= tolerance + 0.0035
+        # The fit may miss by half the usual tolerance, at the best size and at the chosen one.
+        assert max(means.values()) - means[choice.size] <= tolerance + 0.005
         assert choice.size_range[0] <= choice.size <= choice.size_range[1]
         sizes.append(choice.size)
     assert sizes[0] > sizes[1] > sizes[2]
