@@ -16,8 +16,7 @@ def edit(tmp_path, monkeypatch):
     """Take the hashes from a copy of the package, and return a function that edits a file."""
 
     def forget():
-        for function in (versions.library_version, versions.code_version):
-            function.cache_clear()
+        versions.code_version.cache_clear()
 
     def append(name, text="\nEDITED = 1\n"):
         (path := tmp_path / name).parent.mkdir(exist_ok=True)

@@ -19,6 +19,7 @@ from scipy import sparse
 from grroor._utils.versions import code_version
 
 Arrays = dict[str, NDArray[Any]]
+_MEMORY_BYTES = 2e8
 
 
 def content_key(*parts: object) -> str:
@@ -40,10 +41,9 @@ def content_key(*parts: object) -> str:
 class ArrayCache:
     """One ``.npz`` file per entry, least recently used evicted first, the newest also in memory."""
 
-    def __init__(self, folder: Path, max_bytes: float = 2e9, memory_bytes: float = 2e8) -> None:
+    def __init__(self, folder: Path, max_bytes: float = 2e9) -> None:
         self.folder = folder
         self.max_bytes = max_bytes
-        self.memory_bytes = memory_bytes
         self._recent: OrderedDict[str, Arrays] = OrderedDict()
 
     def get(self, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
@@ -51,7 +51,7 @@ class ArrayCache:
         entry = f"{name}-{key}"
         arrays = self._recent.pop(entry, None) or self._from_disk(entry, compute)
         self._recent[entry] = arrays
-        while sum(map(_size, self._recent.values())) > self.memory_bytes:
+        while sum(map(_size, self._recent.values())) > _MEMORY_BYTES:
             self._recent.popitem(last=False)
         return arrays
 

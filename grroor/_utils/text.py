@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import chain, count, groupby
 from typing import Any
 from unicodedata import combining, east_asian_width
 
@@ -118,3 +118,14 @@ def _telling_words(words: list[str], tree: dict[str, Any], length: int) -> str:
                 break
             kept.add(at)
     return joined(kept)
+
+
+def safe_names(names: Iterable[str], length: int = 120, *, trimmed: bool = False) -> list[str]:
+    """Return distinct names that any file system, and MLflow, takes for these texts."""
+    made: dict[str, None] = {}
+    for text in names:
+        stem = re.sub(r"[^a-z0-9_]+", "-", text.lower())[:length]
+        stem = stem.strip("-") or "unnamed" if trimmed else stem
+        numbered = chain([stem], (f"{stem}-{copy}" for copy in count(2)))
+        made[next(name for name in numbered if name not in made)] = None
+    return list(made)

@@ -22,19 +22,12 @@ _LIBRARIES = (
 
 
 @cache
-def library_version() -> str:
-    """Hash the source of all of grroor that a Python caller's result can depend on."""
-    left_out = (*_PRESENTATION, "experiment")
-    sources = _PACKAGE.rglob("*.py")
-    return _hash(path for path in sources if path.relative_to(_PACKAGE).parts[0] not in left_out)
-
-
-@cache
 def code_version(*modules: str) -> str:
     """Hash all code behind a run: grroor, its libraries, and the packages of these modules."""
     packages = sorted({module.partition(".")[0] for module in modules} - {"grroor", "sklearn"})
     sources = [_hash(_sources(package)) for package in packages]
-    own = (library_version(), _hash((_PACKAGE / "experiment").rglob("*.py")))
+    files = _PACKAGE.rglob("*.py")
+    own = _hash(path for path in files if path.relative_to(_PACKAGE).parts[0] not in _PRESENTATION)
     return hashlib.sha256(repr((own, sources, _library_versions())).encode()).hexdigest()[:16]
 
 

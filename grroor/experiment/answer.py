@@ -30,13 +30,18 @@ _FILES = {
     "kept.csv": "your rows with the kept columns, ready to train on",
     "columns.csv": "why each column was kept or dropped",
 }
+_SPARSE_FILES = {
+    "kept.csv": "your rows' targets and parts",
+    "kept.npz": "their kept columns, sparse and ready to train on",
+}
 
 
 def reading_lines(config: Config, source: Split) -> list[str]:
     """Say how many rows and columns there are, each target's kind, and what was left out."""
     assert isinstance(config.dataset, FileData)
     table, layout = source.train, source.train.targets.layout
-    file = shortened(Path(config.dataset.path).name, 28)
+    paths = filter(None, [config.dataset.path, config.dataset.test_path])
+    file = " and ".join(shortened(Path(path).name, 28) for path in paths)
     n_rows = len(table.Y) + (len(source.test.Y) if source.test else 0)
     size = f"{_counted(n_rows, 'row')}, {_counted(len(set(table.feature_sources)), 'column')}"
     lines = wrapped(f"Read {file}: {size} and {_counted(len(layout), 'target')}.", WIDTH, 2)
@@ -105,10 +110,14 @@ def caution_lines(notes: Sequence[str], elsewhere: str, room: int) -> list[str]:
     return lines if lines[1:] else []
 
 
-def guide_lines(folder: Path, here: Path, *, can_apply: bool) -> list[str]:
+def guide_lines(folder: Path, here: Path, *, keeps_any: bool) -> list[str]:
     """Say what the main files in ``folder`` are for, and how to apply the selection."""
-    lines = [f"  {name:15} {use}" for name, use in _FILES.items() if (folder / name).exists()]
-    if can_apply:
+    uses = _FILES | _SPARSE_FILES if (folder / "kept.npz").exists() else _FILES
+    shown = [
+        name for name in uses if (folder / name).exists() and (keeps_any or "kept" not in name)
+    ]
+    lines = [f"  {name:15} {uses[name]}" for name in shown]
+    if keeps_any:
         place = folder.relative_to(here) if folder.is_relative_to(here) else folder
         lines.append(f"Apply:  grroor-apply {shlex.quote(str(place))} new.csv -o small.csv")
     return lines
@@ -119,7 +128,7 @@ def _column_lines(found: "Selection", most: int) -> list[str]:
         return []
     columns = dict(zip(found.column_names, short_names(found.column_names, 32), strict=True))
     # Beside other targets, one of classes is named once, not class by class.
-    owners = [target.name for target in found.layout for _ in range(target.width)]
+    owners = [target.name for target in found.label_targets]
     shown = short_names(owners if len(found.layout) > 1 else found.label_names, 26)
     labels = dict(zip(found.label_names, shown, strict=True))
     room = max(width(text) for text in ["column", *(columns[each.name] for each in kept)])

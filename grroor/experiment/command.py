@@ -59,7 +59,7 @@ def _run(arguments: argparse.Namespace, form: ShortForm) -> int:
             if form.output:
                 folder.check_folder_is_free(output)
             if form.files and not form.labels:
-                _check_labels_are_known(composition.resolve(composed, output), form.files[0])
+                _check_labels_are_known(composition.resolve(composed, output), form)
             if not is_sweep:
                 return _run_single(hydra, composed, axes, output, sets_aside=bool(form.output))
             from grroor.experiment.sweep.driver import run_sweep
@@ -99,7 +99,7 @@ def _column_names(hydra: Composer, form: ShortForm) -> list[str]:
     return []
 
 
-def _check_labels_are_known(config: Config, file: str) -> None:
+def _check_labels_are_known(config: Config, form: ShortForm) -> None:
     """List the likely targets, unless the file or a setting says which they are."""
     from grroor._utils.cache import use_cache
     from grroor.experiment.datasets import load_source, read_options
@@ -113,7 +113,10 @@ def _check_labels_are_known(config: Config, file: str) -> None:
     except InputError as error:
         if error.note.code != "no_labels":
             raise
-        for line in hints.likely_targets(file, _describe_columns(config)):
+        flags = [word for words in form.spellings().values() for word in words]
+        others = [word for word in flags if word not in form.files] + form.others
+        others += ["-o", form.output] if form.output else []
+        for line in hints.likely_targets(form.files[0], _describe_columns(config), others):
             say(line)
         raise InputError("Say which columns to predict, with --labels.") from None
 

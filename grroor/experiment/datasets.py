@@ -94,7 +94,7 @@ class Dataset:
         """The part whose ranking the user gets."""
         part = self._prepare(self.raw_split, self._hidden)
         if isinstance(self._config.dataset, FileData):
-            part.train.notes += data.leak_warnings(self.raw_train)
+            part.train.notes += data.leak_warnings(self.raw_split.train)
         if share := self._config.dataset.hide_labels:
             template = (
                 "{share:.0%} of the training labels are hidden from the selector. "
@@ -104,17 +104,12 @@ class Dataset:
         part.train.notes = Wording(data_keys()).notes(part.train.notes)
         return part
 
-    @property
-    def raw_train(self) -> Table:
-        """The rows of ``main.train`` before preprocessing."""
-        return self.raw_split.train
-
     @cached_property
     def main_rows(self) -> Integers:
         """The positions of ``main.train``'s rows in ``source.stacked()``."""
         split = self._config.split
         if split.name != "holdout" or self.source.test is not None:
-            return np.arange(len(self.raw_train.Y))
+            return np.arange(len(self.raw_split.train.Y))
         return holdout_rows(self.source.train, split.test_size, split.seed)[0]
 
     @cached_property

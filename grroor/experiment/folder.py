@@ -7,13 +7,14 @@ from typing import Any
 
 import yaml
 
+from grroor._utils.files import write_text
 from grroor.errors import InputError, listed
 from grroor.experiment.schema import Config
 from grroor.tracking import tags
 
 PROBABILITIES_FILE = "predicted_label_probabilities.csv"
 EARLIER = "earlier"
-_SWEEP_FILE = "multirun.yaml"
+_SWEEP_FILE, _SWEEP_MARK = "multirun.yaml", ".sweep"
 _RESULTS = (
     *(tags.RANKING_FILE, tags.RANKINGS_FILE, tags.LABELS_FILE, tags.UNKNOWN_FILE),
     *(
@@ -66,10 +67,12 @@ def check_folder_is_free(folder: Path) -> None:
         )
 
 
-def holds_sweep(folder: Path, overrides: list[str]) -> bool:
-    """Whether the folder's files are from the sweep with these overrides, which may go on there."""
-    saved = _saved_config(folder / _SWEEP_FILE).get("hydra", {})
-    return saved.get("overrides", {}).get("task") == overrides
+def claim_for_sweep(folder: Path, key: str) -> bool:
+    """Mark the folder as this sweep's, and say whether its files already were."""
+    mark = folder / _SWEEP_MARK
+    is_same = (folder / _SWEEP_FILE).is_file() and mark.is_file() and mark.read_text() == key
+    write_text(mark, key)
+    return is_same
 
 
 def set_aside(folder: Path) -> Path | None:

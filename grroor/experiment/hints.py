@@ -54,10 +54,11 @@ def setting_hint(full_key: str, siblings: dict[str, Any]) -> str:
     return f"set {' or '.join(homes)}" if homes else ""
 
 
-def likely_targets(file: str, columns: Sequence[Any]) -> list[str]:
+def likely_targets(file: str, columns: Sequence[Any], others: Sequence[str] = ()) -> list[str]:
     """Return lines that offer families of yes-or-no columns, then single columns, as targets.
 
-    ``columns`` are those of :func:`grroor.data.describe_columns`.
+    ``columns`` are those of :func:`grroor.data.describe_columns`, and ``others`` the rest of the
+    user's command.
     """
     # A tick box has one value, and blanks.
     usable = [each for each in columns if each.kind and each.n_distinct + bool(each.n_missing) > 1]
@@ -96,7 +97,7 @@ def likely_targets(file: str, columns: Sequence[Any]) -> list[str]:
         f"  {padded(name, room)}  {_described(members)}"
         for name, (_, members) in zip(shown, offers, strict=True)
     ]
-    command = shlex.join(["grroor", file, "--labels", offers[0][0]])
+    command = shlex.join(["grroor", file, "--labels", offers[0][0], *others])
     return [f"Likely targets among the {len(columns):,} columns:", *rows, "For example:", command]
 
 

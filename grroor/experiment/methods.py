@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from grroor._utils.versions import code_version
 from grroor.data.targets import Targets
 from grroor.errors import InputError, describe
-from grroor.evaluation import check_targets, get_metric, resolve_classifier
+from grroor.evaluation import get_metric
+from grroor.evaluation.classifiers import check_targets, resolve_classifier
 from grroor.experiment.schema import Config, ConfigNode, flatten
 from grroor.experiment.wording import Keys, Wording, section_keys, speaking_in
 

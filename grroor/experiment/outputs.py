@@ -1,16 +1,15 @@
 """The files in a run's output folder. Each function names those that MLflow is to keep."""
 
-import csv
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 from omegaconf import OmegaConf
 
-from grroor._utils.files import whole_file, write_text
-from grroor.data import spreadsheet_text, write_ranking, write_reduced
+from grroor._utils.files import write_text
+from grroor.data import write_ranking, write_reduced
+from grroor.data.writing import write_rows
 from grroor.errors import Caution
 from grroor.experiment.datasets import Dataset, Part
 from grroor.experiment.fitting import Fit
@@ -37,8 +36,7 @@ def write_unknown_counts(folder: Path, dataset: Dataset) -> list[str]:
     counts.update(dataset.source.test.unknown_counts if dataset.source.test else {})
     if not counts.total():
         return []
-    rows = [(spreadsheet_text(label), count) for label, count in counts.items()]
-    _write_table(folder / tags.UNKNOWN_FILE, ["label", "unknown_cells"], rows)
+    write_rows(folder / tags.UNKNOWN_FILE, ["label", "unknown_cells"], counts.items())
     return [tags.UNKNOWN_FILE]
 
 
@@ -80,17 +78,15 @@ def reduced_cautions(config: Config, part: Part, fit: Fit) -> list[str]:
 
 def write_scores(folder: Path, task: Task, dataset: Dataset, result: Measurement) -> list[str]:
     """Write the rankings behind the metrics, and each label's AUCs."""
-    if task.role == tags.POINT:
-        return []
     write_text(folder / tags.RANKINGS_FILE, json.dumps(_rankings(task, dataset, result)))
     if not (curves := result.label_curves):
         return [tags.RANKINGS_FILE]
     rows = (
-        [spreadsheet_text(label), size, *(_number(each[size - 1, at]) for each in curves.values())]
+        [label, size, *(_number(each[size - 1, at]) for each in curves.values())]
         for at, label in enumerate(result.part.train.label_names)
         for size in result.sizes
     )
-    _write_table(folder / tags.LABELS_FILE, ["label", "n_features", *curves], rows)
+    write_rows(folder / tags.LABELS_FILE, ["label", "n_features", *curves], rows)
     return [tags.RANKINGS_FILE, tags.LABELS_FILE]
 
 
@@ -110,25 +106,19 @@ def _write_probabilities(path: Path, dataset: Dataset, fit: Fit) -> None:
     # An identifier may repeat, so the row's number is always there.
     names = {"row": (dataset.main_rows + 1).tolist()}
     if table.row_ids is not None:
-        heading = spreadsheet_text(table.id_column or "id")
-        names["id" if heading == "row" else heading] = list(map(spreadsheet_text, table.row_ids))
-    labels = list(map(spreadsheet_text, table.label_names))
+        names["id" if table.id_column in (None, "row") else table.id_column] = (
+            table.row_ids.tolist()
+        )
+    labels = table.label_names
     rows = (
         [*(each[row] for each in names.values()), labels[at], _number(probabilities[row, at])]
         for row, at in cells
     )
-    _write_table(path, [*names, "label", "predicted_probability"], rows)
+    write_rows(path, [*names, "label", "predicted_probability"], rows)
 
 
-def _write_table(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
-    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
-
-
-def _number(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.6g}"
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(f"{value:.6g}")
 
 
 def _rankings(task: Task, dataset: Dataset, result: Measurement) -> dict[str, object]:

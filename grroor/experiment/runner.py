@@ -8,6 +8,7 @@ from grroor._utils.cache import use_cache
 from grroor._utils.console import say, show
 from grroor._utils.progress import report_progress
 from grroor._utils.startup import announce_compiling
+from grroor._utils.text import safe_names
 from grroor.errors import Caution, InputError
 from grroor.experiment import answer, methods, outputs, summary
 from grroor.experiment.datasets import Dataset, LastDataset
@@ -20,7 +21,7 @@ from grroor.experiment.measuring import (
     seeds_of,
 )
 from grroor.experiment.overrides import key_of
-from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, dataset_input, safe_names
+from grroor.experiment.tasks import TEST_SELECTION_NOTE, Outcome, Task, dataset_input
 from grroor.tracking import tags
 from grroor.tracking.records import Record
 from grroor.tracking.tracker import Tracker
@@ -63,12 +64,17 @@ class Run:
         self._testing: tuple[Measurement, int] | None = None
 
     @property
+    def cautions(self) -> list[str]:
+        return [note for note in self.notes if isinstance(note, Caution)]
+
+    @property
     def outcome(self) -> Outcome:
         return Outcome(
             key=self.task.key,
             run_id=self.record.run_id,
             metrics=self.metrics,
             notes=self.notes,
+            cautions=self.cautions,
             headline=self.record.tags.get(tags.HEADLINE, ""),
             error=self.record.tags.get(tags.ERROR),
         )
@@ -85,7 +91,7 @@ class Run:
         assert self.task.folder is not None
         lines = []
         if self._found is not None:
-            lines = answer.guide_lines(self.task.folder, here, can_apply=self._found.size > 0)
+            lines = answer.guide_lines(self.task.folder, here, keeps_any=self._found.size > 0)
         if self._earlier is not None:
             place = self._earlier.relative_to(self.task.folder)
             lines.insert(0, f"  The results that were there are now in {place}.")
@@ -121,6 +127,8 @@ class Run:
         self.record.add_metrics(self.metrics)  # First, as the UI lists them in this order.
         self.record.metrics += self._series
         self.record.tags[tags.NOTES] = "\n".join(self.notes)
+        if self.cautions:
+            self.record.tags[tags.CAUTIONS] = "\n".join(self.cautions)
         self._tracker.checkpoint(self.record)
 
     def _load(self, datasets: LastDataset) -> Dataset:

@@ -27,7 +27,7 @@ def select(config: Config, dataset: Dataset, fit: Fit) -> Selection:
     findings = Findings(fit.pairs.tolist(), related, fit.by_blanks.tolist(), fit.proxies)
     with speaking_in(methods.selection_keys(config, selector)) as said:
         found = select_columns(
-            dataset.raw_train,
+            dataset.raw_split.train,
             selector,
             fit.order,
             int(fit.signal.sum()) if len(fit.signal) else None,

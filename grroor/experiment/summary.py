@@ -11,7 +11,8 @@ import numpy as np
 from grroor._utils.console import say, show
 from grroor._utils.text import short_names, wrapped
 from grroor.errors import Caution, public_uri
-from grroor.evaluation import AUC_CURVES, CURVES, SCORE_CURVES
+from grroor.evaluation import AUC_CURVES, CURVES
+from grroor.evaluation.metrics import NUMBER_METRICS
 from grroor.experiment.answer import WIDTH
 from grroor.experiment.folder import PROBABILITIES_FILE, EarlierFiles
 from grroor.experiment.measuring import Measurement
@@ -94,7 +95,7 @@ def show_metrics(task: Task, result: Measurement, metrics: dict[str, float]) -> 
         rows += f" and {n_seeds} seeds"
     elif config.repeats > 1:
         rows += " (fitted once: the method is not random)"
-    curves = (*CURVES, *AUC_CURVES, *SCORE_CURVES)
+    curves = (*CURVES, *AUC_CURVES, *NUMBER_METRICS)
     figures = [
         f"  {name:23} {_figure(metrics, name)}"
         for curve in curves
@@ -124,7 +125,7 @@ def show_winner(task: Task, outcome: Outcome, n_points: int, criterion: str) -> 
     figures = [f"{name} {_figure(metrics, name)}" for name in _WINNER_METRICS if name in metrics]
     lines = [
         *[", ".join(figures)] * bool(figures),
-        *_noted(outcome.notes),
+        *_noted(outcome.notes, outcome.cautions),
         *filter(None, [outcome.headline]),
         f"Rerun: {task.command}",
     ]
@@ -225,8 +226,10 @@ def _figure(metrics: dict[str, float], name: str) -> str:
     return f"{metrics[name]:.4f}" + (f" ± {deviation:.4f}" if deviation else "")
 
 
-def _noted(notes: list[str]) -> list[str]:
-    return [f"{'Caution' if isinstance(note, Caution) else 'Note'}: {note}" for note in notes]
+def _noted(notes: list[str], cautions: Sequence[str] = ()) -> list[str]:
+    return [
+        f"{'Caution' if isinstance(n, Caution) or n in cautions else 'Note'}: {n}" for n in notes
+    ]
 
 
 def _listed(names: list[str], separator: str = ", ") -> str:

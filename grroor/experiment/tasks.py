@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Iterable
 from math import log10
 from pathlib import Path
 
@@ -21,7 +20,7 @@ TEST_SELECTION_NOTE = (
     "select_on=test: the test part chose the settings, so its metrics are optimistic."
 )
 _NOT_NAMED = ("hydra", "sweep", "study", "tuning", "select_on", "output", "tracking", "cache")
-_IN_NAME_ALREADY = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
+IN_NAME_ALREADY = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
 _READING = ("dataset.labels", "dataset.weight", "split.group", "split.time")
 
 
@@ -75,7 +74,7 @@ class Task(BaseModel):
         # MLflow shows a name's start, and runs on one file mostly read it alike.
         typed = sorted(without(self.overrides, *unnamed), key=lambda each: key_of(each) in _READING)
         changes = [
-            each.removeprefix("solver.") for each in typed if key_of(each) not in _IN_NAME_ALREADY
+            each.removeprefix("solver.") for each in typed if key_of(each) not in IN_NAME_ALREADY
         ]
         if self.role != tags.SINGLE and self.config.select_on == "test":
             changes.append("select_on=test")
@@ -126,6 +125,7 @@ class Outcome(BaseModel):
     run_id: str | None = None
     metrics: dict[str, float] = {}
     notes: list[str] = []
+    cautions: list[str] = []  # Those of the notes that cast doubt on the result.
     headline: str = ""  # Of its selection, if it made one.
     error: str | None = None
 
@@ -157,16 +157,3 @@ def parameter_name(key: str) -> str:
     """Return a key as MLflow takes it. One that holds a user's text may need a stand-in."""
     plain = re.sub(r"[^\w.-]+", "_", key)[:200]
     return key if plain == key else f"{plain}-{content_key(key)[:6]}"
-
-
-def safe_names(names: Iterable[str]) -> list[str]:
-    """Return distinct names that any file system, and MLflow, takes for these texts."""
-    made: dict[str, None] = {}
-    for text in names:
-        name = stem = re.sub(r"[^a-z0-9_]+", "-", text.lower())[:120]
-        copy = 1
-        while name in made:
-            copy += 1
-            name = f"{stem}-{copy}"
-        made[name] = None
-    return list(made)

@@ -1,9 +1,10 @@
 """What a report is made of, apart from any file format."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
+
+from grroor._utils.text import safe_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,12 +117,4 @@ def file_stems(names: Iterable[str]) -> list[str]:
     >>> file_stems(["../My data", "my data", "?"])
     ['my-data', 'my-data-2', 'unnamed']
     """
-    stems: list[str] = []
-    for name in names:
-        base = re.sub(r"[^a-z0-9_]+", "-", name.lower())[:80].strip("-") or "unnamed"
-        stem, copy = base, 1
-        while stem in stems:
-            copy += 1
-            stem = f"{base}-{copy}"
-        stems.append(stem)
-    return stems
+    return safe_names(names, 80, trimmed=True)

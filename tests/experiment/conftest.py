@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from PIL import Image
 
 from grroor.data import make_synthetic
 from grroor.tracking import store
@@ -43,11 +44,15 @@ def quick_libraries():
     event.remove(Engine, "connect", without_sync)
 
 
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    store.create_database(path)
-    return path
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Spare a report its drawing, which tests/report covers."""
+
+    def save(_, paths, *__):
+        for path in paths:
+            Image.new("RGB", (2, 2)).save(path)
+
+    monkeypatch.setattr("grroor.report.writing.save_figure", save)
 
 
 @pytest.fixture

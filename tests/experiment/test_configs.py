@@ -9,6 +9,7 @@ from grroor.experiment.composition import parse_axes
 from grroor.experiment.methods import check_methods
 from grroor.experiment.overrides import format_value
 from grroor.experiment.sweep import planning
+from grroor.experiment.sweep.tuning import grid_points
 
 OPTIONS = sorted(f"{path.parent.name}={path.stem}" for path in composition.CONF.glob("*/*.yaml"))
 _GROUPS = [list(each) for _, each in groupby(OPTIONS, lambda option: option.partition("=")[0])]
@@ -61,15 +62,15 @@ def test_only_own_files_are_standardised_by_default(hydra, overrides, method):
 
 
 def test_the_papers_grid_has_c_as_a_count_or_a_fraction(hydra):
-    (problem,) = plan(hydra, "sweep=paper", "solver=grroor_paper")
-    assert len(problem.candidates) == 9 * 9 * 9 * 5
-    assert {repr(c) for (c,) in settings(problem, "n_components")} == {
-        "2",
-        "0.25",
-        "0.5",
-        "0.75",
-        "1.0",
-    }
+    config = composition.resolve(hydra.compose(["sweep=paper", "solver=grroor_paper"]))
+    points = grid_points(config, set())
+    assert len(points) == 9 * 9 * 9 * 5
+    sizes = {repr(point["solver.n_components"]) for point in points}
+    assert sizes == {"2", "0.25", "0.5", "0.75", "1.0"}
+
+
+def test_the_smoke_study_plans_each_method_on_each_table(hydra):
+    assert len(plan(hydra, "study=smoke")) == 8
 
 
 def test_the_sensitivity_planes_hold_one_weight_at_100(hydra):

@@ -50,7 +50,7 @@ def test_sweep(run, workspace):
     assert len(done["curve"]) == 10
 
 
-def test_own_method(run, workspace):
+def test_own_method(run, workspace, blank_figures):
     run("own_method")
     summary = workspace.folder / "report/example-study/none-mlknn-validation/summary.csv"
     methods = [line.split(",")[0] for line in summary.read_text("utf-8").splitlines()[1:]]

@@ -50,7 +50,7 @@ def released(tmp_path_factory):
 
 
 @pytest.fixture
-def project(released, commit, bare_workspace):
+def project(released, commit, bare_workspace, blank_figures):
     shutil.copytree(released / commit, bare_workspace.folder, dirs_exist_ok=True)
     return bare_workspace
 

@@ -140,6 +140,7 @@ def test_a_server_that_hangs_is_waited_for_once(workspace, start_server, monkeyp
         os.kill(server.pid, signal.SIGSTOP)
 
     server, limit = start_server(), timeouts._DEFAULT_SECONDS
+    monkeypatch.setattr("grroor.tracking.resuming.HEARTBEAT_SECONDS", 1000)  # Or it calls too.
     during_fit(monkeypatch, 0, hang)
     assert workspace.run(*SWEEP, "hydra.sweep.dir=sweep") == 1
     assert workspace.run(*PROBE, "hydra.run.dir=single") == 1

@@ -11,18 +11,19 @@ from grroor._utils.console import FAILED, say, stage_progress, status_line
 from grroor._utils.files import write_text
 from grroor._utils.paths import absolute_path
 from grroor._utils.progress import report_progress
+from grroor._utils.text import safe_names
 from grroor.errors import InputError, describe, public_uri
 from grroor.experiment import summary
 from grroor.experiment.composition import Composer, output_folder
-from grroor.experiment.folder import EarlierFiles, check_inputs_are_safe, holds_sweep, set_aside
+from grroor.experiment.folder import EarlierFiles, check_inputs_are_safe, claim_for_sweep, set_aside
 from grroor.experiment.methods import method_settings
-from grroor.experiment.overrides import Axis, without
+from grroor.experiment.overrides import Axis
 from grroor.experiment.sweep import planning, searching
 from grroor.experiment.sweep.launching import Launcher
 from grroor.experiment.sweep.scheduling import Scheduler
 from grroor.experiment.sweep.tuning import TuningProblem
 from grroor.experiment.sweep.winners import Winner, show_report_command, show_winners
-from grroor.experiment.tasks import common_tags, dataset_input, safe_names
+from grroor.experiment.tasks import common_tags, dataset_input
 from grroor.tracking import resuming, tags
 from grroor.tracking.records import Record
 from grroor.tracking.store import tracking_uri
@@ -40,7 +41,8 @@ def run_sweep(
     sweep = _Sweep(hydra, composed, typed)
     tracker, failures = sweep.tracker, sweep.scheduler.failures
     folders = {tracker.output / folder for folder in [Path(), *sweep.folders]}
-    if sets_aside and not holds_sweep(tracker.output, without([a.text for a in typed], "hydra")):
+    sweep.identify()
+    if sets_aside and not claim_for_sweep(tracker.output, sweep.record.tags[tags.KEY]):
         for place in filter(None, map(set_aside, folders)):
             say(f"Earlier results are now in {place}.")
     earlier = EarlierFiles(folders)
@@ -79,14 +81,17 @@ class _Sweep:
         self.scheduler = Scheduler(self.tracker, launcher, self.record.experiment)
         self.winners: list[Winner] = []
 
-    def run(self) -> None:
-        tracker, record = self.tracker, self.record
+    def identify(self) -> None:
+        """Read the data, and key the sweep by all that decides its results."""
         with stage_progress():
             report_progress("reading the data", 0, 0)
             planning.hash_datasets(self._problems)
         sweeper = OmegaConf.to_container(self._composed.hydra.sweeper) if any(self._spaces) else {}
         identities = [problem.identity() for problem in self._problems]
-        record.tags[tags.KEY] = content_key(identities, self._spaces, sweeper)[:32]
+        self.record.tags[tags.KEY] = content_key(identities, self._spaces, sweeper)[:32]
+
+    def run(self) -> None:
+        tracker, record = self.tracker, self.record
         with resuming.sweep_lock(tracker.uri, record):
             self._recall()
             with tracker.track(record):

@@ -20,8 +20,9 @@ from grroor._utils.console import say
 from grroor._utils.timer import repeating
 from grroor.errors import InputError, describe
 from grroor.evaluation import AUC_CURVES, CURVES
+from grroor.evaluation.metrics import NUMBER_METRICS
 from grroor.experiment.composition import Composer, job_result
-from grroor.experiment.overrides import format_value
+from grroor.experiment.overrides import escaped, format_value
 from grroor.experiment.sweep.jobs import Job, JobFolder
 from grroor.experiment.sweep.starting import run_job, warning_mark
 from grroor.experiment.tasks import Outcome, Task
@@ -66,7 +67,7 @@ class Launcher:
             tenth = 6 * self._settings.timeout_min
             self._settings.signal_delay_s = min(self._settings.signal_delay_s, tenth)
         # Launchers read it too, where an interpolation could give another folder or none.
-        sweep.dir = str(tracker.output).replace("${", r"\${")
+        sweep.dir = escaped(str(tracker.output))
 
     def progress(self) -> tuple[int, list[str]]:
         """Return how many runs have ended in all launches, and the stages of any long ones."""
@@ -171,7 +172,7 @@ class Launcher:
 
     def _overrides(self, first: Task) -> list[str]:
         output = self._tracker.output
-        places: dict[str, object] = {"hydra.sweep.dir": str(output).replace("${", r"\${")}
+        places: dict[str, object] = {"hydra.sweep.dir": escaped(str(output))}
         if not self._job_per_run:  # Hydra's files would describe one run of many.
             places["hydra.output_subdir"] = None
         elif not self._own_subdir:
@@ -220,6 +221,7 @@ def stored_outcome(run: "StoredRun") -> Outcome:
         run_id=run.info.run_id,
         metrics={name: value for name, value in run.data.metrics.items() if _is_summary(name)},
         notes=run.data.tags.get(tags.NOTES, "").splitlines(),
+        cautions=run.data.tags.get(tags.CAUTIONS, "").splitlines(),
         headline=run.data.tags.get(tags.HEADLINE, ""),
         error=None if run.info.status == "FINISHED" else run.data.tags.get(tags.ERROR, ABANDONED),
     )
@@ -232,4 +234,4 @@ def point_folder(output: Path, point: Task) -> Path:
 
 def _is_summary(metric: str) -> bool:
     """Whether it is a figure of the whole run, and not a curve's last step or one label's."""
-    return "/" not in metric and metric not in (*CURVES, *AUC_CURVES, "objective")
+    return "/" not in metric and metric not in (*CURVES, *AUC_CURVES, *NUMBER_METRICS, "objective")

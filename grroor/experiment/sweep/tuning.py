@@ -53,6 +53,7 @@ class TuningProblem:
     dataset_hash: str = ""
     log_axes: list[str] = field(default_factory=list)
     metric: str = "acr"
+    targets: Targets | None = None  # What a linked config is suited to, once the data is read.
 
     @property
     def criterion(self) -> str:
@@ -70,6 +71,7 @@ class TuningProblem:
         def suited(each: Candidate) -> Candidate:
             return Candidate(methods.suited_to(each.config, targets), each.overrides)
 
+        self.targets = targets if self.linked is not None else None
         self.base, self.candidates = suited(self.base), list(map(suited, self.candidates))
         config = self.base.config
         selects = Task(
@@ -145,6 +147,7 @@ class TuningProblem:
             for key, value in settings.items():
                 OmegaConf.update(linked, key, value, merge=False)
         config = resolve(linked)
+        config = config if self.targets is None else methods.suited_to(config, self.targets)
         before, after = (dict(flatten(each.model_dump())) for each in (self.base.config, config))
         for key, value in after.items():
             if f"{key}.".startswith(_SAME_FOR_ALL_POINTS) and value != before.get(key):

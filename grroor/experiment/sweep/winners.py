@@ -10,7 +10,7 @@ from grroor._utils.text import short_names, width
 from grroor.experiment import summary
 from grroor.experiment.overrides import key_of
 from grroor.experiment.sweep.tuning import TuningProblem
-from grroor.experiment.tasks import Outcome, Task
+from grroor.experiment.tasks import IN_NAME_ALREADY, Outcome, Task
 from grroor.tracking import tags
 
 _MOST_NOTES = 5
@@ -77,11 +77,11 @@ def _table(winners: list[Winner]) -> list[str]:
 def _other_axes(winners: list[Winner]) -> dict[str, list[str]]:
     """Return the values of each key, beyond the data set and the method, that tells them apart."""
     typed = [dict(each.partition("=")[::2] for each in w.problem.base.overrides) for w in winners]
-    named = ("dataset", "dataset.name", "dataset.path", "solver", "refine")
     return {
         key_of(key): values
         for key in typed[0]
-        if key_of(key) not in named and len(set(values := [each[key] for each in typed])) > 1
+        if key_of(key) not in IN_NAME_ALREADY
+        and len(set(values := [each[key] for each in typed])) > 1
     }
 
 
@@ -115,15 +115,18 @@ def _aligned(title: str, cells: list[str], *, right: bool = False) -> list[str]:
 
 
 def _notes(winners: list[Winner]) -> list[str]:
-    """Return each note once, those that most winners share first."""
+    """Return every caution and the most widely shared notes, each once."""
     noted = defaultdict(list)
     for winner in winners:
         for note in dict.fromkeys(winner.outcome.notes):
-            noted[note].append(winner.folder.name)
-    lines = []
-    for note, names in sorted(noted.items(), key=lambda item: -len(item[1]))[:_MOST_NOTES]:
+            kind = "Caution" if note in winner.outcome.cautions else "Note"
+            noted[kind, note].append(winner.folder.name)
+    ordered = sorted(noted.items(), key=lambda item: (item[0][0] == "Note", -len(item[1])))
+    most, lines = _MOST_NOTES + sum(kind == "Caution" for kind, _ in noted), []
+    for (kind, note), names in ordered[:most]:
         others = f" and {len(names) - 1:,} more" * (len(names) > 1)
-        lines.append(f"Note ({'all' if len(names) == len(winners) else names[0] + others}): {note}")
-    if len(noted) > _MOST_NOTES:
-        lines.append(f"Other notes, in {tags.WINNERS_FILE}: {len(noted) - _MOST_NOTES:,}")
+        whose = "all" if len(names) == len(winners) else names[0] + others
+        lines.append(f"{kind} ({whose}): {note}")
+    if len(noted) > most:
+        lines.append(f"Other notes, in {tags.WINNERS_FILE}: {len(noted) - most:,}")
     return lines

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from grroor.experiment import methods
 from grroor.tracking import tags
@@ -93,33 +92,30 @@ def test_another_classifier_neither_tunes_nor_fits_again(workspace):
     assert first.data.metrics["acr"] != second.data.metrics["acr"]
 
 
-@pytest.mark.parametrize("change", ["data", "config", "hidden", "forced", "solver"])
-def test_a_change_is_never_mistaken_for_done(workspace, frame, monkeypatch, change):
-    arguments = ["-m", *FILES, "solver.noise=0,5", "tuning.folds=2"]
-    frame.to_csv("train.csv", index=False)
-    assert workspace.run(*arguments) == 0
-    n_fits = len(workspace.fits())
-    if change == "data":
-        frame.assign(a=1 - frame["a"]).to_csv("train.csv", index=False)
-    elif change == "config":
-        arguments.append("preprocess=minmax")
-    elif change == "hidden":
-        arguments.append("dataset.hide_labels=0.3")
-    elif change == "forced":
-        arguments.append(f"selection.always=[{frame.columns[5]}]")
-    else:
-        monkeypatch.setattr(methods, "code_version", lambda *_: "edited")
-    assert workspace.run(*arguments) == 0
-    assert (len(workspace.runs(tags.POINT)), len(workspace.fits())) == (4, 2 * n_fits)
+def test_a_change_is_never_mistaken_for_done(workspace, frame, monkeypatch):
+    arguments = ["-m", *FILES, "solver.noise=0,5", "tuning.folds=2", "evaluation.max_features=2"]
+    changes = [
+        lambda: frame.to_csv("train.csv", index=False),
+        lambda: frame.assign(a=1 - frame["a"]).to_csv("train.csv", index=False),
+        lambda: arguments.append("preprocess=minmax"),
+        lambda: arguments.append("dataset.hide_labels=0.3"),
+        lambda: arguments.append(f"selection.always=[{frame.columns[5]}]"),
+        lambda: monkeypatch.setattr(methods, "code_version", lambda *_: "edited"),
+    ]
+    for count, change in enumerate(changes, 1):
+        change()
+        assert workspace.run(*arguments, "-o", "out") == 0
+        assert (len(workspace.runs(tags.POINT)), len(workspace.fits())) == (2 * count, 5 * count)
+        assert len(list(workspace.folder.glob("out/earlier/*/ranking.csv"))) == count - 1
 
 
-def test_damaged_caches_are_rebuilt(workspace):
-    assert workspace.run(*SWEEP) == 0
-    ranking = workspace.table()
-    for entry in workspace.folder.glob("cache/**/*.npz"):
-        entry.write_bytes(entry.read_bytes()[:100])
-    assert workspace.run(*SWEEP, "tracking.experiment=again") == 0
-    assert (workspace.table(), len(workspace.fits())) == (ranking, 14)
+def test_a_leak_stays_a_caution_in_a_sweep_and_when_it_resumes(workspace, frame):
+    frame.assign(copy=frame["a"])[["copy", *frame]].to_csv("train.csv", index=False)
+    for _ in range(2):
+        assert workspace.run("-m", *FILES, "seed=0,1", "evaluation.max_features=2") == 0
+        assert any(
+            line.startswith("Caution") and "copy" in line for line in workspace.out.split("\n")
+        )
 
 
 def test_children_draw_figures_only_when_asked(workspace, monkeypatch):
@@ -142,26 +138,11 @@ def test_equal_winners_each_get_their_files(workspace):
 
 
 def test_optuna_searches_the_span_of_the_grid_and_resumes(workspace):
+    link = "cache.gigabytes=${solver.noise}"
     for _ in range(2):
-        assert workspace.run("sweep=optuna", *PROBE, "hydra.sweeper.n_trials=4") == 0
+        assert workspace.run("sweep=optuna", *PROBE, "hydra.sweeper.n_trials=4", link) == 0
     points, (best,) = workspace.runs(tags.POINT), workspace.runs(tags.BEST)
     assert len({run.data.params["solver.noise"] for run in points}) == len(points) == 4
     assert all(5 <= float(run.data.params["solver.noise"]) <= 50 for run in points)
     assert best.data.metrics["val_acr"] == min(run.data.metrics["val_acr"] for run in points)
     assert len(workspace.runs(tags.SWEEP)) == 1
-
-
-def test_the_smoke_study_finishes_its_plan(workspace):
-    assert workspace.run("-m", "study=smoke", "evaluation.max_features=4") == 0
-    (parent,) = workspace.runs(tags.SWEEP, "study-smoke")
-    planned = {
-        (each["dataset"], each["method"]) for each in workspace.artifact(parent, "plan.json")
-    }
-    winners = [run.data.tags for run in workspace.runs(tags.BEST, "study-smoke")]
-    assert {(each[tags.DATASET], each[tags.METHOD]) for each in winners} == planned
-    assert len(planned) == 8
-    lines = workspace.out.splitlines()
-    assert {tuple(line.split()[:2]) for line in lines if line.startswith("  ")} - planned == {
-        ("dataset", "method")
-    }
-    assert lines[-1] == "Report: grroor-report study-smoke"

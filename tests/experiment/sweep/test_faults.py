@@ -95,6 +95,7 @@ def is_worker(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_killed_worker_does_not_take_the_sweep_down(workspace, armed, monkeypatch):
     monkeypatch.setattr(loky.backend.context, "_DEFAULT_START_METHOD", "forkserver")
     arguments = ["-m", *PROBE, "solver.fault=die,second,third"]
@@ -136,13 +137,16 @@ def time_limits(monkeypatch):
 
         process = multiprocessing.get_context("fork").Process(target=job)
         process.start()
-        process.join()
+        process.join(120)
+        assert not process.is_alive()
 
     def end_job():
         signal.raise_signal(signal.SIGUSR2)
         signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(launching, "run_job", forked)
+    # A fork during a heartbeat could inherit a held lock.
+    monkeypatch.setattr("grroor.tracking.resuming.HEARTBEAT_SECONDS", 1000)
     return end_job
 
 

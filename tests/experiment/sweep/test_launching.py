@@ -1,9 +1,11 @@
+import pytest
 from joblib import cpu_count
 
 from grroor.tracking import tags
 from tests.experiment.workspace import JOBLIB, PROBE, stop_joblib
 
 SWEEP = ["-m", *PROBE, "solver.noise=50,5,0,0.5"]
+pytestmark = pytest.mark.slow  # Each worker is a new interpreter, which loads MLflow.
 
 
 def scores(workspace, experiment):
