@@ -7,17 +7,20 @@ READY := $(VENV)/.installed
 # uv leaves the libraries uncompiled, so each of the tests' processes would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-lowest lint docs ui
+.PHONY: run test test-all test-lowest lint docs ui
 
 run: $(READY)
 	$(BIN)/python run.py $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-all: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # The oldest release of each dependency that pyproject.toml allows. Some have no wheel past 3.11.
 test-lowest: $(LOWEST)/.installed
-	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python -m pytest -n 2 $(ARGS)
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

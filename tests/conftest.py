@@ -1,7 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+# Before NumPy loads: idle threads that spin would take the core of another worker.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+gc.set_threshold(50_000)  # With these libraries loaded, each collection is slow.
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +43,15 @@ def benchmark_split():
         return load_benchmark(name)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    from grroor.tracking.store import create_database
+
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    create_database(path)
+    return path
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The command, on a store that the experiment layer wrote."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,9 @@ from grroor.tracking.store import open_client
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
+def store(tmp_path_factory, empty_database):
     folder = tmp_path_factory.mktemp("runs")
+    shutil.copy(empty_database, folder)
     uri = f"sqlite:///{folder}/mlflow.db"
     sweep = ["-m", "dataset=synthetic", "solver=rfs", "solver.gamma=1,9", "tuning.folds=2"]
     with pytest.MonkeyPatch.context() as patch:

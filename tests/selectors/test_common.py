@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from grroor import GRROOR, InputError, selectors
-from tests.problems import random_problem
+from tests.problems import WEIGHTS_ARE_NO_COUNTS, random_problem
 
 SPECIAL = {"RankingSelector", "MLkNNRefiner", "recommended_selector"}
 SELECTORS = {name: getattr(selectors, name)() for name in selectors.__all__ if name not in SPECIAL}
@@ -30,11 +30,17 @@ def selector(request):
     return clone(SELECTORS[request.param])
 
 
+# What these checks cover lies mostly in the base class, which a few selectors stand for.
+USUAL = {"GRROOR", "recommended", "RFS", "SCLS"}
+
+
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_scikit_learns_checks(selector):
-    reason = "Sampling weights are not counts of repeated rows."
-    failing = (f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse"))
-    check_estimator(selector, expected_failed_checks=dict.fromkeys(failing, reason))
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[] if name in USUAL else pytest.mark.slow) for name in SELECTORS],
+)
+def test_scikit_learns_checks(name):
+    check_estimator(SELECTORS[name], expected_failed_checks=WEIGHTS_ARE_NO_COUNTS)
 
 
 def awkward_tables():

@@ -96,6 +96,7 @@ def test_columns_on_demand_give_the_full_gram_result(monkeypatch):
     np.testing.assert_array_equal(GRROOR().fit(X, Y).order_, expected.order_)
 
 
+@pytest.mark.slow
 def test_wide_sparse_data_is_never_made_dense_or_square():
     table = make_synthetic(2000, 20_000, 4, 5, 0, density=0.001)
     GRROOR().fit(table.X[:, :100], table.Y)  # Compiling takes memory too.
