@@ -31,7 +31,8 @@ class Origin:
 
     def record(self) -> dict[str, Any]:
         """Return it as selection.json holds it, with the files' hashes and the present time."""
-        paths = map(Path, filter(None, (self.path, self.test_path, self.labels_path)))
+        others = map(self.read_options.get, ("test_labels_path", "xml"))
+        paths = map(Path, filter(None, (self.path, self.test_path, self.labels_path, *others)))
         return {
             "command": self.command,
             "data": self.data,

@@ -20,8 +20,9 @@ from grroor._utils.memory import require_memory
 from grroor._utils.progress import report_progress
 from grroor._utils.threads import serial_blas
 from grroor.data import is_frame
-from grroor.data.rows import sample_rows
-from grroor.errors import Note
+from grroor.data.rows import Rows, sample_rows
+from grroor.data.targets import Targets
+from grroor.errors import Caution, Note
 from grroor.selectors.base import COUNT, Ranking, RankingSelector
 from grroor.selectors.grroor import GRROOR
 
@@ -155,9 +156,10 @@ class MLkNNRefiner(RankingSelector):
         self.check_parameters()
         if is_frame(X):
             return self._fit_columns(self._read_features(X), y, sample_weight, groups, times)
-        self.selector_ = clone(GRROOR() if self.selector is None else self.selector).fit(
-            X, y, sample_weight, groups, times
-        )
+        first = clone(GRROOR() if self.selector is None else self.selector)
+        if y is not None:  # Before the first stage has done its work.
+            self.check_targets(self._read_targets(y))
+        self.selector_ = first.fit(X, y, sample_weight, groups, times)
         for name in _PASSED_ON:
             self.__dict__.pop(name, None)
             if hasattr(self.selector_, name):
@@ -165,6 +167,19 @@ class MLkNNRefiner(RankingSelector):
         super().fit(X, y, sample_weight, groups, times)
         self.notes_ = list(dict.fromkeys(self.selector_.notes_ + self.notes_))
         return self
+
+    def _read_targets(self, y: Any) -> Targets:
+        kinds = getattr(self.selector, "label_kinds", None)
+        return Targets.of(y, kinds) if kinds else super()._read_targets(y)
+
+    def _rank_table(self, X: Matrix, targets: Targets, rows: Rows) -> Ranking:
+        if rows.fit_arguments():
+            template = (
+                "The wrapper stage takes the rows as independent and of equal weight, unlike the "
+                "first stage: with groups, times or weights, prefer that stage alone."
+            )
+            self.notes_.append(Caution("rows_unused", template))
+        return super()._rank_table(X, targets, Rows(rows.count))
 
     def _rank_constants(self, n_features: int) -> Ranking:
         return Ranking(self.selector_.scores_, self.selector_.order_)

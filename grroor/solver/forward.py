@@ -16,11 +16,11 @@ from grroor._utils.arrays import Floats, Integers, Mask
 from grroor._utils.progress import report_progress
 from grroor.solver.design import Design
 from grroor.solver.least_squares import GrowingFit
+from grroor.solver.signal import MAX_STEPS
 from grroor.solver.significance import variance_inflation
 from grroor.solver.terms import BLANK
 
 _USUAL_STEPS = 100
-_MAX_STEPS = 500
 _TIE_BREAK = 1e-12  # Per place, so that sorting by score gives the order.
 _UNIFORM_KURTOSIS = 1.8
 
@@ -108,7 +108,7 @@ class _Search:
         proven = np.isin(candidates, self.signal.proven)
         for block in np.searchsorted(candidates, self.design.forced):
             self._take(block)
-        while (self.free & proven).any() and len(self.order) < _MAX_STEPS:
+        while (self.free & proven).any() and len(self.order) < MAX_STEPS:
             self._take(self._best_first(self.free & proven)[0])
         self._list(self.free & proven & columns)
         n_signal = len(self.order) if tested else self.n_columns

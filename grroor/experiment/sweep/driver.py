@@ -42,7 +42,7 @@ def run_sweep(
     tracker, failures = sweep.tracker, sweep.scheduler.failures
     folders = {tracker.output / folder for folder in [Path(), *sweep.folders]}
     sweep.identify()
-    if sets_aside and not claim_for_sweep(tracker.output, sweep.record.tags[tags.KEY]):
+    if not claim_for_sweep(tracker.output, sweep.record.tags[tags.KEY]) and sets_aside:
         for place in filter(None, map(set_aside, folders)):
             say(f"Earlier results are now in {place}.")
     earlier = EarlierFiles(folders)
