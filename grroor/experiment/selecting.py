@@ -66,6 +66,7 @@ def _origin(task: Task) -> Origin:
             path=Path(data.path),
             test_path=Path(data.test_path) if data.test_path else None,
             labels_path=Path(data.labels_path) if data.labels_path else None,
+            other_paths=[Path(path) for path in (data.test_labels_path, data.xml) if path],
             read_options=options,
             group=config.split.group,
             time=config.split.time,

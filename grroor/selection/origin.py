@@ -1,7 +1,7 @@
 """Where a selection came from, so that it can be traced and made again."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +24,7 @@ class Origin:
     path: Path | None = None
     test_path: Path | None = None
     labels_path: Path | None = None
+    other_paths: Sequence[Path] = ()
     read_options: Mapping[str, Any] = field(default_factory=dict)
     group: str | None = None
     time: str | None = None
@@ -31,8 +32,9 @@ class Origin:
 
     def record(self) -> dict[str, Any]:
         """Return it as selection.json holds it, with the files' hashes and the present time."""
-        others = map(self.read_options.get, ("test_labels_path", "xml"))
-        paths = map(Path, filter(None, (self.path, self.test_path, self.labels_path, *others)))
+        paths = map(
+            Path, filter(None, (self.path, self.test_path, self.labels_path, *self.other_paths))
+        )
         return {
             "command": self.command,
             "data": self.data,

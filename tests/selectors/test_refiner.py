@@ -14,7 +14,7 @@ from sklearn.metrics import label_ranking_average_precision_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
-from grroor import GRROOR, evaluate_ranking, recommended_selector
+from grroor import GRROOR, InputError, evaluate_ranking, recommended_selector
 from grroor._utils.progress import listen_to_progress
 from grroor.neighbors.leave_one_out import GrowingSubset, prefix_neighbors
 from grroor.selectors import ForwardLS, MLkNNRefiner, RandomRanking
@@ -356,6 +356,17 @@ def test_many_labels_are_cut_to_the_most_frequent_and_progress_is_reported():
 def test_with_both_searches_off_the_order_stands():
     refiner = MLkNNRefiner(n_shuffles=0, window=1, denoise=0).fit(*random_problem(0))
     np.testing.assert_array_equal(refiner.order_, refiner.selector_.order_)
+
+
+def test_it_reads_targets_as_its_first_stage_does_and_says_what_it_ignores():
+    X, _ = random_problem(0, n=120)
+    grades = (X[:, 0] > 0).astype(int) + (X[:, 1] > 0)
+    refiner = MLkNNRefiner(GRROOR(label_kinds="number"), n_shuffles=2, window=1)
+    with pytest.raises(InputError, match="look like measurements"):
+        refiner.fit(X, grades)
+    assert not hasattr(refiner, "selector_")
+    refiner.set_params(selector=GRROOR()).fit(X, grades, groups=np.arange(120) // 2)
+    assert "rows_unused" in [note.code for note in refiner.notes_]
 
 
 def test_the_config_is_the_recommended_selector():
