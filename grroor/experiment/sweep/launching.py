@@ -4,6 +4,7 @@ A job costs more than a fit, so it makes many runs, unless the user's config loo
 """
 
 import tempfile
+import warnings
 from collections import Counter
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -191,6 +192,8 @@ class Launcher:
             launcher.joblib.update(
                 initializer=processes.exit_with, initargs=(processes.this_process(),)
             )
+            # joblib replaces a worker whose memory has grown, which loses no job.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         for ended in launcher.launch(overrides, initial_job_idx=self._n_jobs):
             job_result(ended)
 
