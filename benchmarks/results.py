@@ -50,7 +50,8 @@ STUDIES = {
     "assays": Study(
         [
             "dataset=file dataset.path={tox21},{toxcast} dataset.labels=y_*"
-            " solver=grroor,grroor_zeros evaluation=random_forest tracking.experiment=study-assays"
+            " solver=grroor,grroor_zeros evaluation=random_forest selection.size=null"
+            " tracking.experiment=study-assays"
         ],
         {"assays": ["standardize-random_forest-validation/macro_roc_auc"]},
     ),
@@ -67,7 +68,7 @@ def run(study: Study) -> None:
 
 def publish_study(name: str, study: Study) -> None:
     folder = Path(f"report/study-{name}")
-    if status := report.main([folder.name, "--output", str(folder)]):
+    if status := report.main([folder.name, "--output", str(folder), "--pool"]):
         raise SystemExit(status)
 
     def find(file: str) -> Path:
