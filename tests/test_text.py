@@ -14,7 +14,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=60)
 @given(
     st.lists(st.lists(st.sampled_from([*PIECES, "\n"]), max_size=8).map("".join), unique=True),
     st.integers(12, 60),

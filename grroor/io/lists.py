@@ -31,6 +31,8 @@ _CONSTRUCTORS = (
 _CONTAINER = re.compile(rf"({_CONSTRUCTORS})?(\[.*\]|\{{.*\}}|\(.*\))", re.IGNORECASE | re.DOTALL)
 _SQL_LITERAL = re.compile(r"""(?:'([\[{].*[\]}])'|(.*?[\]}]))(?:::[\w ]+(?:\[\])?)?""", re.DOTALL)
 _EMPTY_IN_R = re.compile(r"(character|integer|numeric|logical|factor)\(0\)")
+# R escapes the quotes of a CSV cell its own way. Python would double a backslash before a quote.
+_ESCAPED_BY_R = re.compile(r'(?<!\\)\\"')
 _KEYWORD = re.compile(r"(dtype|device|shape|name)=\S+.*|<class .*>", re.DOTALL)
 _BITS = re.compile(r"(?:[bB]?'|0b)([01]{2,})'?")  # From SQL, a spreadsheet or Python.
 _BOUNDS_IN_SQL = re.compile(r"^(\[-?\d+:-?\d+\])+=(?=\{)")
@@ -65,7 +67,7 @@ def _parse_cell(text: str) -> Items:
         text = bits[1]
     elif _STRING.fullmatch(text) and _inside(_unquoted(text)) is not None:  # Encoded twice.
         text = _unquoted(text)
-    elif text.count('"') == text.count('\\"'):  # R escapes the quotes of a CSV cell its own way.
+    elif text.count('"') == text.count('\\"') and _ESCAPED_BY_R.search(text):
         text = text.replace('\\"', '"')
     text = _BOUNDS_IN_SQL.sub("", text)
     if literal := _SQL_LITERAL.fullmatch(text):

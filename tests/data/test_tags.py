@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
@@ -197,8 +197,9 @@ def test_options_settle_what_is_unclear(read):
 WORDS = st.text("ab '\",;|[(]}:=\\é😀", min_size=1, max_size=6).map(lambda w: " ".join(w.split()))
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=150)
 @given(st.lists(WORDS.filter(bool), max_size=3))
+@example(['\\"'])
 def test_any_printed_list_of_names_comes_back(names):
     for text in (
         str(names),

@@ -55,7 +55,7 @@ def test_the_short_form_is_the_long_one(tmp_path, monkeypatch, command, expected
     assert overrides(command, ["a", "b", "c", "size, cm", "2024"]) == LONG + expected
 
 
-@settings(max_examples=100, deadline=None, derandomize=True)
+@settings(max_examples=100)
 @given(st.lists(st.sampled_from([*"a1 ,'\"=$[]{}\\*é:", "${", "null"]), min_size=1).map("".join))
 def test_any_text_survives_as_a_value(text):
     (axis,) = parse_axes([f"key={literal([text])}"])

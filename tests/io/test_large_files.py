@@ -135,7 +135,7 @@ def outcome(path, **options):
     return table.content_hash(), table.notes
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=120)
 @given(
     lines=st.lists(LINES, min_size=1, max_size=6),
     delimiter=st.sampled_from(",;\t"),

@@ -34,7 +34,7 @@ def read(path):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@settings(max_examples=20, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20)
 @given(table=tables())
 def test_random_tables_come_back_the_same(tmp_path_factory, name, table):
     path = tmp_path_factory.mktemp("round") / name
