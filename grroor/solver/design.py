@@ -22,6 +22,7 @@ from grroor.solver.whitening import Whitening
 
 MAX_CURVED = 2048
 STREAMED_ROWS = 20_000
+_SURE_LINE = 100.0  # A chi-square of ten standard deviations.
 
 
 class Design:
@@ -111,14 +112,18 @@ class Design:
         return Features(self.whitening.apply(terms.rows()), overwrite=True, corner=corner)
 
     def _bound_curves(self, terms: Terms) -> Terms:
-        """Keep the curves of at most ``MAX_CURVED`` features, those that alone explain most."""
-        curved = np.flatnonzero(terms.degrees > 1)
+        """Keep the curves of at most ``MAX_CURVED`` features, those that alone explain most.
+
+        A sure line counts too: without its curve, a driver would lose to a noisy copy that has one.
+        """
+        tried = np.flatnonzero(np.isin(terms.features, terms.features[terms.degrees == 2]))
         n_curved = np.count_nonzero(terms.degrees == 2)
         if n_curved <= MAX_CURVED:
             return terms
         evidence = np.zeros(terms.source.shape[1])
-        for chunk in np.array_split(curved, len(curved) // (4 * MAX_CURVED) + 1):
+        for chunk in np.array_split(tried, len(tried) // (4 * MAX_CURVED) + 1):
             found = marginal_evidence(self._as_features(terms.select(chunk)), self.centred)
+            found[(terms.degrees[chunk] <= 1) & (found < _SURE_LINE)] = 0
             np.maximum.at(evidence, terms.features[chunk], found)
         strongest = np.argsort(-evidence, kind="stable")[:MAX_CURVED]
         template = (
