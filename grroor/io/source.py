@@ -61,7 +61,8 @@ def rows_that_fit(
 ) -> tuple[int, int]:
     """Return the most rows to read whole, and the size of the sample if there are more."""
     available = available_bytes()
-    most = min(int(available / (24 * width + text_bytes)), MAX_ROWS)
+    # A run holds the table as read, split and scaled, and then its ranks.
+    most = min(int(available / (32 * width + text_bytes)), MAX_ROWS)
     if options.max_rows and options.max_rows <= most:
         return options.max_rows, options.max_rows
     # A sample leaves room for the copies that splitting, scaling and ranking make.
