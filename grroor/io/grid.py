@@ -238,9 +238,9 @@ class Grid:
         """
         names = [self.names[at] for at in self.positions]
         used = [self.positions[at] for at in self.options.used_columns(told_apart(names))]
-        plain, pointed = self._plain_columns(names, used)
-        if self.ragged:
-            plain = set(typed) & set(used)
+        plain, pointed = set(typed) & set(used), set[int]()
+        if not self.ragged:
+            plain, pointed = self._plain_columns(names, used)
         unnamed = sorted(set(range(self.width)) - set(self.positions))
         pieces: dict[int, list[Strings]] = {at: [] for at in (*used, *unnamed) if at not in plain}
         # Spare rows take no memory until they are written, and leave room for indicators.
@@ -276,13 +276,15 @@ class Grid:
         source.notes, source.storage = self.notes + source.notes + self._footnote(), storage
         for at in unnamed:
             self._read_unnamed(source, at, texts[at])
+        # Beside typed fractions, text such as 6,003 is taken as it would be in the sheet's CSV.
+        fractions = ((matrix[:, column_at[at]] % 1 > 0).any() for at in plain if at in typed)
         fill_columns(
             source,
             [column_at[at] for at in used if at not in plain],
             cells_of,
             self.options,
             filled=[column_at[at] for at in sorted(plain) if at not in typed],
-            has_point=bool(pointed & plain),
+            has_point=bool(pointed & plain) or any(fractions),
         )
         return source
 

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from grroor.data import read_dataset
+from grroor.data import read_batches, read_dataset
 from tests.data.checks import assert_table, notes, refusal
 
 ROWS = [["x", "y"], [1.234, True], [2, False]]
@@ -59,6 +59,14 @@ def test_typed_numbers_need_no_decimal_mark_beside_text_that_has_one(workbook):
     table = read_dataset(workbook(data=rows), "y")
     np.testing.assert_array_equal(table.X, [[1.234, 2.5], [np.nan, 3.5], [2.5, 1.25]])
     assert table.Y.ravel().tolist() == [0.125, 7, 1.234]
+
+
+def test_beside_typed_fractions_a_comma_groups_thousands_also_in_a_new_file(workbook):
+    path = workbook(data=[["x", "cost", "y"], [1.5, "6,003", 1], [2.5, "7,250", 0]])
+    table = read_dataset(path, "y")
+    table.encoding.decimal = None
+    (batch,) = read_batches(path, table.encoding)
+    assert table.X[:, 1].tolist() == batch.X[:, 1].tolist() == [6003, 7250]
 
 
 def test_a_formula_gives_its_saved_result_or_is_refused(workbook, tmp_path):
