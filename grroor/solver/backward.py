@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dtrtri
 from grroor._utils.arrays import Floats, Integers, Mask
 from grroor.data.rows import sample_rows
 from grroor.solver.logistic import LogisticFit
+from grroor.solver.shapes import CLOSE
 from grroor.solver.signal import MAX_STEPS, Signal, is_likely, n_tests_of, tested_terms
 from grroor.solver.terms import standardised
 
@@ -171,7 +172,8 @@ class _ShrinkingFit:
         if is_large or (scale > 1 and linear < _DETECTABLE * scale):
             return np.inf
         if target not in self._logistic:
-            evidence = np.where(self.alive, self.evidence[:, target], 0)
+            evidence = np.maximum(self.evidence[:, target], self._evidence_of_copies[:, target])
+            evidence[~self.alive] = 0
             given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
             sizes = np.diff(self._starts)[given]
             sizes *= sizes <= _LOGISTIC_TERMS
@@ -189,6 +191,17 @@ class _ShrinkingFit:
         self._logistic[target].remove(np.flatnonzero(~self._used))
         found = self._logistic[target].chi_square(own)
         return found + (scale - 1) * max(found - len(own) - _NOISE, 0)
+
+    @cached_property
+    def _evidence_of_copies(self) -> Floats:
+        """Each block's evidence by its first term alone if it has a close copy, and else 0.
+
+        Neither adds much to the other, yet a fit that lacks one cannot show the other to be idle.
+        """
+        firsts = self._starts[:-1]
+        has_copy = np.count_nonzero(abs(self._gram[np.ix_(firsts, firsts)]) > CLOSE, axis=1) > 1
+        alone = self._design.overlap[self._terms[firsts]] ** 2 / np.maximum(self._squares, 1e-12)
+        return has_copy[:, None] * (alone * self._design.features.n_rows - 1) / np.sqrt(3)
 
     @cached_property
     def _sample(self) -> tuple[Integers, Floats]:

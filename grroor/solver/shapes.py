@@ -26,7 +26,7 @@ _MAX_ROWS, _MAX_TARGETS, _MAX_BANDS = 10_000, 32, 32
 _SHORTLIST = 128
 # Those of a column that is zero but in 7% of the rows, and in 1.6%.
 _SPREAD_KURTOSIS, _SUBGROUP_KURTOSIS = 12.0, 60.0
-_CLOSE = 0.7
+CLOSE = 0.7  # The correlation from which two columns are close.
 _NEGLIGIBLE = 0.5  # Standard deviations.
 # The ends of a band, in hundredths of the rows. The polynomials see one that is wider.
 _EDGES = np.array([0, 1, *range(3, 99, 2), 99, 100])
@@ -155,7 +155,7 @@ def _pairs(terms: Terms, screened: Integers, n_spread: int, targets: Floats) -> 
         for at in _best(sums)
     ]
     correlations, overlap = products[first, second] / len(U), U.T @ targets
-    close = np.flatnonzero((np.abs(correlations) > _CLOSE) & (np.abs(correlations) < 1 - 1e-4))
+    close = np.flatnonzero((np.abs(correlations) > CLOSE) & (np.abs(correlations) < 1 - 1e-4))
     first, second, signs = first[close], second[close], np.sign(correlations[close])
     sums = np.zeros(len(close))
     for target in overlap.T:
