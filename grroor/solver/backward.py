@@ -23,10 +23,11 @@ if TYPE_CHECKING:
     from grroor.solver.design import Design
 
 _OVERLAP = 0.1  # The share of a block that the others must explain for it to be a possible proxy.
-_LOGISTIC_ROWS, _LOGISTIC_TERMS, _LOGISTIC_TARGETS = 20_000, 48, 4
+_LOGISTIC_ROWS, _LOGISTIC_TERMS, _LARGEST_BLOCK = 20_000, 96, 48
+_ROWS_PER_TERM = 2  # Of the rarer value. A fit that separates the rows would find every block idle.
 _MOST_TERMS = 3000
-# A chi-square that a sample of the rows is sure to show, and the excess that noise rarely has.
-_DETECTABLE, _NOISE = 30.0, 6.0
+_BEND_SHARE = 0.1  # About the most of a label's variance that is due to the bend.
+_BEND_MARGIN = 2.0  # A sample gives the bend's part in a score only roughly.
 
 
 def confirm_signal(design: "Design", signal: Signal, level: float) -> Signal:
@@ -94,7 +95,8 @@ class _ShrinkingFit:
         self._fitted = self._axes @ design.overlap[self._terms]
         self._squares = np.einsum("ij,ij->j", design.centred, design.centred)
         self._test = design.test(self._terms, design.residual(chosen.tolist()))
-        self._logistic: dict[int, LogisticFit] = {}
+        self._logistic: dict[int, LogisticFit | None] = {}
+        self._is_large = np.diff(self._starts) > _LARGEST_BLOCK
         statistics = map(self._statistics, range(len(chosen)))
         sums, freedoms = map(np.concatenate, zip(*statistics, strict=True))
         self.evidence = (sums[:, 1] - freedoms[:, 1:]) / np.sqrt(2 * freedoms[:, 1:] + 1)
@@ -112,11 +114,13 @@ class _ShrinkingFit:
         chance, own = self._test.chances(sums, freedoms)[0], self.own(place)
         if chance >= level:
             return chance
-        by_chance = self._used.sum() / self._design.features.n_rows
-        if not is_shape and 1 - self._directions(own)[1] - by_chance < _OVERLAP:
+        n_rows = self._design.features.n_rows
+        overlap = 1 - self._directions(own)[1] - self._used.sum() / n_rows
+        # With many rows, a small overlap is enough for the bend to pass as an effect.
+        if not is_shape and overlap < min(_OVERLAP, sums[0, 1].max() / (_BEND_SHARE * n_rows)):
             return chance
         confirmed = np.zeros_like(sums)
-        for target in np.argsort(-sums[0, 1], kind="stable")[:_LOGISTIC_TARGETS]:
+        for target in np.argsort(-sums[0, 1], kind="stable"):
             ceiling = self._logistic_chi_square(own, target, sums[0, 1, target])
             sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
             chance, bound = self._test.chances(np.vstack([sums, confirmed]), freedoms[[0, 0]])
@@ -164,33 +168,40 @@ class _ShrinkingFit:
         return self._test.statistics(scores, variances, starts, counted)
 
     def _logistic_chi_square(self, own: Integers, target: int, linear: float) -> float:
-        """Test these terms beside the blocks that matter most to the target."""
-        (rows, columns), labels = self._sample, self._design.labels
-        known = np.flatnonzero(labels.targets.known[rows, target])
-        scale = labels.counts[target] / max(len(known), 1)
-        is_large = np.diff(self._starts)[self._owners[own[0]]] > _LOGISTIC_TERMS
-        if is_large or (scale > 1 and linear < _DETECTABLE * scale):
+        """Test these terms in the target's logistic fit, given their ``linear`` chi-square."""
+        if self._is_large[self._owners[own[0]]]:
             return np.inf
         if target not in self._logistic:
-            evidence = np.maximum(self.evidence[:, target], self._evidence_of_copies[:, target])
-            evidence[~self.alive] = 0
-            given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
-            sizes = np.diff(self._starts)[given]
-            sizes *= sizes <= _LOGISTIC_TERMS
-            given = given[(sizes > 0) & (sizes.cumsum() <= _LOGISTIC_TERMS)]
-            used = np.flatnonzero(self._used & np.isin(self._owners, given))
-            if len(known) <= len(used) + len(own):
-                return np.inf
-            weights = self._design.whitening.rows.take(rows[known]).weights
-            weights = np.ones(len(known)) if weights is None else weights
-            y = labels.as_shares(target, rows[known])
-            # Blocks with too many terms for this fit join it as their part in the linear one.
-            large = (np.diff(self._starts) > _LOGISTIC_TERMS)[self._owners]
-            part = columns[:, large] @ (self._fitted[:, target] @ self._axes[:, large])
-            self._logistic[target] = LogisticFit(columns, known, used, y, weights, part)
-        self._logistic[target].remove(np.flatnonzero(~self._used))
-        found = self._logistic[target].chi_square(own)
-        return found + (scale - 1) * max(found - len(own) - _NOISE, 0)
+            self._logistic[target] = self._fit_logistic(target)
+        if (fit := self._logistic[target]) is None:
+            return np.inf
+        fit.remove(np.flatnonzero(~self._used))
+        found, scale = fit.chi_square(own), self._design.labels.counts[target] / fit.n_rows
+        if scale == 1 or found >= linear:
+            return found
+        # What the sample is too small to show still counts, as far as the bend cannot explain it.
+        beyond = np.sqrt(linear) - _BEND_MARGIN * np.sqrt(scale * fit.chi_square_of_bend(own))
+        return max(found, max(beyond, 0) ** 2)
+
+    def _fit_logistic(self, target: int) -> LogisticFit | None:
+        """Fit the blocks that matter most to the target, as many as its rows can bear."""
+        (rows, columns), labels = self._sample, self._design.labels
+        known = np.flatnonzero(labels.targets.known[rows, target])
+        y = labels.as_shares(target, rows[known])
+        most = min(min(y.sum(), (1 - y).sum()) / _ROWS_PER_TERM, _LOGISTIC_TERMS)
+        if most < 1:
+            return None
+        evidence = np.maximum(self.evidence[:, target], self._evidence_of_copies[:, target])
+        evidence[~self.alive | self._is_large] = 0
+        given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
+        given = given[np.diff(self._starts)[given].cumsum() <= most]
+        used = np.flatnonzero(self._used & np.isin(self._owners, given))
+        weights = self._design.whitening.rows.take(rows[known]).weights
+        weights = np.ones(len(known)) if weights is None else weights
+        # Blocks with too many terms for this fit join it as their part in the linear one.
+        large = self._is_large[self._owners]
+        part = columns[:, large] @ (self._fitted[:, target] @ self._axes[:, large])
+        return LogisticFit(columns, known, used, y, weights, part)
 
     @cached_property
     def _evidence_of_copies(self) -> Floats:

@@ -26,7 +26,7 @@ class LogisticFit:
         covariate: Floats,
     ) -> None:
         self._terms, self._rows, self._y, self._weights = terms, rows, y, weights
-        self._used = np.append(used, [-1, -1])
+        self._used, self.n_rows = np.append(used, [-1, -1]), len(y)
         covariate = covariate[rows] / (covariate.std() or 1.0)
         self._model = np.column_stack([terms[:, used][rows], covariate, np.ones(len(y))])
         mean = np.clip(weights @ y / len(y), 1e-6, 1 - 1e-6)
@@ -52,6 +52,16 @@ class LogisticFit:
         score = added.T @ (self._weights * (self._y - self._chances))
         score -= explained.T @ self._descent(self._slopes, self._chances)
         return float(score @ np.linalg.solve(variance, score)) / self._dispersion
+
+    def chi_square_of_bend(self, tested: Integers) -> float:
+        """Return what least squares would credit to these terms, if they had no effect."""
+        inside = np.isin(self._used, tested)
+        chances = expit(self._model @ self._without(inside)[0]) if inside.any() else self._chances
+        parts = self._model[:, ~inside], self._terms[:, tested][self._rows], chances
+        rooted = np.column_stack(parts) * np.sqrt(self._weights)[:, None]
+        gram = rooted.T @ rooted + 1e-6 * np.eye(rooted.shape[1])
+        scores = np.linalg.cholesky(gram)[-1, -1 - len(tested) : -1]
+        return float(scores @ scores / np.mean(self._weights**2 * (self._y - chances) ** 2))
 
     def remove(self, dropped: Integers) -> None:
         """Fit again without these terms."""

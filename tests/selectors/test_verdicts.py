@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.datasets import load_diabetes
 
 from grroor import GRROOR, InputError
+from grroor.data.synthetic import make_synthetic
 from grroor.selectors import SCLS
 from grroor.solver import backward, stages, tuning
 from tests.generators import planted
@@ -82,6 +83,29 @@ def test_a_sample_of_a_tall_table_confirms_no_false_pair(monkeypatch):
         Y = planted.draw(np.random.default_rng(seed + 9), 1.5 * X[:, :3].sum(axis=1) - 3)
         fitted = GRROOR(max_iter=0).fit(X, Y)
         assert (signal(fitted), fitted.pairs_) == ([0, 1, 2], [])
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "n_drivers", "n_labels", "intercept"),
+    [(3000, 8, 20, -2), (3000, 8, 20, -9), (60_000, 4, 6, -3)],
+    ids=["many labels", "rare labels", "tall"],
+)
+def test_labels_that_share_additive_drivers_prove_only_those(
+    n_rows, n_drivers, n_labels, intercept
+):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(n_rows, 30)) + 0.5 * random.normal(size=(n_rows, 1))
+    shape = n_drivers, n_labels
+    slopes = random.uniform(0.5, 1.2, shape) * (random.random(shape) < 0.8)
+    fitted = GRROOR().fit(X, planted.draw(random, X[:, :n_drivers] @ slopes + intercept))
+    assert (signal(fitted), fitted.pairs_) == (list(range(n_drivers)), [])
+
+
+def test_of_a_sparse_driver_and_its_close_copy_one_is_proven():
+    table = make_synthetic(5000, 200, 20, 20, 20, density=0.002, copy_noise=0.25)
+    names = [table.feature_names[at] for at in signal(GRROOR().fit(table.X, table.Y))]
+    assert not any(name.startswith("noise") for name in names)
+    assert sorted(int(name.rsplit("_")[-1]) for name in names) == list(range(20))
 
 
 def test_a_ratio_and_a_narrow_band_are_found():
