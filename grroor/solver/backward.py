@@ -177,11 +177,12 @@ class _ShrinkingFit:
             return np.inf
         fit.remove(np.flatnonzero(~self._used))
         found, scale = fit.chi_square(own), self._design.labels.counts[target] / fit.n_rows
-        if scale == 1 or found >= linear:
-            return found
-        # What the sample is too small to show still counts, as far as the bend cannot explain it.
-        beyond = np.sqrt(linear) - _BEND_MARGIN * np.sqrt(scale * fit.chi_square_of_bend(own))
-        return max(found, max(beyond, 0) ** 2)
+        if scale > 1 and found < linear:
+            # What the sample is too small to show still counts, unless the bend can explain it.
+            beyond = np.sqrt(linear) - _BEND_MARGIN * np.sqrt(scale * fit.chi_square_of_bend(own))
+            found = max(found, max(beyond, 0) ** 2)
+        fit.release()
+        return found
 
     def _fit_logistic(self, target: int) -> LogisticFit | None:
         """Fit the blocks that matter most to the target, as many as its rows can bear."""
@@ -224,9 +225,8 @@ class _ShrinkingFit:
             self._design.features.take(rows, self._terms),
             self._design.whitening.rows.weights,
         )
-        return rows, standardised(
-            columns if weights is None else columns / np.sqrt(weights[rows, None])
-        )
+        columns = columns if weights is None else columns / np.sqrt(weights[rows, None])
+        return rows, np.asfortranarray(standardised(columns))
 
 
 def _independent(gram: Floats, terms: Integers) -> Mask:

@@ -1,5 +1,7 @@
 """Whether terms add to a logistic regression."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit
 
@@ -10,7 +12,7 @@ _MOST_STEPS = 15
 
 
 class LogisticFit:
-    """A regression of y on the ``used`` columns of standardised terms, in the ``rows`` given.
+    """A regression of y on the ``used`` columns of standardised terms, in the sorted ``rows``.
 
     y is 0 or 1, or ranks between those, whose spread is then estimated. The weights have mean 1.
     The ``covariate`` is always in the fit.
@@ -27,8 +29,8 @@ class LogisticFit:
     ) -> None:
         self._terms, self._rows, self._y, self._weights = terms, rows, y, weights
         self._used, self.n_rows = np.append(used, [-1, -1]), len(y)
-        covariate = covariate[rows] / (covariate.std() or 1.0)
-        self._model = np.column_stack([terms[:, used][rows], covariate, np.ones(len(y))])
+        self._covariate = covariate[rows] / (covariate.std() or 1.0)
+        self._gram: Floats | None = None
         mean = np.clip(weights @ y / len(y), 1e-6, 1 - 1e-6)
         self._minimise(np.append(np.zeros(len(used) + 1), np.log(mean / (1 - mean))))
 
@@ -57,18 +59,37 @@ class LogisticFit:
         """Return what least squares would credit to these terms, if they had no effect."""
         inside = np.isin(self._used, tested)
         chances = expit(self._model @ self._without(inside)[0]) if inside.any() else self._chances
-        parts = self._model[:, ~inside], self._terms[:, tested][self._rows], chances
-        rooted = np.column_stack(parts) * np.sqrt(self._weights)[:, None]
-        gram = rooted.T @ rooted + 1e-6 * np.eye(rooted.shape[1])
-        scores = np.linalg.cholesky(gram)[-1, -1 - len(tested) : -1]
+        if self._gram is None:
+            self._gram = self._model.T @ (self._model * self._weights[:, None])
+        added = np.vstack([self._terms[:, tested][self._rows].T, chances])
+        weighted = added * self._weights
+        shared = (weighted @ self._model)[:, ~inside]
+        gram = np.block([[self._gram[~inside][:, ~inside], shared.T], [shared, weighted @ added.T]])
+        scores = np.linalg.cholesky(gram + 1e-6 * np.eye(len(gram)))[-1, -1 - len(tested) : -1]
         return float(scores @ scores / np.mean(self._weights**2 * (self._y - chances) ** 2))
 
     def remove(self, dropped: Integers) -> None:
         """Fit again without these terms."""
         if (inside := np.isin(self._used, dropped)).any():
             start = self._without(inside)[0][~inside]
-            self._used, self._model = self._used[~inside], self._model[:, ~inside]
+            self._used = self._used[~inside]
+            if self._gram is not None:
+                self._gram = self._gram[~inside][:, ~inside]
+            self.release()
             self._minimise(start)
+
+    def release(self) -> None:
+        """Free the fit's copy of its terms until they are next needed."""
+        vars(self).pop("_model", None)
+
+    @cached_property
+    def _model(self) -> Floats:
+        model = np.empty((len(self._used), self.n_rows))
+        rows = slice(None) if self.n_rows == len(self._terms) else self._rows
+        for values, term in zip(model, self._used[:-2], strict=False):
+            values[:] = self._terms[:, term][rows]
+        model[-2], model[-1] = self._covariate, 1
+        return model.T
 
     def _without(self, held: np.ndarray) -> tuple[Floats, Floats]:
         """The slopes and their covariance if some are held at 0, were the loss a quadratic."""
