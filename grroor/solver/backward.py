@@ -26,6 +26,7 @@ _OVERLAP = 0.1  # The share of a block that the others must explain for it to be
 _LOGISTIC_ROWS, _LOGISTIC_TERMS, _LARGEST_BLOCK = 20_000, 96, 48
 _ROWS_PER_TERM = 2  # Of the rarer value. A fit that separates the rows would find every block idle.
 _MOST_TERMS = 3000
+_SOME_EVIDENCE = 2.0  # In standard deviations.
 _BEND_SHARE = 0.1  # About the most of a label's variance that is due to the bend.
 _BEND_MARGIN = 2.0  # A sample gives the bend's part in a score only roughly.
 
@@ -95,11 +96,15 @@ class _ShrinkingFit:
         self._fitted = self._axes @ design.overlap[self._terms]
         self._squares = np.einsum("ij,ij->j", design.centred, design.centred)
         self._test = design.test(self._terms, design.residual(chosen.tolist()))
-        self._logistic: dict[int, LogisticFit | None] = {}
+        self._logistic: dict[tuple[int, ...], LogisticFit | None] = {}
         self._is_large = np.diff(self._starts) > _LARGEST_BLOCK
         statistics = map(self._statistics, range(len(chosen)))
         sums, freedoms = map(np.concatenate, zip(*statistics, strict=True))
         self.evidence = (sums[:, 1] - freedoms[:, 1:]) / np.sqrt(2 * freedoms[:, 1:] + 1)
+        has_effect = self.evidence.max(axis=1) > _SOME_EVIDENCE
+        self._pairs_of_drivers = {
+            place for place, own in parents.items() if has_effect[np.unique(own)].sum() == 2
+        }
         for place, own in parents.items():
             self.evidence[own] = np.maximum(self.evidence[own], self.evidence[place])
 
@@ -121,7 +126,10 @@ class _ShrinkingFit:
             return chance
         confirmed = np.zeros_like(sums)
         for target in np.argsort(-sums[0, 1], kind="stable"):
-            ceiling = self._logistic_chi_square(own, target, sums[0, 1, target])
+            compared: tuple[int, ...] = (target,)
+            if place in self._pairs_of_drivers:
+                compared = self._with_opposite_class(own, target)
+            ceiling = self._logistic_chi_square(own, compared, sums[0, 1, target])
             sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
             chance, bound = self._test.chances(np.vstack([sums, confirmed]), freedoms[[0, 0]])
             if chance >= level or bound < level:
@@ -167,41 +175,60 @@ class _ShrinkingFit:
         variances = np.maximum(left, 1e-6 * np.maximum(self._squares, 1.0)) / freedom
         return self._test.statistics(scores, variances, starts, counted)
 
-    def _logistic_chi_square(self, own: Integers, target: int, linear: float) -> float:
-        """Test these terms in the target's logistic fit, given their ``linear`` chi-square."""
+    def _with_opposite_class(self, own: Integers, target: int) -> tuple[int, ...]:
+        """Join one of several classes with the class that these terms move most the other way.
+
+        Effects that add up in a multinomial regression do so between two classes, but not for one
+        class against the rest.
+        """
+        owners = self._design.labels.targets.owners
+        others = np.setdiff1d(np.flatnonzero(owners == owners[target]), target)
+        if len(others) < 2:
+            return (target,)
+        scores = self._directions(own)[0].T @ self._fitted
+        return tuple(sorted((target, others[np.argmin(scores[:, target] @ scores[:, others])])))
+
+    def _logistic_chi_square(
+        self, own: Integers, compared: tuple[int, ...], linear: float
+    ) -> float:
+        """Test terms of this ``linear`` chi-square for one target, or between two classes."""
         if self._is_large[self._owners[own[0]]]:
             return np.inf
-        if target not in self._logistic:
-            self._logistic[target] = self._fit_logistic(target)
-        if (fit := self._logistic[target]) is None:
+        if compared not in self._logistic:
+            self._logistic[compared] = self._fit_logistic(*compared)
+        if (fit := self._logistic[compared]) is None:
             return np.inf
         fit.remove(np.flatnonzero(~self._used))
-        found, scale = fit.chi_square(own), self._design.labels.counts[target] / fit.n_rows
-        if scale > 1 and found < linear:
+        found, scale = fit.chi_square(own), self._design.labels.counts[compared[0]] / fit.n_rows
+        if len(compared) == 1 and scale > 1 and found < linear:
             # What the sample is too small to show still counts, unless the bend can explain it.
             beyond = np.sqrt(linear) - _BEND_MARGIN * np.sqrt(scale * fit.chi_square_of_bend(own))
             found = max(found, max(beyond, 0) ** 2)
         fit.release()
         return found
 
-    def _fit_logistic(self, target: int) -> LogisticFit | None:
+    def _fit_logistic(self, target: int, opposite: int | None = None) -> LogisticFit | None:
         """Fit the blocks that matter most to the target, as many as its rows can bear."""
         (rows, columns), labels = self._sample, self._design.labels
-        known = np.flatnonzero(labels.targets.known[rows, target])
+        known, fitted = np.flatnonzero(labels.targets.known[rows, target]), self._fitted[:, target]
+        compared = [target] if opposite is None else [target, opposite]
+        if opposite is not None:
+            known = known[labels.targets.values[rows[known, None], compared].any(axis=1)]
+            fitted = fitted - self._fitted[:, opposite]
         y = labels.as_shares(target, rows[known])
         most = min(min(y.sum(), (1 - y).sum()) / _ROWS_PER_TERM, _LOGISTIC_TERMS)
         if most < 1:
             return None
-        evidence = np.maximum(self.evidence[:, target], self._evidence_of_copies[:, target])
+        evidence = np.maximum(self.evidence, self._evidence_of_copies)[:, compared].max(axis=1)
         evidence[~self.alive | self._is_large] = 0
-        given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > 2)]
+        given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > _SOME_EVIDENCE)]
         given = given[np.diff(self._starts)[given].cumsum() <= most]
         used = np.flatnonzero(self._used & np.isin(self._owners, given))
         weights = self._design.whitening.rows.take(rows[known]).weights
         weights = np.ones(len(known)) if weights is None else weights
         # Blocks with too many terms for this fit join it as their part in the linear one.
         large = self._is_large[self._owners]
-        part = columns[:, large] @ (self._fitted[:, target] @ self._axes[:, large])
+        part = columns[:, large] @ (fitted @ self._axes[:, large])
         return LogisticFit(columns, known, used, y, weights, part)
 
     @cached_property

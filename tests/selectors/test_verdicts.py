@@ -101,6 +101,19 @@ def test_labels_that_share_additive_drivers_prove_only_those(
     assert (signal(fitted), fitted.pairs_) == (list(range(n_drivers)), [])
 
 
+@pytest.mark.parametrize("n_classes", [3, 8])
+@pytest.mark.parametrize("pairs", [[], [(0, 1)], [(4, 5)]], ids=str)
+def test_classes_have_only_the_pairs_of_their_multinomial_regression(n_classes, pairs):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(10_000, 12)) + 0.5 * random.normal(size=(10_000, 1))
+    logits = X[:, :4] @ random.normal(size=(4, n_classes))
+    for first, second in pairs:
+        logits[:, 1] += X[:, first] * X[:, second]
+    y = pd.Series((logits + random.gumbel(size=logits.shape)).argmax(axis=1)).map("c{}".format)
+    fitted = GRROOR().fit(X, y.mask(random.random(len(y)) < 0.1).to_frame("class"))
+    assert (signal(fitted), fitted.pairs_) == (sorted({0, 1, 2, 3}.union(*pairs)), pairs)
+
+
 def test_of_a_sparse_driver_and_its_close_copy_one_is_proven():
     table = make_synthetic(5000, 200, 20, 20, 20, density=0.002, copy_noise=0.25)
     names = [table.feature_names[at] for at in signal(GRROOR().fit(table.X, table.Y))]
