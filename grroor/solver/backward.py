@@ -119,16 +119,16 @@ class _ShrinkingFit:
         chance, own = self._test.chances(sums, freedoms)[0], self.own(place)
         if chance >= level:
             return chance
-        n_rows = self._design.features.n_rows
-        overlap = 1 - self._directions(own)[1] - self._used.sum() / n_rows
+        n_rows, (directions, unexplained) = self._design.features.n_rows, self._directions(own)
+        overlap = 1 - unexplained - self._used.sum() / n_rows
         # With many rows, a small overlap is enough for the bend to pass as an effect.
         if not is_shape and overlap < min(_OVERLAP, sums[0, 1].max() / (_BEND_SHARE * n_rows)):
             return chance
-        confirmed = np.zeros_like(sums)
+        confirmed, scores = np.zeros_like(sums), directions.T @ self._fitted
         for target in np.argsort(-sums[0, 1], kind="stable"):
             compared: tuple[int, ...] = (target,)
             if place in self._pairs_of_drivers:
-                compared = self._with_opposite_class(own, target)
+                compared = self._with_opposite_class(scores, target)
             ceiling = self._logistic_chi_square(own, compared, sums[0, 1, target])
             sums[..., target] = confirmed[..., target] = np.minimum(sums[..., target], ceiling)
             chance, bound = self._test.chances(np.vstack([sums, confirmed]), freedoms[[0, 0]])
@@ -175,8 +175,8 @@ class _ShrinkingFit:
         variances = np.maximum(left, 1e-6 * np.maximum(self._squares, 1.0)) / freedom
         return self._test.statistics(scores, variances, starts, counted)
 
-    def _with_opposite_class(self, own: Integers, target: int) -> tuple[int, ...]:
-        """Join one of several classes with the class that these terms move most the other way.
+    def _with_opposite_class(self, scores: Floats, target: int) -> tuple[int, ...]:
+        """Join one of several classes with the class whose ``scores`` point most the other way.
 
         Effects that add up in a multinomial regression do so between two classes, but not for one
         class against the rest.
@@ -185,7 +185,6 @@ class _ShrinkingFit:
         others = np.setdiff1d(np.flatnonzero(owners == owners[target]), target)
         if len(others) < 2:
             return (target,)
-        scores = self._directions(own)[0].T @ self._fitted
         return tuple(sorted((target, others[np.argmin(scores[:, target] @ scores[:, others])])))
 
     def _logistic_chi_square(
@@ -195,7 +194,7 @@ class _ShrinkingFit:
         if self._is_large[self._owners[own[0]]]:
             return np.inf
         if compared not in self._logistic:
-            self._logistic[compared] = self._fit_logistic(*compared)
+            self._logistic[compared] = self._fit_logistic(list(compared))
         if (fit := self._logistic[compared]) is None:
             return np.inf
         fit.remove(np.flatnonzero(~self._used))
@@ -207,19 +206,19 @@ class _ShrinkingFit:
         fit.release()
         return found
 
-    def _fit_logistic(self, target: int, opposite: int | None = None) -> LogisticFit | None:
+    def _fit_logistic(self, compared: list[int]) -> LogisticFit | None:
         """Fit the blocks that matter most to the target, as many as its rows can bear."""
-        (rows, columns), labels = self._sample, self._design.labels
+        (rows, columns), labels, target = self._sample, self._design.labels, compared[0]
         known, fitted = np.flatnonzero(labels.targets.known[rows, target]), self._fitted[:, target]
-        compared = [target] if opposite is None else [target, opposite]
-        if opposite is not None:
+        if len(compared) == 2:
             known = known[labels.targets.values[rows[known, None], compared].any(axis=1)]
-            fitted = fitted - self._fitted[:, opposite]
+            fitted = fitted - self._fitted[:, compared[1]]
         y = labels.as_shares(target, rows[known])
         most = min(min(y.sum(), (1 - y).sum()) / _ROWS_PER_TERM, _LOGISTIC_TERMS)
         if most < 1:
             return None
-        evidence = np.maximum(self.evidence, self._evidence_of_copies)[:, compared].max(axis=1)
+        of_copies = self._evidence_of_copies[:, compared]
+        evidence = np.maximum(self.evidence[:, compared], of_copies).max(axis=1)
         evidence[~self.alive | self._is_large] = 0
         given = np.argsort(-evidence, kind="stable")[: np.count_nonzero(evidence > _SOME_EVIDENCE)]
         given = given[np.diff(self._starts)[given].cumsum() <= most]
